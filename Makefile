@@ -1,0 +1,79 @@
+# `make help` lists the targets.
+
+PREFIX ?= /usr/local
+DESTDIR ?=
+ARGS ?=
+CFLAGS ?= -O2 -g
+# Debian's Python modules belong to Debian's interpreter, which may not be the first on PATH.
+PYTHON ?= $(firstword $(wildcard /usr/bin/python3) python3)
+JOBS ?= $(shell nproc)
+
+BASE_FLAGS := -std=c11 -D_GNU_SOURCE -I.
+WARNINGS := -Wall -Wextra -Wpedantic -Wshadow -Wformat=2 -Wstrict-prototypes -Wmissing-prototypes \
+	-Wvla -Wundef -Wwrite-strings
+LIBRARIES := -lmicrohttpd -ljansson -lxxhash -lsodium -lunistring -lm
+
+# Two flavours of everything: `release` on jemalloc, and `sanitize` on plain malloc.
+FLAVOUR ?= release
+OUT := build/$(FLAVOUR)
+ifeq ($(FLAVOUR),sanitize)
+ALLOCATOR := store/allocator_plain.c
+FLAVOUR_FLAGS := -O1 -fno-omit-frame-pointer -fsanitize=address,undefined -fno-sanitize-recover=all
+SERVER := $(OUT)/larder
+else
+ALLOCATOR := store/allocator_jemalloc.c
+FLAVOUR_FLAGS := -flto=auto -fPIE -fstack-protector-strong -fstack-clash-protection \
+	-U_FORTIFY_SOURCE -D_FORTIFY_SOURCE=2
+FLAVOUR_LINK := -pie -Wl,-z,relro,-z,now,-z,noexecstack
+LIBRARIES += -ljemalloc
+SERVER := build/larder
+endif
+
+COMPILE = $(CC) $(BASE_FLAGS) $(WARNINGS) $(CPPFLAGS) $(CFLAGS) $(FLAVOUR_FLAGS)
+LINK = $(CC) $(CFLAGS) $(FLAVOUR_FLAGS) $(FLAVOUR_LINK) $(LDFLAGS)
+SUBMAKE = $(MAKE) --no-print-directory $(if $(filter -j%,$(MAKEFLAGS)),,-j$(JOBS))
+
+objects = $(patsubst %.c,$(OUT)/%.o,$(1))
+STORE := $(call objects,$(filter-out store/allocator_%.c,$(wildcard store/*.c)) $(ALLOCATOR))
+API := $(call objects,$(wildcard api/*.c))
+SERVICE := $(call objects,$(filter-out service/main.c,$(wildcard service/*.c)))
+
+.DELETE_ON_ERROR:
+.PHONY: all run install uninstall clean help
+
+all: $(SERVER) ## Build the optimised, hardened build/larder
+
+run: ## Install missing packages, build and serve; pass settings as ARGS="--maxmemory 64mb"
+	@tools/packages install build
+	@$(SUBMAKE) -s all
+	@exec $(SERVER) $(ARGS)
+
+install: all ## Install into $(DESTDIR)$(PREFIX), by default /usr/local
+	install -D -m 755 $(SERVER) "$(DESTDIR)$(PREFIX)/bin/larder"
+
+uninstall: ## Remove what `make install` installed
+	rm -f "$(DESTDIR)$(PREFIX)/bin/larder"
+
+clean: ## Remove build/
+	rm -rf build
+
+help: ## List these targets
+	@sed -n 's/^\([a-z-]*\):.*## \(.*\)/\1\t\2/p' $(MAKEFILE_LIST) | expand -t 16
+
+$(SERVER): $(OUT)/service/main.o $(SERVICE) $(API) $(STORE)
+	$(LINK) -o $@ $^ $(LIBRARIES)
+
+$(OUT)/%.o: %.c Makefile | build/headers-found
+	@mkdir -p $(@D)
+	$(COMPILE) -MMD -MP -c -o $@ $<
+
+$(OUT)/api/embedded.o: openapi/openapi.json
+
+build/headers-found:
+	@CC="$(CC)" CPPFLAGS="$(CPPFLAGS)" tools/packages check-headers
+	@mkdir -p build && touch $@
+
+-include $(shell find $(OUT) -name '*.d' 2>/dev/null)
+
+# The container image is built without the tests.
+-include tests/tests.mk tools/lint.mk

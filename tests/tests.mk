@@ -1,0 +1,38 @@
+# Each folder of tests/unit is one Check program, linked with its layer and those below it.
+
+UNIT_SUPPORT := $(call objects,$(wildcard tests/unit/*.c))
+UNIT_LAYERS := store api service
+UNIT_PROGRAMS := $(UNIT_LAYERS:%=$(OUT)/test-%)
+
+# The tests make allocations fail by wrapping them at link time, which link-time optimisation
+# would see through.
+WRAPPED := malloc calloc realloc mallocx mmap mremap XXH3_createState
+UNIT_LINK = $(LINK) $(WRAPPED:%=-Wl,--wrap=%) -o $@ $^ $(LIBRARIES) $$(pkg-config --libs check)
+$(OUT)/tests/%.o: FLAVOUR_FLAGS += -fno-lto
+
+$(OUT)/test-store: $(call objects,$(wildcard tests/unit/store/*.c)) $(UNIT_SUPPORT) $(STORE)
+	$(UNIT_LINK)
+
+$(OUT)/test-api: $(call objects,$(wildcard tests/unit/api/*.c)) $(UNIT_SUPPORT) $(API) $(STORE)
+	$(UNIT_LINK)
+
+$(OUT)/test-service: $(call objects,$(wildcard tests/unit/service/*.c)) $(UNIT_SUPPORT) \
+		$(SERVICE) $(API) $(STORE)
+	$(UNIT_LINK)
+
+.PHONY: test test-programs test-unit test-http
+
+test: ## Install missing packages and run every test, then again under ASan and UBSan
+	@tools/packages install build test
+	@$(SUBMAKE) -s FLAVOUR=release test-programs
+	@$(SUBMAKE) -s FLAVOUR=sanitize test-programs
+	@$(MAKE) --no-print-directory -j1 FLAVOUR=release test-unit test-http
+	@$(MAKE) --no-print-directory -j1 FLAVOUR=sanitize test-unit test-http
+
+test-programs: $(SERVER) $(UNIT_PROGRAMS)
+
+test-unit: $(UNIT_PROGRAMS) ## Only the Check suites; add FLAVOUR=sanitize for the sanitizers
+	@set -e; for program in $^; do $$program; done
+
+test-http: $(SERVER) ## Only the tests of the real binary; pass pytest options as ARGS
+	SERVER_UNDER_TEST=$(SERVER) $(PYTHON) -m pytest $(ARGS)
