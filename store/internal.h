@@ -1,0 +1,170 @@
+/* What the files of store/ share. Nothing outside store/ includes this. */
+#ifndef LARDER_STORE_INTERNAL_H
+#define LARDER_STORE_INTERNAL_H
+
+#include "store/deadlines.h"
+#include "store/table.h"
+
+#define EVICTION_POOL_SIZE 16
+/* The length of a slice of any work but eviction, whose slices the tenacity sets. */
+#define SLICE_US ((uint64_t)500)
+
+/* Large entries that are gone from the table, and are being released a part at a time. */
+struct release_queue {
+    struct store_entry *first;
+    size_t count;
+    size_t bytes;
+};
+
+struct reclaim {
+    struct release_queue counted;   /* against max_bytes */
+    struct release_queue departing; /* as transit */
+    struct flushed *flushed;
+    size_t flushed_count;
+    size_t flushed_bytes;
+};
+
+struct defrag {
+    bool running;
+    unsigned effort;
+    uint64_t cursor;
+    int64_t gained_bytes;  /* pages that this pass has emptied */
+    size_t stubborn_bytes; /* the waste that the last fruitless pass left */
+};
+
+/* What is left of this tick's time, for each kind of housekeeping that is rationed. */
+struct tick {
+    uint64_t next_us;
+    uint64_t expire_us;
+    uint64_t rehash_us;
+    uint64_t defrag_us;
+    uint64_t stamp; /* last_stamp at the tick's start, to tell whether the store is idle */
+    bool purged;
+    unsigned turn;
+};
+
+struct store {
+    struct store_config config;
+    struct store_clock clock;
+    uint64_t opened_us;
+    uint64_t now_us; /* since opened_us */
+    uint64_t last_stamp;
+    uint64_t random;
+
+    struct allocator *allocator;
+    struct table table;
+    struct deadlines deadlines;
+
+    size_t entry_bytes;
+    size_t volatile_bytes; /* the part of entry_bytes that has a deadline */
+    size_t held_bytes;     /* drafts, and pinned entries that are no longer stored */
+    size_t claimed_bytes;
+    size_t limit; /* max_bytes, or while catching up with a lowered one, the level reached */
+    size_t resident_limit;
+
+    struct store_entry *pool[EVICTION_POOL_SIZE];
+    size_t pool_count;
+
+    struct reclaim reclaim;
+    struct defrag defrag;
+    struct tick tick;
+    struct store_counters counters;
+};
+
+/* ---- store.c ---- */
+
+/* The clock itself, for timing slices. */
+uint64_t store_elapsed_us(const struct store *store);
+
+/* ---- keys.c: the only ways into and out of the table ---- */
+
+/* The entry, unless it is missing or due; one that is due is removed. */
+struct store_entry *keys_find(struct store *store, struct bytes key, uint64_t hash);
+/* Stores a held entry, in the place of `old` if that is not NULL. The table and the deadline index
+ * must have been reserved. */
+void keys_install(struct store *store, struct store_entry *entry, struct store_entry *old,
+                  uint64_t hash, uint64_t deadline_ms);
+void keys_set_deadline(struct store *store, struct store_entry *entry, uint64_t deadline_ms);
+void keys_remove(struct store *store, struct store_entry *entry, enum store_removal why);
+/* Each does one step, and says whether there was one to do. */
+bool keys_expire_one(struct store *store);
+bool keys_shrink_table(struct store *store, enum table_fit fit);
+
+/* ---- draft.c ---- */
+
+/* Makes the draft's entry final, with or without room for a deadline. May be repeated. */
+enum store_status draft_seal(struct store *store, struct store_draft *draft, bool expires);
+struct store_entry *draft_entry(const struct store_draft *draft);
+/* Frees the draft and leaves its entry. */
+void draft_consume(struct store_draft *draft);
+/* A held copy of a short value under a plan of its own, or NULL. */
+struct store_entry *draft_copy(struct store *store, const struct store_entry *entry,
+                               size_t value_length, bool has_position);
+
+/* ---- usage.c ---- */
+
+/* Starts the record of a new entry, carrying on from the one it replaces, if any. */
+void usage_begin(struct store *store, struct store_entry *entry, const struct store_entry *old);
+uint64_t usage_idle_us(const struct store *store, const struct store_entry *entry);
+unsigned usage_frequency(const struct store *store, const struct store_entry *entry);
+
+/* ---- eviction.c ---- */
+
+/* Evicts one entry that is not shielded. `shielded` says how many the policy must pass over. */
+bool eviction_step(struct store *store, size_t shielded);
+/* Tells the pool that an entry has moved, or with `now` NULL that it may no longer be chosen. */
+void eviction_follow(struct store *store, const struct store_entry *was, struct store_entry *now);
+
+/* ---- room.c ---- */
+
+/* What a write would change. Its shielded entries are those that go out. */
+struct demand {
+    size_t used_before; /* before the table and the index were reserved */
+    size_t writes;
+    size_t incoming_bytes;
+    size_t outgoing_bytes;
+    size_t outgoing_count;
+    size_t outgoing_volatile_bytes;
+    size_t outgoing_volatile_count;
+    bool only_deadline;
+};
+
+enum store_status room_make(struct store *store, const struct demand *demand,
+                            struct store_claim *claim);
+/* Whether the store is over one of its limits, and one step towards them. */
+bool room_is_short(struct store *store);
+bool room_step(struct store *store);
+uint64_t room_slice_us(const struct store *store);
+
+/* ---- reclaim.c ---- */
+
+enum reclaim_way {
+    RECLAIM_AT_ONCE,
+    RECLAIM_LAZILY,
+    RECLAIM_LAZILY_IN_TRANSIT,
+};
+
+/* Disposes of an entry that has left the table and entry_bytes. */
+void reclaim_entry(struct store *store, struct store_entry *entry, enum reclaim_way way);
+/* Disposes of an entry in held_bytes. */
+void reclaim_held(struct store *store, struct store_entry *entry);
+/* One step of freeing what counts against max_bytes; false if there is none. */
+bool reclaim_counted_step(struct store *store);
+/* The same for all that is waiting to be freed. */
+bool reclaim_step(struct store *store);
+bool reclaim_is_pending(const struct store *store);
+/* Frees all that the store holds, at once. */
+void reclaim_everything(struct store *store);
+
+/* ---- defrag.c ---- */
+
+/* Starts or stops background defrag, and sets its effort. Called once a tick. */
+void defrag_review(struct store *store);
+/* Looks at a few entries; false if defrag is not running. */
+bool defrag_step(struct store *store);
+/* Starts defrag whatever the thresholds, if it is enabled and can still gain something. */
+bool defrag_insist(struct store *store);
+/* How many steps a write of this size owes, so that defrag keeps up with the writers. */
+size_t defrag_debt(struct store *store, size_t written_bytes);
+
+#endif

@@ -1,0 +1,285 @@
+/* The cache as a library: keys, deadlines, eviction and memory accounting.
+ *
+ * A store belongs to one thread. It is handed its clock and its seed, and knows no I/O.
+ *
+ * Time stands still between calls of store_advance, so a sequence of calls sees one instant and is
+ * atomic. No call runs much longer than one time slice: work that needs more either answers
+ * STORE_BUSY, to be called again, or is left to store_maintain. */
+#ifndef LARDER_STORE_STORE_H
+#define LARDER_STORE_STORE_H
+
+#include <stdint.h>
+
+#include "store/bytes.h"
+
+#define STORE_MAX_KEY_BYTES ((size_t)2048)
+#define STORE_MAX_VALUE_BYTES GIB
+#define STORE_MAX_LABEL_BYTES ((size_t)255) /* a content type or a content encoding */
+#define STORE_DEFAULT_CONTENT_TYPE "application/octet-stream"
+
+/* Deadlines are milliseconds on the store's clock, as told by store_now_ms. */
+#define STORE_NO_DEADLINE ((uint64_t)0)
+#define STORE_MAX_DEADLINE_MS (((uint64_t)1 << 48) - 1)
+
+struct store;
+struct store_entry;
+struct store_draft;
+
+enum store_status {
+    STORE_OK,
+    STORE_MISSING,   /* no such key */
+    STORE_BUSY,      /* a slice went into making room: call again with the same claim */
+    STORE_FULL,      /* the policy cannot make room */
+    STORE_TOO_LARGE, /* it would not fit in an empty store */
+    STORE_NO_MEMORY, /* the system refused an allocation */
+    STORE_INVALID,   /* an argument is outside the limits above */
+};
+
+/* ---- Setting up ---- */
+
+enum store_policy {
+    STORE_NOEVICTION,
+    STORE_ALLKEYS_LRU,
+    STORE_ALLKEYS_LFU,
+    STORE_ALLKEYS_RANDOM,
+    STORE_VOLATILE_LRU,
+    STORE_VOLATILE_LFU,
+    STORE_VOLATILE_RANDOM,
+    STORE_VOLATILE_TTL,
+    STORE_POLICY_COUNT,
+};
+
+const char *store_policy_name(enum store_policy policy);
+/* Whether the policy evicts only keys that have a deadline. */
+bool store_policy_is_volatile(enum store_policy policy);
+
+/* Why an entry left the store. */
+enum store_removal {
+    STORE_EVICTED,
+    STORE_EXPIRED,
+    STORE_REPLACED,
+    STORE_DELETED,
+    STORE_REMOVAL_COUNT,
+};
+
+/* Everything here may change while the store runs. */
+struct store_config {
+    size_t max_bytes; /* entries, table, deadline index and pending frees; 0 is no limit */
+    enum store_policy policy;
+    unsigned samples;           /* 1 to 64 keys looked at for each eviction */
+    unsigned tenacity;          /* 0 to 100: the length of a slice of eviction; 10 is 500 us */
+    unsigned lfu_log_factor;    /* the higher, the more hits a step of the counter takes */
+    unsigned lfu_decay_minutes; /* the counter loses one in each such period; 0 never */
+    unsigned hz;                /* 1 to 500 ticks of housekeeping a second */
+    unsigned expire_effort;     /* 1 to 10: expiry may take 25% to 43% of a tick */
+    bool active_rehashing;      /* shrink the table to a tight fit in the background */
+    bool lazy_free[STORE_REMOVAL_COUNT]; /* release values of 1 MiB or more in slices */
+    struct {
+        bool enabled;
+        size_t ignore_bytes;      /* less waste than this is left alone */
+        unsigned threshold_lower; /* percent of waste at which work starts, at cycle_min */
+        unsigned threshold_upper; /* percent of waste at which it reaches cycle_max */
+        unsigned cycle_min;       /* percent of a tick */
+        unsigned cycle_max;
+    } defrag;
+};
+
+struct store_clock {
+    uint64_t (*microseconds)(void *context); /* never runs backwards */
+    void *context;
+};
+
+struct store_options {
+    struct store_config config;
+    struct store_clock clock;
+    unsigned char seed[24]; /* keep it secret: it keys the hash */
+};
+
+/* NULL when memory is short. */
+struct store *store_open(const struct store_options *options);
+/* Accepts NULL. Drafts must have been discarded and pins released. */
+void store_close(struct store *store);
+
+/* A lowered max_bytes is reached by store_maintain; writes meanwhile do not add to the excess. */
+void store_configure(struct store *store, const struct store_config *config);
+const struct store_config *store_config(const struct store *store);
+
+/* Limits the pages that the data keeps resident, holes included; 0 is no limit. At this limit the
+ * store purges, then defragments, then evicts, then refuses. */
+void store_limit_resident(struct store *store, size_t bytes);
+
+/* ---- Time and housekeeping ---- */
+
+/* Reads the clock. Call it before each operation, or before each atomic group of them. */
+void store_advance(struct store *store);
+/* The instant of the last store_advance; never 0. */
+uint64_t store_now_ms(const struct store *store);
+
+/* Advances, then does at most one slice of expiry, eviction, freeing, rehashing or defrag. Returns
+ * the microseconds until it has more to do, 0 for at once. Cheap when there is nothing; call it
+ * again after any other operation, which may have made work. */
+uint64_t store_maintain(struct store *store);
+
+/* Returns the process's free pages to the system now. */
+void store_purge(struct store *store);
+
+/* ---- Reading ---- */
+
+/* A view of an entry. It holds until the next call that is handed the store as non-const, except
+ * store_touch; pin the entry to keep key, value and labels beyond that. */
+struct store_item {
+    struct store_entry *entry;
+    struct bytes key;
+    struct bytes value;
+    const char *content_type;
+    const char *content_encoding; /* "" for none */
+    uint64_t deadline_ms;
+};
+
+/* Does not count as use of the key. An expired key is removed and reported missing. */
+bool store_find(struct store *store, struct bytes key, struct store_item *item);
+/* Counts as one use of the key. */
+void store_touch(struct store *store, struct store_entry *entry);
+
+/* A hash of value, content type and content encoding: the same in every process and release. */
+struct store_digest {
+    unsigned char bytes[16];
+};
+
+struct store_digest store_digest(const struct store_entry *entry);
+
+struct store_usage {
+    size_t memory_bytes; /* the allocation, and the entry's share of table and deadline index */
+    uint64_t idle_ms;
+    unsigned frequency; /* the logarithmic counter, after decay */
+};
+
+struct store_usage store_usage(const struct store *store, const struct store_entry *entry);
+
+/* Keeps an entry's bytes where they are, even if the key is replaced or removed; they then count as
+ * transit_bytes and not against max_bytes. False if the entry has 65,535 pins already. */
+bool store_pin(struct store_entry *entry);
+void store_unpin(struct store *store, struct store_entry *entry);
+/* What each pin accounts for in transit_bytes: 0 while the entry is still stored. */
+size_t store_pin_share(const struct store_entry *entry);
+
+/* Visits a few live entries and returns the next cursor. Start with 0; 0 comes back at the end. A
+ * key that is present throughout is visited exactly once, however the table resizes meanwhile. The
+ * visitor must not change the store. */
+typedef void store_visitor(void *context, const struct store_item *item);
+uint64_t store_scan(const struct store *store, uint64_t cursor, store_visitor *visit,
+                    void *context);
+
+/* ---- Writing ----
+ *
+ * A value is gathered in a draft, which is its final allocation and counts as transit_bytes, and
+ * then committed. */
+
+#define STORE_UNKNOWN_LENGTH SIZE_MAX
+
+struct store_outline {
+    struct bytes key;
+    size_t value_length;          /* or STORE_UNKNOWN_LENGTH */
+    const char *content_type;     /* NULL for the default */
+    const char *content_encoding; /* NULL for none */
+    bool expires;                 /* a hint that saves a copy: a deadline will be given */
+};
+
+/* The transit_bytes that opening a draft for this valid outline would take. */
+size_t store_outline_bytes(const struct store_outline *outline);
+/* False if an entry of this many bytes would be STORE_TOO_LARGE. */
+bool store_could_hold(const struct store *store, size_t entry_bytes);
+
+enum store_status store_draft_open(struct store *store, const struct store_outline *outline,
+                                   struct store_draft **draft);
+/* The transit_bytes that the draft would take with `extra` more bytes of value. */
+size_t store_draft_bytes(const struct store_draft *draft, size_t extra);
+/* On failure the draft is as it was. */
+enum store_status store_draft_append(struct store *store, struct store_draft *draft,
+                                     struct bytes piece);
+/* Accepts NULL. */
+void store_draft_discard(struct store *store, struct store_draft *draft);
+
+/* The room that a waiting write has made so far, which other writes leave alone. Start it zeroed.
+ * It is dropped by any answer but STORE_BUSY; a caller that gives up must drop it. */
+struct store_claim {
+    size_t bytes;
+    size_t defrag_debt;
+    bool assessed;
+};
+
+void store_drop_claim(struct store *store, struct store_claim *claim);
+
+struct store_write {
+    struct store_draft *draft; /* complete; consumed and set to NULL on success */
+    uint64_t deadline_ms;
+    bool replaced;              /* result: the key was there before */
+    struct store_digest digest; /* result */
+};
+
+/* Stores all of the writes or none; of two to one key the later wins. Each counts as use of its
+ * key. A refusal leaves old values and deadlines as they were, and evicts nothing. */
+enum store_status store_commit(struct store *store, struct store_write *writes, size_t count,
+                               struct store_claim *claim);
+
+/* Sets or clears a deadline; one that has passed removes the key. A key's first deadline takes a
+ * little memory, so this can answer as store_commit does. Does not count as use. */
+enum store_status store_set_deadline(struct store *store, struct bytes key, uint64_t deadline_ms,
+                                     struct store_claim *claim);
+
+/* Whether the key was there. */
+bool store_delete(struct store *store, struct bytes key);
+
+/* Empties the store at once; store_maintain frees the memory. Fails only with STORE_NO_MEMORY. */
+enum store_status store_flush(struct store *store);
+
+/* ---- Figures ---- */
+
+struct store_counters {
+    uint64_t expired_keys;
+    uint64_t evicted_keys;
+    uint64_t refused_writes; /* STORE_FULL */
+    uint64_t expired_time_cap_reached;
+    uint64_t expire_cycle_us;
+    uint64_t lazyfreed_objects;
+    uint64_t defrag_hits;   /* allocations moved */
+    uint64_t defrag_misses; /* allocations looked at and left */
+    uint64_t defrag_us;
+};
+
+struct store_stats {
+    size_t keys; /* with those that are due and not yet removed */
+    size_t expires;
+    size_t used_bytes; /* what max_bytes limits: the sum of the next four */
+    size_t entry_bytes;
+    size_t table_bytes;
+    size_t deadline_bytes;
+    size_t pending_bytes;   /* removed or flushed, and not yet freed */
+    size_t rehashing_bytes; /* the part of table_bytes that shrinking would give back */
+    size_t transit_bytes;   /* drafts, and old values that are pinned or being released */
+    size_t resident_bytes;  /* the pages that hold all of the above */
+    size_t resident_limit;
+    size_t pending_objects;
+    unsigned defrag_effort; /* percent of a tick; 0 when not running */
+    struct store_counters counters;
+};
+
+struct store_stats store_stats(const struct store *store);
+/* Two figures of store_stats, cheap enough for every request. */
+size_t store_used_bytes(const struct store *store);
+size_t store_transit_bytes(const struct store *store);
+/* The part of transit_bytes that nobody holds any more, and that store_maintain will release. */
+size_t store_departing_bytes(const struct store *store);
+
+/* The allocator's view of the whole process. It takes some tens of microseconds to gather. */
+struct store_allocator_stats {
+    char name[32];
+    size_t allocated;
+    size_t active;
+    size_t resident;
+    size_t muzzy;
+};
+
+struct store_allocator_stats store_allocator_stats(const struct store *store);
+
+#endif
