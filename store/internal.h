@@ -28,6 +28,7 @@ struct defrag {
     bool running;
     unsigned effort;
     uint64_t cursor;
+    size_t first_waste;    /* the waste when this pass began */
     int64_t gained_bytes;  /* pages that this pass has emptied */
     size_t stubborn_bytes; /* the waste that the last fruitless pass left */
 };
@@ -78,6 +79,7 @@ uint64_t store_elapsed_us(const struct store *store);
 
 /* ---- keys.c: the only ways into and out of the table ---- */
 
+bool keys_is_due(const struct store *store, const struct store_entry *entry);
 /* The entry, unless it is missing or due; one that is due is removed. */
 struct store_entry *keys_find(struct store *store, struct bytes key, uint64_t hash);
 /* Stores a held entry, in the place of `old` if that is not NULL. The table and the deadline index
@@ -119,7 +121,8 @@ void eviction_follow(struct store *store, const struct store_entry *was, struct 
 
 /* What a write would change. Its shielded entries are those that go out. */
 struct demand {
-    size_t used_before; /* before the table and the index were reserved */
+    size_t used_before;    /* before the table and the index were reserved */
+    size_t reserved_bytes; /* what that took */
     size_t writes;
     size_t incoming_bytes;
     size_t outgoing_bytes;

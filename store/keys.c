@@ -2,7 +2,7 @@
  * deadline index, the eviction pool and the byte counts cannot drift from it. */
 #include "store/internal.h"
 
-static bool is_due(const struct store *store, const struct store_entry *entry) {
+bool keys_is_due(const struct store *store, const struct store_entry *entry) {
     return entry->expires && deadlines_get(&store->deadlines, entry) <= store_now_ms(store);
 }
 
@@ -52,11 +52,13 @@ bool keys_shrink_table(struct store *store, enum table_fit fit) {
     if (table_surplus(&store->table, fit) == 0) {
         return false;
     }
-    /* A merge can take a little memory before it gives back a segment: not across the limit. */
+    /* A merge can take a little memory before it gives back a segment: not across the limit. A
+     * store that is over it only by what a write has reserved is still within it. */
     size_t used = store_used_bytes(store);
     size_t limit = store->config.max_bytes;
+    bool catching_up = store->limit > limit && used > limit;
     return table_shrink(&store->table,
-                        limit == 0 || used > limit || used + TABLE_SHRINK_BYTES <= limit);
+                        limit == 0 || catching_up || used + TABLE_SHRINK_BYTES <= limit);
 }
 
 void keys_remove(struct store *store, struct store_entry *entry, enum store_removal why) {
@@ -75,7 +77,7 @@ bool keys_expire_one(struct store *store) {
 
 struct store_entry *keys_find(struct store *store, struct bytes key, uint64_t hash) {
     struct store_entry *entry = table_find(&store->table, key, hash);
-    if (entry && is_due(store, entry)) {
+    if (entry && keys_is_due(store, entry)) {
         keys_remove(store, entry, STORE_EXPIRED);
         return NULL;
     }
@@ -117,7 +119,7 @@ struct scan {
 
 static void visit_if_live(void *context, struct store_entry *entry) {
     const struct scan *scan = context;
-    if (!is_due(scan->store, entry)) {
+    if (!keys_is_due(scan->store, entry)) {
         struct store_item item = item_of(scan->store, entry);
         scan->visit(scan->context, &item);
     }

@@ -60,11 +60,17 @@ static bool short_of_pages(const struct store *store, const struct demand *deman
            resident_after(store, demand) + store->claimed_bytes > store->resident_limit;
 }
 
+static bool is_catching_up(const struct store *store) {
+    return store->limit > store->config.max_bytes;
+}
+
 static enum shortage shortage_for(const struct store *store, const struct demand *demand,
                                   size_t spare) {
     size_t after = used_after(store, demand);
     bool grows = after > size_min(demand->used_before, store->limit);
-    if (store->limit && grows && after + store->claimed_bytes + spare > store->limit) {
+    /* A limit that follows the store down would swallow the margin as fast as it was made. */
+    size_t kept = store->claimed_bytes + (is_catching_up(store) ? 0 : spare);
+    if (store->limit && grows && after + kept > store->limit) {
         return SHORT_OF_BYTES;
     }
     return short_of_pages(store, demand) ? SHORT_OF_PAGES : SHORT_OF_NOTHING;
@@ -72,7 +78,7 @@ static enum shortage shortage_for(const struct store *store, const struct demand
 
 /* While the store is above max_bytes, its limit follows it down and never back up. */
 static void tighten_limit(struct store *store, size_t used) {
-    if (store->limit > store->config.max_bytes) {
+    if (is_catching_up(store)) {
         store->limit =
             size_max(store->config.max_bytes, size_min(store->limit, used + store->claimed_bytes));
     }
@@ -94,7 +100,7 @@ static bool eviction_can_meet(const struct store *store, const struct demand *de
         return false;
     }
     if (!store_policy_is_volatile(store->config.policy)) {
-        return true; /* the write fits in an empty store */
+        return fits_when_empty(store, demand);
     }
     size_t evictable = store->volatile_bytes - demand->outgoing_volatile_bytes;
     size_t limit = store->config.max_bytes ? store->config.max_bytes : SIZE_MAX;
@@ -119,13 +125,24 @@ void store_drop_claim(struct store *store, struct store_claim *claim) {
     *claim = (struct store_claim){0};
 }
 
+/* The write's reservation counts as free, since it is given back until the next attempt. */
+static size_t headroom(size_t limit, size_t taken, const struct demand *demand) {
+    return limit ? size_over(limit, size_over(taken, demand->reserved_bytes)) : SIZE_MAX;
+}
+
+static size_t unclaimed_bytes(const struct store *store, const struct demand *demand) {
+    size_t bytes = headroom(store->limit, store_used_bytes(store), demand);
+    size_t pages =
+        headroom(store->resident_limit, resident_after(store, &(struct demand){0}), demand);
+    return size_over(size_min(bytes, pages), store->claimed_bytes);
+}
+
 /* Claims as much of what the write needs as is free by now. */
 static enum store_status come_back_later(struct store *store, const struct demand *demand,
                                          struct store_claim *claim) {
-    size_t limit = store->limit ? store->limit : store->resident_limit;
-    size_t free_bytes = size_over(limit, store_used_bytes(store) + store->claimed_bytes);
-    set_claim(store, claim,
-              size_min(free_bytes, size_over(demand->incoming_bytes, demand->outgoing_bytes)));
+    size_t needed =
+        size_over(demand->incoming_bytes + demand->reserved_bytes, demand->outgoing_bytes);
+    set_claim(store, claim, size_min(needed, unclaimed_bytes(store, demand)));
     return STORE_BUSY;
 }
 

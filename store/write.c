@@ -30,6 +30,7 @@ static enum store_status reserve(struct store *store, struct demand *demand, siz
         !deadlines_reserve(&store->deadlines, new_deadlines)) {
         return STORE_NO_MEMORY;
     }
+    demand->reserved_bytes = store_used_bytes(store) - demand->used_before;
     return room_make(store, demand, claim);
 }
 
@@ -102,7 +103,7 @@ static void apply(struct store *store, struct store_write *write) {
     struct store_entry *entry = draft_entry(write->draft);
     uint64_t hash = hash_of(store, entry);
     struct store_entry *old = table_find(&store->table, entry_key(entry), hash);
-    write->replaced = old != NULL;
+    write->replaced = old && !keys_is_due(store, old);
     write->digest = store_digest(entry);
     usage_begin(store, entry, old);
     keys_install(store, entry, old, hash, write->deadline_ms);
