@@ -43,6 +43,7 @@ static void start(struct store *store) {
     if (!defrag->running) {
         *defrag = (struct defrag){.running = true,
                                   .effort = store->config.defrag.cycle_min,
+                                  .first_waste = waste_of(allocator_pages(store->allocator)),
                                   .stubborn_bytes = defrag->stubborn_bytes};
     }
 }
@@ -59,9 +60,7 @@ static unsigned effort_for(const struct store *store, struct allocator_pages pag
 void defrag_review(struct store *store) {
     struct defrag *defrag = &store->defrag;
     struct allocator_pages pages = allocator_pages(store->allocator);
-    if (!store->config.defrag.enabled) {
-        defrag->running = false;
-    } else if (may_gain(store, pages) && waste_of(pages) > threshold(store, pages)) {
+    if (may_gain(store, pages) && waste_of(pages) > threshold(store, pages)) {
         start(store);
     }
     /* The effort does not fall with the waste, or the last of it would take the longest. */
@@ -124,15 +123,18 @@ static struct store_entry *move_entry(void *context, struct store_entry *entry) 
 static void finish_pass(struct store *store) {
     struct defrag *defrag = &store->defrag;
     struct allocator_pages pages = allocator_pages(store->allocator);
-    bool fruitless = defrag->gained_bytes <= (int64_t)(waste_of(pages) / 16);
-    defrag->stubborn_bytes = fruitless ? waste_of(pages) : 0;
+    /* Waste that appeared behind the cursor has not been tried, and says nothing about the pass. */
+    size_t tried = size_min(defrag->first_waste, waste_of(pages));
+    bool fruitless = defrag->gained_bytes <= (int64_t)(tried / 16);
+    defrag->stubborn_bytes = fruitless ? tried : 0;
     defrag->running = !fruitless && waste_of(pages) > threshold(store, pages) / 2;
+    defrag->first_waste = waste_of(pages);
     defrag->gained_bytes = 0;
 }
 
 bool defrag_step(struct store *store) {
     struct defrag *defrag = &store->defrag;
-    if (!defrag->running || !store->config.defrag.enabled) {
+    if (!defrag->running) {
         return false;
     }
     size_t active_before = allocator_pages(store->allocator).active;

@@ -41,6 +41,7 @@ void store_configure(struct store *store, const struct store_config *config) {
     if (config->hz != store->config.hz) {
         store->tick.next_us = 0;
     }
+    store->defrag.running = store->defrag.running && config->defrag.enabled;
     store->config = *config;
     store->limit = config->max_bytes ? size_max(config->max_bytes, store_used_bytes(store)) : 0;
 }
