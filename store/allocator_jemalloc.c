@@ -13,6 +13,8 @@
 /* jemalloc's own decay purges in bursts of any length, and not at all while idle. We turn it off
  * and purge whenever this much is free, which bounds both the pause and the resident size. */
 #define DIRTY_BYTES_KEPT MIB
+/* A purge makes a system call for each run of free pages, so their number is bounded too. */
+#define DIRTY_RUNS_KEPT 64
 
 /* The rest of the process: one arena, that returns pages at once behind a small thread cache. */
 const char *malloc_conf = "narenas:1,dirty_decay_ms:0,muzzy_decay_ms:0,tcache_max:14336,thp:never";
@@ -37,6 +39,7 @@ struct allocator {
     size_t padding_bytes; /* the part of arena_bytes that jemalloc's statistics leave out */
     size_t mapped_bytes;
     size_t dirty_bytes;
+    size_t dirty_runs;
 };
 
 static size_t page_bytes(void) {
@@ -113,6 +116,7 @@ void allocator_purge(struct allocator *allocator) {
         arena_control(allocator->arena, "arena", "purge", NULL, NULL, 0);
         allocator->dirty_bytes = 0;
     }
+    allocator->dirty_runs = 0;
 }
 
 void allocator_purge_process(void) {
@@ -124,6 +128,10 @@ void allocator_purge_process(void) {
  * the true figure is slow, so we do that only when the estimate has become too high. */
 static void note_freed_pages(struct allocator *allocator, size_t pages) {
     allocator->dirty_bytes += pages * page_bytes();
+    allocator->dirty_runs += pages > 0;
+    if (allocator->dirty_runs > DIRTY_RUNS_KEPT) {
+        allocator_purge(allocator);
+    }
     if (allocator->dirty_bytes < DIRTY_BYTES_KEPT * 3 / 2) {
         return;
     }
@@ -241,7 +249,7 @@ struct store_allocator_stats allocator_process_stats(const struct allocator *all
         .muzzy = muzzy_pages * page_bytes(),
     };
     const char *version = "";
-    size_t length = sizeof version;
+    size_t length = sizeof(const char *);
     mallctl("version", (void *)&version, &length, NULL, 0);
     snprintf(stats.name, sizeof stats.name, "jemalloc-%.*s", (int)strcspn(version, "-"), version);
     return stats;
