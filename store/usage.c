@@ -60,7 +60,7 @@ void usage_begin(struct store *store, struct store_entry *entry, const struct st
 
 struct store_usage store_usage(const struct store *store, const struct store_entry *entry) {
     /* A table with few keys is mostly its first segment, which no key should be blamed for. */
-    size_t table_share = size_min(table_bytes(&store->table) / store->table.count, 32);
+    size_t table_share = size_min(table_bytes(&store->table) / size_max(store->table.count, 1), 32);
     return (struct store_usage){
         .memory_bytes =
             entry_cost(entry) + table_share + (entry->expires ? DEADLINES_BYTES_EACH : 0),
