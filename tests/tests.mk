@@ -4,8 +4,8 @@ UNIT_SUPPORT := $(call objects,$(wildcard tests/unit/*.c))
 UNIT_LAYERS := store api service
 UNIT_PROGRAMS := $(UNIT_LAYERS:%=$(OUT)/test-%)
 
-# The tests make allocations fail by wrapping them at link time, which link-time optimisation
-# would see through.
+# The tests make allocations fail by wrapping them at link time (tests/unit/faults.h). The code
+# under test keeps its link-time optimisation; the wrappers must stay out of it.
 WRAPPED := malloc calloc realloc mallocx mmap mremap XXH3_createState
 UNIT_LINK = $(LINK) $(WRAPPED:%=-Wl,--wrap=%) -o $@ $^ $(LIBRARIES) $$(pkg-config --libs check)
 $(OUT)/tests/%.o: FLAVOUR_FLAGS += -fno-lto

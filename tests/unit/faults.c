@@ -1,0 +1,75 @@
+#include "tests/unit/faults.h"
+
+#include <errno.h>
+#include <stddef.h>
+#include <sys/mman.h>
+#include <sys/types.h>
+
+static struct faults {
+    unsigned countdown; /* 0 when no failure is still to come */
+    enum fault_kind kind;
+    bool fired;
+} faults;
+
+void faults_arm(unsigned nth, enum fault_kind kind) {
+    faults = (struct faults){.countdown = nth, .kind = kind};
+}
+
+bool faults_disarm(void) {
+    bool fired = faults.fired;
+    faults = (struct faults){0};
+    return fired;
+}
+
+static bool fails(void) {
+    bool again = faults.fired && faults.kind == FAULT_FROM_THEN_ON;
+    if (!again && (faults.countdown == 0 || --faults.countdown > 0)) {
+        return false;
+    }
+    faults.fired = true;
+    errno = ENOMEM;
+    return true;
+}
+
+/* Declares the two names that the linker's --wrap gives a function. The real one is weak because
+ * the sanitizer build has no jemalloc, and never calls mallocx. */
+#define WRAP(name, ...)                                                            \
+    __attribute__((weak)) void *real_##name(__VA_ARGS__) __asm__("__real_" #name); \
+    void *wrap_##name(__VA_ARGS__) __asm__("__wrap_" #name)
+
+WRAP(malloc, size_t size);
+WRAP(calloc, size_t count, size_t size);
+WRAP(realloc, void *block, size_t size);
+WRAP(mallocx, size_t size, int flags);
+WRAP(mmap, void *address, size_t size, int protection, int flags, int file, off_t offset);
+WRAP(mremap, void *block, size_t old_size, size_t new_size, int flags, ...);
+WRAP(XXH3_createState, void);
+
+void *wrap_malloc(size_t size) {
+    return fails() ? NULL : real_malloc(size);
+}
+
+void *wrap_calloc(size_t count, size_t size) {
+    return fails() ? NULL : real_calloc(count, size);
+}
+
+void *wrap_realloc(void *block, size_t size) {
+    return fails() ? NULL : real_realloc(block, size);
+}
+
+void *wrap_mallocx(size_t size, int flags) {
+    return fails() ? NULL : real_mallocx(size, flags);
+}
+
+void *wrap_mmap(void *address, size_t size, int protection, int flags, int file, off_t offset) {
+    return fails() ? MAP_FAILED : real_mmap(address, size, protection, flags, file, offset);
+}
+
+/* The fifth argument goes with MREMAP_FIXED, which we never use. */
+void *wrap_mremap(void *block, size_t old_size, size_t new_size, int flags, ...) {
+    return fails() ? MAP_FAILED : real_mremap(block, old_size, new_size, flags);
+}
+
+void *wrap_XXH3_createState(void) {
+    return fails() ? NULL : real_XXH3_createState();
+}

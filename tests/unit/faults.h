@@ -1,0 +1,27 @@
+/* Makes allocations fail. The linker sends our own code's calls of malloc, calloc, realloc,
+ * mallocx, mmap, mremap and XXH3_createState through faults.c; calls made inside shared libraries
+ * are not seen. Check is linked statically, so use EXPECT and not ck_assert while armed.
+ *
+ *     for (unsigned nth = 1;; nth++) {
+ *         faults_arm(nth, FAULT_ONCE);
+ *         status = operation();
+ *         if (!faults_disarm()) break;
+ *     }
+ */
+#ifndef LARDER_TESTS_UNIT_FAULTS_H
+#define LARDER_TESTS_UNIT_FAULTS_H
+
+#include <stdbool.h>
+
+enum fault_kind {
+    FAULT_ONCE,
+    FAULT_FROM_THEN_ON,
+    FAULT_KIND_COUNT,
+};
+
+/* The nth allocation from now fails; the next one is the first. */
+void faults_arm(unsigned nth, enum fault_kind kind);
+/* Whether an allocation failed since faults_arm. */
+bool faults_disarm(void);
+
+#endif
