@@ -66,6 +66,9 @@ struct store {
     struct store_entry *pool[EVICTION_POOL_SIZE];
     size_t pool_count;
 
+    store_observer *observer;
+    void *observer_context;
+
     struct reclaim reclaim;
     struct defrag defrag;
     struct tick tick;
@@ -76,6 +79,12 @@ struct store {
 
 /* The clock itself, for timing slices. */
 uint64_t store_elapsed_us(const struct store *store);
+
+static inline void store_tell(const struct store *store, enum store_event event, struct bytes key) {
+    if (store->observer) {
+        store->observer(store->observer_context, event, key);
+    }
+}
 
 /* ---- keys.c: the only ways into and out of the table ---- */
 

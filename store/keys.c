@@ -62,6 +62,11 @@ bool keys_shrink_table(struct store *store, enum table_fit fit) {
 }
 
 void keys_remove(struct store *store, struct store_entry *entry, enum store_removal why) {
+    static const enum store_event EVENTS[STORE_REMOVAL_COUNT] = {
+        [STORE_EVICTED] = STORE_EVENT_EVICT,
+        [STORE_EXPIRED] = STORE_EVENT_EXPIRE,
+        [STORE_DELETED] = STORE_EVENT_DELETE};
+    store_tell(store, EVENTS[why], entry_key(entry));
     table_remove(&store->table, entry, table_hash(&store->table, entry_key(entry)));
     retire(store, entry, why);
     keys_shrink_table(store, TABLE_LOOSE);
@@ -129,4 +134,8 @@ uint64_t store_scan(const struct store *store, uint64_t cursor, store_visitor *v
                     void *context) {
     struct scan scan = {store, visit, context};
     return table_scan(&store->table, cursor, visit_if_live, &scan);
+}
+
+uint64_t store_cursor_of(const struct store *store, struct bytes key) {
+    return table_cursor_of(table_hash(&store->table, key));
 }

@@ -95,6 +95,7 @@ static size_t structure_bytes(const struct flushed *flushed) {
 
 enum store_status store_flush(struct store *store) {
     if (store->table.count == 0) {
+        store_tell(store, STORE_EVENT_FLUSH, (struct bytes){NULL, 0});
         return STORE_OK;
     }
     struct flushed *flushed = malloc(sizeof *flushed);
@@ -110,6 +111,7 @@ enum store_status store_flush(struct store *store) {
     store->pool_count = 0;
     table_init(&store->table, store->allocator, flushed->table.hash_key);
     deadlines_init(&store->deadlines, store->allocator);
+    store_tell(store, STORE_EVENT_FLUSH, (struct bytes){NULL, 0});
     return STORE_OK;
 }
 

@@ -54,6 +54,11 @@ void store_limit_resident(struct store *store, size_t bytes) {
     store->resident_limit = bytes;
 }
 
+void store_observe(struct store *store, store_observer *observer, void *context) {
+    store->observer = observer;
+    store->observer_context = context;
+}
+
 uint64_t store_elapsed_us(const struct store *store) {
     return store->clock.microseconds(store->clock.context) - store->opened_us;
 }

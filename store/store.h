@@ -170,6 +170,9 @@ typedef void store_visitor(void *context, const struct store_item *item);
 uint64_t store_scan(const struct store *store, uint64_t cursor, store_visitor *visit,
                     void *context);
 
+/* The cursor from which a scan would go on with this key, for stopping within a step. */
+uint64_t store_cursor_of(const struct store *store, struct bytes key);
+
 /* ---- Writing ----
  *
  * A value is gathered in a draft, which is its final allocation and counts as transit_bytes, and
@@ -232,6 +235,21 @@ bool store_delete(struct store *store, struct bytes key);
 
 /* Empties the store at once; store_maintain frees the memory. Fails only with STORE_NO_MEMORY. */
 enum store_status store_flush(struct store *store);
+
+/* ---- Watching ---- */
+
+enum store_event {
+    STORE_EVENT_SET,
+    STORE_EVENT_DELETE,
+    STORE_EVENT_EXPIRE,
+    STORE_EVENT_EVICT,
+    STORE_EVENT_FLUSH, /* its key has NULL data */
+};
+
+/* Is told of each change in order, from inside the call that makes it, and must not change the
+ * store. There is one observer at most; NULL removes it. */
+typedef void store_observer(void *context, enum store_event event, struct bytes key);
+void store_observe(struct store *store, store_observer *observer, void *context);
 
 /* ---- Figures ---- */
 

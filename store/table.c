@@ -327,6 +327,10 @@ static uint64_t reversed(uint64_t bits) {
     return __builtin_bswap64(bits);
 }
 
+uint64_t table_cursor_of(uint64_t hash) {
+    return reversed(hash);
+}
+
 /* The bits of a cursor that vary within its bucket. */
 static uint64_t span_at(const struct table *table, uint64_t cursor) {
     return reversed(~mask_for(table, reversed(cursor)));

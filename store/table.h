@@ -70,6 +70,8 @@ typedef void table_visitor(void *context, struct store_entry *entry);
 uint64_t table_scan(const struct table *table, uint64_t cursor, table_visitor *visit,
                     void *context);
 
+uint64_t table_cursor_of(uint64_t hash);
+
 /* A scan that offers each entry to `move`, which returns its address from then on, and that lets
  * the allocator relocate the table's own small blocks. */
 typedef struct store_entry *table_mover(void *context, struct store_entry *entry);

@@ -107,6 +107,7 @@ static void apply(struct store *store, struct store_write *write) {
     write->digest = store_digest(entry);
     usage_begin(store, entry, old);
     keys_install(store, entry, old, hash, write->deadline_ms);
+    store_tell(store, STORE_EVENT_SET, entry_key(entry));
     draft_consume(write->draft);
     write->draft = NULL;
 }
