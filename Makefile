@@ -11,7 +11,7 @@ JOBS ?= $(shell nproc)
 BASE_FLAGS := -std=c11 -D_GNU_SOURCE -I.
 WARNINGS := -Wall -Wextra -Wpedantic -Wshadow -Wformat=2 -Wstrict-prototypes -Wmissing-prototypes \
 	-Wvla -Wundef -Wwrite-strings
-LIBRARIES := -lmicrohttpd -ljansson -lxxhash -lsodium -lunistring -lm
+LIBRARIES := -lmicrohttpd -ljansson -lgnutls -lxxhash -lsodium -lunistring -lm
 
 # Two flavours of everything: `release` on jemalloc, and `sanitize` on plain malloc.
 FLAVOUR ?= release
@@ -35,7 +35,7 @@ SUBMAKE = $(MAKE) --no-print-directory $(if $(filter -j%,$(MAKEFLAGS)),,-j$(JOBS
 
 objects = $(patsubst %.c,$(OUT)/%.o,$(1))
 STORE := $(call objects,$(filter-out store/allocator_%.c,$(wildcard store/*.c)) $(ALLOCATOR))
-API := $(call objects,$(wildcard api/*.c))
+API := $(call objects,$(wildcard api/*.c api/*/*.c))
 SERVICE := $(call objects,$(filter-out service/main.c,$(wildcard service/*.c)))
 
 .DELETE_ON_ERROR:
@@ -67,7 +67,7 @@ $(OUT)/%.o: %.c Makefile | build/headers-found
 	@mkdir -p $(@D)
 	$(COMPILE) -MMD -MP -c -o $@ $<
 
-$(OUT)/api/embedded.o: openapi/openapi.json
+$(OUT)/api/resources/embedded.o: openapi/openapi.json
 
 build/headers-found:
 	@CC="$(CC)" CPPFLAGS="$(CPPFLAGS)" tools/packages check-headers

@@ -1,6 +1,6 @@
 # Formatting, linting and type checking.
 
-C_SOURCES := $(wildcard store/*.c api/*.c service/*.c)
+C_SOURCES := $(wildcard store/*.c api/*.c api/*/*.c service/*.c)
 C_TESTS := $(shell find tests -name '*.c')
 C_FILES := $(C_SOURCES) $(C_TESTS) $(shell find store api service tests -name '*.h')
 SHELL_FILES := .ci/run $(shell grep -rlE '^\#!/.*\b(ba)?sh$$' tools tests)

@@ -1,0 +1,200 @@
+/* Wires libmicrohttpd to the rest of api/, and runs one turn of it at a time. */
+#include <limits.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/epoll.h>
+#include <unistd.h>
+
+#include "api/http/access.h"
+#include "api/http/budget.h"
+#include "api/http/exchange.h"
+#include "api/http/linger.h"
+#include "api/http/tls.h"
+#include "api/http/watchdog.h"
+
+#define WARNINGS_A_SECOND 20
+/* A smaller step of the wall clock is taken for jitter, so that expires_at reads back as set. */
+#define CLOCK_STEP_MS 20
+
+void api_log(struct api *api, enum api_log_level level, const char *format, ...) {
+    if (level == API_LOG_WARNING && ++api->log_ration.logged > WARNINGS_A_SECOND) {
+        api->log_ration.dropped++;
+        return;
+    }
+    char message[1024];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(message, sizeof message, format, arguments);
+    va_end(arguments);
+    api->host.log(api->host.context, level, message);
+}
+
+static void renew_log_ration(struct api *api) {
+    uint64_t second = api_now_ms(api) / 1000;
+    if (second == api->log_ration.second) {
+        return;
+    }
+    unsigned dropped = api->log_ration.dropped;
+    api->log_ration = (struct log_ration){.second = second};
+    if (dropped > 0) {
+        api_log(api, API_LOG_WARNING, "left out %u more warnings; /stats counts them all", dropped);
+    }
+}
+
+static void follow_wall_clock(struct api *api) {
+    int64_t offset_ms = api->host.unix_ms(api->host.context) - (int64_t)api_now_ms(api);
+    if (llabs(offset_ms - api->unix_offset_ms) > CLOCK_STEP_MS) {
+        /* Look again: we may merely have lost the processor between the two clocks. */
+        store_advance(api->store);
+        offset_ms = api->host.unix_ms(api->host.context) - (int64_t)api_now_ms(api);
+    }
+    if (llabs(offset_ms - api->unix_offset_ms) > CLOCK_STEP_MS) {
+        api->unix_offset_ms = offset_ms;
+    }
+}
+
+/* Leaves the path encoded: the built-in decoder would cut a key short at %00. */
+static size_t keep_encoded(void *context, struct MHD_Connection *connection, char *text) {
+    (void)context;
+    (void)connection;
+    return strlen(text);
+}
+
+/* We accept, count and time connections ourselves: libmicrohttpd does not resume accepting after
+ * its limit, cannot answer 503 at it, and has no deadline for a request. */
+static struct MHD_Daemon *start_daemon(struct api *api, bool tls) {
+    static const struct MHD_OptionItem NO_OPTIONS[] = {{MHD_OPTION_END, 0, NULL}};
+    unsigned flags = MHD_USE_EPOLL | MHD_USE_NO_LISTEN_SOCKET | MHD_ALLOW_SUSPEND_RESUME;
+    /* clang-format off */
+    return MHD_start_daemon(
+        tls ? flags | MHD_USE_TLS : flags, 0, NULL, NULL, exchange_handle, api,
+        MHD_OPTION_CONNECTION_MEMORY_LIMIT, CONNECTION_POOL_BYTES,
+        MHD_OPTION_CONNECTION_LIMIT, (unsigned)INT_MAX,
+        MHD_OPTION_UNESCAPE_CALLBACK, keep_encoded, NULL,
+        MHD_OPTION_URI_LOG_CALLBACK, exchange_start, api,
+        MHD_OPTION_NOTIFY_COMPLETED, exchange_end, api,
+        MHD_OPTION_NOTIFY_CONNECTION, connection_notify, api,
+        MHD_OPTION_ARRAY, tls ? TLS_DAEMON_OPTIONS : NO_OPTIONS,
+        tls ? MHD_OPTION_HTTPS_CERT_CALLBACK : MHD_OPTION_END, tls_no_certificate,
+        MHD_OPTION_END);
+    /* clang-format on */
+}
+
+struct api *api_open(const struct api_options *options) {
+    struct api *api = calloc(1, sizeof *api);
+    if (!api) {
+        return NULL;
+    }
+    api->config = options->config;
+    api->store = options->store;
+    api->clock = options->clock;
+    api->host = options->host;
+    access_set_token(api, ROLE_READER, options->read_token);
+    access_set_token(api, ROLE_WRITER, options->write_token);
+    access_set_token(api, ROLE_ADMIN, options->admin_token);
+    api->hangup_epoll = epoll_create1(EPOLL_CLOEXEC);
+    api->linger = linger_open();
+    api->plain_daemon = start_daemon(api, false);
+    api->tls_daemon = options->tls ? start_daemon(api, true) : NULL;
+    if (api->hangup_epoll < 0 || !api->linger || !api->plain_daemon ||
+        (options->tls && !api->tls_daemon)) {
+        api_close(api);
+        return NULL;
+    }
+    store_advance(api->store);
+    follow_wall_clock(api);
+    api->started_ms = api_now_ms(api);
+    api->startup_bytes =
+        size_over(store_allocator_stats(api->store).allocated, store_used_bytes(api->store));
+    return api;
+}
+
+void api_close(struct api *api) {
+    if (!api) {
+        return;
+    }
+    /* This also resumes them: libmicrohttpd aborts if it is stopped with any suspended. */
+    for (size_t i = 0; i < api->connection_count; i++) {
+        connection_close(api->connections[i], CLOSE_GENTLY);
+    }
+    struct MHD_Daemon *daemons[] = {api->plain_daemon, api->tls_daemon};
+    for (size_t i = 0; i < COUNT_OF(daemons); i++) {
+        if (daemons[i]) {
+            MHD_stop_daemon(daemons[i]);
+        }
+    }
+    linger_close(api->linger);
+    tls_release(api->certificate);
+    if (api->hangup_epoll >= 0) {
+        close(api->hangup_epoll);
+    }
+    free((void *)api->connections);
+    free(api);
+}
+
+void api_configure(struct api *api, const struct api_config *config) {
+    api->config = *config;
+}
+
+static int descriptor_of(struct MHD_Daemon *daemon) {
+    return MHD_get_daemon_info(daemon, MHD_DAEMON_INFO_EPOLL_FD)->epoll_fd;
+}
+
+size_t api_descriptors(const struct api *api, int descriptors[API_MAX_DESCRIPTORS]) {
+    size_t count = 0;
+    descriptors[count++] = linger_descriptor(api->linger);
+    descriptors[count++] = descriptor_of(api->plain_daemon);
+    if (api->tls_daemon) {
+        descriptors[count++] = descriptor_of(api->tls_daemon);
+    }
+    return count;
+}
+
+static uint64_t daemon_wait_ms(struct MHD_Daemon *daemon) {
+    MHD_UNSIGNED_LONG_LONG wait_ms;
+    return daemon && MHD_get_timeout(daemon, &wait_ms) == MHD_YES ? wait_ms : UINT64_MAX;
+}
+
+uint64_t api_run(struct api *api) {
+    store_advance(api->store);
+    renew_log_ration(api);
+    if (watchdog_run(api)) {
+        follow_wall_clock(api);
+    }
+    linger_run(api->linger, api_now_ms(api));
+    api->run_again = false;
+    memset(api->retry_us, 0, sizeof api->retry_us);
+    /* Never MHD_run_wait: after a full batch of events it sleeps before serving them. */
+    MHD_run(api->plain_daemon);
+    if (api->tls_daemon) {
+        MHD_run(api->tls_daemon);
+    }
+    budget_enforce(api);
+    return watchdog_pace(
+        api, size_min(daemon_wait_ms(api->plain_daemon), daemon_wait_ms(api->tls_daemon)));
+}
+
+bool api_has_work(const struct api *api) {
+    return api->run_again;
+}
+
+size_t api_heap_bytes(const struct api *api) {
+    return api->holdings.heap_bytes;
+}
+
+size_t api_used_bytes(struct api *api) {
+    size_t used = api->startup_bytes + store_used_bytes(api->store) +
+                  store_transit_bytes(api->store) + api->holdings.heap_bytes;
+    api->peak_bytes = size_max(api->peak_bytes, used);
+    return used;
+}
+
+void api_drain(struct api *api) {
+    api->draining = true;
+    api->watchdog.next_round_ms = 0;
+}
+
+size_t api_connection_count(const struct api *api) {
+    return api->connection_count;
+}

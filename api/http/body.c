@@ -1,0 +1,150 @@
+#include "api/http/body.h"
+
+#include <inttypes.h>
+
+#include "api/http/budget.h"
+#include "api/http/reply.h"
+#include "api/parse/text.h"
+
+struct limit {
+    size_t bytes;
+    const char *name;
+};
+
+static struct limit limit_for(const struct request *request) {
+    struct limit setting = {request->api->config.max_body_bytes, "client-query-buffer-limit"};
+    struct limit route = {STORE_MAX_VALUE_BYTES, "the limit for a value"};
+    if (request->route->body == BODY_BATCH) {
+        route = (struct limit){BATCH_BODY_BYTES, "the limit for a batch"};
+    } else if (request->route->body != BODY_VALUE) {
+        route = (struct limit){CONTROL_BODY_BYTES, "the limit for this route"};
+    }
+    return setting.bytes && setting.bytes <= route.bytes ? setting : route;
+}
+
+static bool check_length(struct request *request, uint64_t length) {
+    struct api *api = request->api;
+    struct limit limit = limit_for(request);
+    if (length <= limit.bytes) {
+        return true;
+    }
+    if (limit.bytes == api->config.max_body_bytes) {
+        api->counters.query_limit_disconnections++;
+        api_log(api, API_LOG_WARNING,
+                "refusing %s: a body of %" PRIu64 " bytes is over the client-query-buffer-limit of "
+                "%zu",
+                connection_name(request->connection).text, length, limit.bytes);
+    }
+    reply_problem(request, PROBLEM_BODY_TOO_LARGE, "The body is %" PRIu64 " bytes, and %s is %zu.",
+                  length, limit.name, limit.bytes);
+    return false;
+}
+
+/* Tells "never" (413) from "not now" (503). */
+static bool check_budget(struct request *request, size_t length, size_t cost) {
+    if (budget_could_hold(request->connection, cost)) {
+        return true;
+    }
+    reply_problem(request, PROBLEM_BODY_TOO_LARGE,
+                  "A body of %zu bytes does not fit in the %zu that maxmemory-clients allows all "
+                  "connections together.",
+                  length, request->api->config.max_client_bytes);
+    return false;
+}
+
+static bool reserve_buffer(struct request *request, size_t needed) {
+    if (needed <= request->body_capacity) {
+        return true;
+    }
+    size_t capacity =
+        size_max(needed, size_min(2 * request->body_capacity, limit_for(request).bytes));
+    char *body = check_budget(request, needed, capacity)
+                     ? request_resize(request, request->body, request->body_capacity, capacity)
+                     : NULL;
+    if (body) {
+        request->body = body;
+        request->body_capacity = capacity;
+    }
+    return body != NULL;
+}
+
+bool body_begin(struct request *request) {
+    return check_length(request, request->head.content_length) &&
+           (request->route->body == BODY_VALUE ||
+            reserve_buffer(request, request->head.content_length));
+}
+
+/* Charges for a draft that will take `growth` more bytes, and then hold `length` of value. */
+static bool admit_draft(struct request *request, size_t length, size_t growth) {
+    if (!store_could_hold(request->api->store, length)) {
+        reply_store_failure(request, STORE_TOO_LARGE, length);
+        return false;
+    }
+    if (!check_budget(request, size_max(length, request->received),
+                      request->heap_bytes + request->draft_bytes + growth) ||
+        !request_admit(request, growth)) {
+        return false;
+    }
+    request->draft_bytes += growth;
+    return true;
+}
+
+bool body_open_draft(struct request *request, const struct store_outline *outline,
+                     struct store_draft **draft) {
+    size_t length = outline->value_length == STORE_UNKNOWN_LENGTH ? 0 : outline->value_length;
+    if (admit_draft(request, length, store_outline_bytes(outline))) {
+        reply_store_failure(request, store_draft_open(request->api->store, outline, draft), length);
+    }
+    return !request_is_answered(request);
+}
+
+static void append_to_draft(struct request *request, struct bytes piece) {
+    size_t growth = request->head.chunked
+                        ? store_draft_bytes(request->draft, piece.length) - request->draft_bytes
+                        : 0;
+    if (growth == 0 || admit_draft(request, request->received, growth)) {
+        reply_store_failure(request, store_draft_append(request->api->store, request->draft, piece),
+                            request->received);
+    }
+}
+
+void body_receive(struct request *request, struct bytes piece) {
+    size_t offset = request->received;
+    request->received += piece.length;
+    if (request_is_answered(request) || request->overflowed) {
+        return;
+    }
+    if (request->head.chunked && request->received > limit_for(request).bytes) {
+        request->overflowed = true; /* the answer waits for the whole length */
+    } else if (request->draft) {
+        append_to_draft(request, piece);
+    } else if (reserve_buffer(request, request->received)) {
+        memcpy(request->body + offset, piece.data, piece.length);
+    }
+    if (request_is_answered(request) || request->overflowed) {
+        request_drop_input(request);
+    }
+}
+
+bool body_end(struct request *request) {
+    if (request->overflowed) {
+        if (check_length(request, request->received)) { /* the limit was raised meanwhile */
+            reply_problem(request, PROBLEM_BODY_TOO_LARGE,
+                          "The body was over the client-query-buffer-limit when it was sent.");
+        }
+        return false;
+    }
+    if (request->route->body != BODY_NONE || request->received == 0 ||
+        request->method == METHOD_GET || request->method == METHOD_HEAD) {
+        return true;
+    }
+    /* `curl -d by=5` must not count by one. Some clients cannot help sending an empty object. */
+    struct bytes text = text_trim(body_text(request));
+    if (text.length > 0 && !text_is(text, "{}") && !text_is(text, "null")) {
+        reply_problem(request, PROBLEM_INVALID_BODY,
+                      "%s %s takes no body; its parameters go in the query string.",
+                      method_name(request->method), request->route->path);
+        return false;
+    }
+    return true;
+}

@@ -1,0 +1,21 @@
+/* Receiving a request's body: into a draft for a value, and otherwise into a buffer. On failure
+ * these have answered, and the rest of the body is only counted. */
+#ifndef LARDER_API_HTTP_BODY_H
+#define LARDER_API_HTTP_BODY_H
+
+#include "api/http/request.h"
+
+/* Refuses a declared length that is over a limit. */
+bool body_begin(struct request *request);
+/* Opens a draft on the connection's account. The body goes into request->draft, if that is set. */
+bool body_open_draft(struct request *request, const struct store_outline *outline,
+                     struct store_draft **draft);
+void body_receive(struct request *request, struct bytes piece);
+bool body_end(struct request *request);
+
+/* A body that went into the buffer. */
+static inline struct bytes body_text(const struct request *request) {
+    return (struct bytes){request->body ? request->body : "", request->received};
+}
+
+#endif

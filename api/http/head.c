@@ -1,0 +1,150 @@
+#include "api/http/head.h"
+
+#include <ctype.h>
+
+#include "api/http/connection.h"
+#include "api/http/reply.h"
+#include "api/parse/text.h"
+#include "api/parse/units.h"
+
+/* The pool must have room left for the head of the response, and for pieces of the body. */
+#define MOST_HEAD_BYTES (CONNECTION_POOL_BYTES - 2 * KIB)
+/* What libmicrohttpd adds in the pool for each header, parameter and cookie. */
+#define RECORD_BYTES 64
+
+struct reading {
+    struct request *request;
+    struct bytes content_length;
+    struct bytes transfer_encoding;
+    size_t pool_bytes;
+};
+
+static bool is_token(struct bytes name) {
+    for (size_t i = 0; i < name.length; i++) {
+        unsigned char byte = (unsigned char)name.data[i];
+        if (!isalnum(byte) && byte != '-' && !(byte && strchr("!#$%&'*+.^_`|~", byte))) {
+            return false;
+        }
+    }
+    return name.length > 0;
+}
+
+bool head_is_label(struct bytes text) {
+    for (size_t i = 0; i < text.length; i++) {
+        if ((text.data[i] < ' ' || text.data[i] > '~') && text.data[i] != '\t') {
+            return false;
+        }
+    }
+    return text.length <= STORE_MAX_LABEL_BYTES;
+}
+
+static void set_once(struct request *request, struct bytes *field, struct bytes name,
+                     struct bytes value, enum problem problem) {
+    if (field->data) {
+        reply_problem(request, problem, "The header %s is given more than once.",
+                      text_excerpt(name).text);
+    }
+    *field = value;
+}
+
+static void note_header(struct reading *reading, struct bytes name, struct bytes raw_value) {
+    struct request *request = reading->request;
+    struct head *head = &request->head;
+    struct bytes value = text_trim(raw_value);
+    if (text_is(name, "host")) {
+        set_once(request, &head->host, name, value, PROBLEM_BAD_FRAMING);
+    } else if (text_is(name, "content-length")) {
+        set_once(request, &reading->content_length, name, value, PROBLEM_BAD_FRAMING);
+    } else if (text_is(name, "transfer-encoding")) {
+        /* Untrimmed: libmicrohttpd takes "chunked " for a body without end. */
+        set_once(request, &reading->transfer_encoding, name, raw_value, PROBLEM_BAD_FRAMING);
+    } else if (text_is(name, "content-type")) {
+        set_once(request, &head->content_type, name, value, PROBLEM_INVALID_HEADER);
+    } else if (text_is(name, "content-encoding")) {
+        set_once(request, &head->content_encoding, name, value, PROBLEM_INVALID_HEADER);
+    } else if (text_is(name, "ttl")) {
+        set_once(request, &head->ttl, name, value, PROBLEM_INVALID_HEADER);
+    } else if (text_is(name, "authorization")) {
+        set_once(request, &head->authorization, name, value, PROBLEM_INVALID_HEADER);
+    } else if (text_is(name, "origin")) {
+        set_once(request, &head->origin, name, value, PROBLEM_INVALID_HEADER);
+    } else if (text_is(name, "sec-fetch-site")) {
+        head->fetch_site = value;
+    } else if (text_is(name, "expect")) {
+        head->expects_continue = text_is(value, "100-continue");
+    } else if (text_is(name, "if-match") || text_is(name, "if-none-match")) {
+        head->conditional = true;
+    } else if (text_is(name, "access-control-request-method")) {
+        head->preflight = request->method == METHOD_OPTIONS;
+    } else if (text_is(name, "content-range") && request->method == METHOD_PUT) {
+        reply_problem(request, PROBLEM_INVALID_HEADER,
+                      "A value is stored whole, so Content-Range cannot be honoured.");
+    } else if (text_is(name, "cookie")) {
+        reading->pool_bytes += raw_value.length; /* it is copied to be split */
+    }
+}
+
+static enum MHD_Result read_field(void *context, enum MHD_ValueKind kind, const char *name,
+                                  size_t name_length, const char *value, size_t value_length) {
+    struct reading *reading = context;
+    struct request *request = reading->request;
+    reading->pool_bytes += RECORD_BYTES;
+    if (kind != MHD_HEADER_KIND) {
+        return MHD_YES;
+    }
+    struct bytes name_text = {name, name_length};
+    if (!is_token(name_text) || !value || memchr(value, '\r', value_length)) {
+        /* The name is not quoted: a folded line joins it, and may be part of a credential. */
+        reply_problem(request, PROBLEM_BAD_FRAMING,
+                      "A header has a space or another stray character in its name, is folded, or "
+                      "has a bare carriage return in its value.");
+    } else {
+        note_header(reading, name_text, (struct bytes){value, value_length});
+    }
+    return request_is_answered(request) ? MHD_NO : MHD_YES;
+}
+
+static void check_framing(struct reading *reading, const char *version) {
+    struct request *request = reading->request;
+    if (reading->transfer_encoding.data) {
+        if (reading->content_length.data) {
+            reply_problem(request, PROBLEM_BAD_FRAMING,
+                          "Content-Length and Transfer-Encoding cannot be given together.");
+        } else if (!text_is(reading->transfer_encoding, "chunked") ||
+                   strcmp(version, MHD_HTTP_VERSION_1_0) == 0) {
+            reply_problem(request, PROBLEM_BAD_FRAMING,
+                          "Transfer-Encoding can only be exactly 'chunked', and needs HTTP/1.1.");
+        }
+        request->head.chunked = true;
+    } else if (reading->content_length.data &&
+               parse_count(reading->content_length, &request->head.content_length) != PARSED) {
+        reply_problem(request, PROBLEM_BAD_FRAMING, "Content-Length is not a number of bytes.");
+    }
+}
+
+bool head_read(struct request *request, const char *version) {
+    struct MHD_Connection *handle = request->connection->handle;
+    const union MHD_ConnectionInfo *info =
+        MHD_get_connection_info(handle, MHD_CONNECTION_INFO_REQUEST_HEADER_SIZE);
+    struct reading reading = {.request = request, .pool_bytes = info ? info->header_size : 0};
+    request->api->counters.input_bytes += reading.pool_bytes;
+    MHD_get_connection_values_n(handle, MHD_HEADER_KIND | MHD_COOKIE_KIND | MHD_GET_ARGUMENT_KIND,
+                                read_field, &reading);
+    if (!request_is_answered(request)) {
+        check_framing(&reading, version);
+    }
+    /* A raw NUL would silently cut the key short. The version stands right behind the target. */
+    if (!request_is_answered(request) && version != request->target + request->target_length + 1) {
+        reply_problem(request, PROBLEM_BAD_FRAMING,
+                      "The request line holds a raw NUL or stray spaces; percent-encode them.");
+    }
+    if (!request_is_answered(request) && reading.pool_bytes > MOST_HEAD_BYTES) {
+        reply_problem(request, PROBLEM_HEAD_TOO_LARGE,
+                      "The request line and headers take %zu bytes, counting %d for each header, "
+                      "and at most %zu are allowed.",
+                      reading.pool_bytes, RECORD_BYTES, MOST_HEAD_BYTES);
+    }
+    /* With the headers in doubt, so is the length of the body. */
+    request->reply.then_close = request_is_answered(request);
+    return !request_is_answered(request);
+}

@@ -1,0 +1,13 @@
+/* A buffered body as JSON, whatever its Content-Type and however it was saved. */
+#ifndef LARDER_API_HTTP_JSON_BODY_H
+#define LARDER_API_HTTP_JSON_BODY_H
+
+#include "api/http/request.h"
+#include "api/parse/json_reader.h"
+
+/* The first token of a well-formed body, which lasts until the request is answered. NULL if it has
+ * answered, or needs another turn. */
+const struct token *json_body_read(struct request *request);
+void json_body_release(struct request *request);
+
+#endif

@@ -1,0 +1,99 @@
+/* What a request holds, and its charge against maxmemory-clients. */
+#include "api/http/request.h"
+
+#include <stdalign.h>
+#include <stdlib.h>
+
+#include "api/http/budget.h"
+#include "api/http/json_body.h"
+#include "api/http/reply.h"
+
+struct block {
+    struct block *next;
+    alignas(max_align_t) char space[];
+};
+
+bool request_slice_is_over(const struct request *request) {
+    return api_clock_us(request->api) - request->slice_started_us >= REQUEST_SLICE_US;
+}
+
+bool request_admit(struct request *request, size_t bytes) {
+    struct api *api = request->api;
+    if (budget_admit(api, request->connection, bytes)) {
+        return true;
+    }
+    api->counters.refused_for_connection_memory++;
+    reply_problem(request, PROBLEM_CONNECTION_MEMORY_FULL,
+                  "This request needs %zu more bytes, and connections already hold %zu of the %zu "
+                  "that maxmemory-clients allows. Try again, or raise maxmemory-clients.",
+                  bytes, budget_used(api), api->config.max_client_bytes);
+    return false;
+}
+
+static void *charged(struct request *request, void *memory, size_t bytes) {
+    if (!memory) {
+        reply_allocation_failed(request);
+        return NULL;
+    }
+    budget_charge(request, bytes);
+    return memory;
+}
+
+void *request_allocate(struct request *request, size_t bytes) {
+    if (!request_admit(request, bytes)) {
+        return NULL;
+    }
+    struct block *block = charged(request, calloc(1, sizeof *block + bytes), bytes);
+    if (!block) {
+        return NULL;
+    }
+    block->next = request->blocks;
+    request->blocks = block;
+    return block->space;
+}
+
+void *request_resize(struct request *request, void *buffer, size_t old_bytes, size_t new_bytes) {
+    size_t growth = size_over(new_bytes, old_bytes);
+    return request_admit(request, growth)
+               ? charged(request, realloc(buffer, size_max(new_bytes, 1)), growth)
+               : NULL;
+}
+
+void *request_start_job(struct request *request, size_t bytes,
+                        void (*release)(struct request *request)) {
+    request->job = request_allocate(request, bytes);
+    if (request->job) {
+        request->job->release = release;
+    }
+    return request->job;
+}
+
+void request_drop_input(struct request *request) {
+    struct store *store = request->api->store;
+    if (request->job && request->job->release) {
+        request->job->release(request);
+    }
+    request->job = NULL;
+    store_drop_claim(store, &request->claim);
+    store_draft_discard(store, request->draft);
+    request->draft = NULL;
+    request->draft_bytes = 0;
+    json_body_release(request);
+    free(request->body);
+    request->body = NULL;
+    request->body_capacity = 0;
+    while (request->blocks) {
+        struct block *next = request->blocks->next;
+        free(request->blocks);
+        request->blocks = next;
+    }
+    size_t kept = request->reply.owned_body ? request->reply.body_bytes : 0;
+    request->api->holdings.heap_bytes += kept - request->heap_bytes;
+    request->heap_bytes = kept;
+}
+
+void request_reset(struct request *request) {
+    reply_drop(request);
+    request_drop_input(request);
+    *request = (struct request){.api = request->api, .connection = request->connection};
+}

@@ -1,0 +1,99 @@
+/* One request, as the resources see it: what was asked, what it holds, and how to answer. */
+#ifndef LARDER_API_HTTP_REQUEST_H
+#define LARDER_API_HTTP_REQUEST_H
+
+#include "api/problems.h"
+#include "api/state.h"
+
+#define CONTROL_BODY_BYTES (64 * KIB)
+#define BATCH_BODY_BYTES (8 * MIB)
+/* How long a handler may work before it returns, to be called again on the next turn. */
+#define REQUEST_SLICE_US 500
+
+/* The headers that we act on. The text is libmicrohttpd's, and lasts as long as the request. */
+struct head {
+    struct bytes content_type;
+    struct bytes content_encoding;
+    struct bytes ttl;
+    struct bytes authorization;
+    struct bytes host;
+    struct bytes origin;
+    struct bytes fetch_site;
+    uint64_t content_length;
+    bool chunked;
+    bool expects_continue;
+    bool conditional;
+    bool preflight;
+};
+
+struct reply {
+    unsigned status;               /* 0 until there is an answer */
+    struct MHD_Response *response; /* NULL if the answer could not be built */
+    size_t body_bytes;
+    size_t header_bytes;
+    char *owned_body;
+    struct store_entry *pinned;
+    bool then_close;
+};
+
+/* Work that lasts over several turns embeds this first. */
+struct job {
+    void (*release)(struct request *request); /* may be NULL */
+};
+
+struct request {
+    struct api *api;
+    struct connection *connection;
+    enum method method;
+    const char *method_text;
+    const char *target;
+    size_t target_length; /* before the query was split off */
+    const struct route *route;
+    struct bytes encoded_key;
+    struct bytes key; /* decoded anew for each call of `begin` or `handle` */
+    struct bytes parameters[PARAMETER_TOTAL]; /* still encoded; data is NULL if absent */
+    struct head head;
+    enum role role;
+    bool cross_origin; /* and allowed */
+
+    uint64_t received; /* bytes of body, kept or not */
+    bool overflowed;   /* a chunked body went over a limit, and is only being counted */
+    struct store_draft *draft;
+    size_t draft_bytes;
+    char *body;
+    size_t body_capacity;
+    struct json_body *json;
+
+    struct job *job;
+    struct block *blocks;
+    size_t heap_bytes; /* charged to the connection until the request ends */
+    struct store_claim claim;
+    uint64_t started_us;
+    uint64_t slice_started_us;
+    struct reply reply;
+};
+
+static inline bool request_is_answered(const struct request *request) {
+    return request->reply.status != 0;
+}
+
+bool request_slice_is_over(const struct request *request);
+
+/* ---- Memory, within maxmemory-clients. On failure these have answered. ---- */
+
+/* Whether `bytes` more may be held; other connections may be closed for it. */
+bool request_admit(struct request *request, size_t bytes);
+/* Zeroed memory that lasts until the request ends. */
+void *request_allocate(struct request *request, size_t bytes);
+/* As realloc, for a buffer that the caller frees. */
+void *request_resize(struct request *request, void *buffer, size_t old_bytes, size_t new_bytes);
+/* Allocates a job of `bytes` and sets request->job. */
+void *request_start_job(struct request *request, size_t bytes,
+                        void (*release)(struct request *request));
+
+/* Frees the body, the draft and the job, and leaves the reply. May be repeated. */
+void request_drop_input(struct request *request);
+/* Frees everything, and makes it ready for the next request. */
+void request_reset(struct request *request);
+
+#endif

@@ -1,0 +1,90 @@
+#include "api/http/tls.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+
+struct certificate {
+    gnutls_certificate_credentials_t credentials;
+    size_t references;
+};
+
+const struct MHD_OptionItem TLS_DAEMON_OPTIONS[] = {
+    {MHD_OPTION_HTTPS_PRIORITIES, 0, (void *)"NORMAL:-VERS-TLS1.1:-VERS-TLS1.0"},
+    {MHD_OPTION_END, 0, NULL},
+};
+
+int tls_no_certificate(gnutls_session_t session, const gnutls_datum_t *issuers, int issuer_count,
+                       const gnutls_pk_algorithm_t *algorithms, int algorithm_count,
+                       gnutls_pcert_st **chain, unsigned *chain_length, gnutls_privkey_t *key) {
+    (void)session, (void)issuers, (void)issuer_count, (void)algorithms, (void)algorithm_count;
+    *chain = NULL;
+    *chain_length = 0;
+    *key = NULL;
+    return -1;
+}
+
+void tls_release(struct certificate *certificate) {
+    if (certificate && --certificate->references == 0) {
+        if (certificate->credentials) {
+            gnutls_certificate_free_credentials(certificate->credentials);
+        }
+        free(certificate);
+    }
+}
+
+static gnutls_datum_t datum_of(struct bytes text) {
+    return (gnutls_datum_t){(unsigned char *)text.data, (unsigned)text.length};
+}
+
+bool api_set_certificate(struct api *api, struct bytes chain, struct bytes key,
+                         struct api_complaint *complaint) {
+    struct certificate *certificate = calloc(1, sizeof *certificate);
+    int status = GNUTLS_E_MEMORY_ERROR;
+    if (certificate) {
+        certificate->references = 1;
+        status = gnutls_certificate_allocate_credentials(&certificate->credentials);
+    }
+    if (status >= 0) {
+        gnutls_datum_t chain_datum = datum_of(chain);
+        gnutls_datum_t key_datum = datum_of(key);
+        status = gnutls_certificate_set_x509_key_mem(certificate->credentials, &chain_datum,
+                                                     &key_datum, GNUTLS_X509_FMT_PEM);
+    }
+    if (status < 0) {
+        snprintf(complaint->text, sizeof complaint->text,
+                 "tls-cert-file and tls-key-file are not a PEM certificate and its unencrypted "
+                 "key: %s",
+                 gnutls_strerror(status));
+        tls_release(certificate);
+        return false;
+    }
+    tls_release(api ? api->certificate : certificate);
+    if (api) {
+        api->certificate = certificate;
+    }
+    return true;
+}
+
+static gnutls_session_t session_of(struct MHD_Connection *handle) {
+    const union MHD_ConnectionInfo *info =
+        MHD_get_connection_info(handle, MHD_CONNECTION_INFO_GNUTLS_SESSION);
+    return info ? info->tls_session : NULL;
+}
+
+struct certificate *tls_begin(struct api *api, struct MHD_Connection *handle) {
+    gnutls_session_t session = session_of(handle);
+    if (!session || !api->certificate) {
+        return NULL;
+    }
+    /* If this fails, so will the handshake. */
+    gnutls_credentials_set(session, GNUTLS_CRD_CERTIFICATE, api->certificate->credentials);
+    api->certificate->references++;
+    return api->certificate;
+}
+
+void tls_end(struct certificate *certificate, struct MHD_Connection *handle) {
+    if (certificate) {
+        gnutls_credentials_clear(session_of(handle));
+        tls_release(certificate);
+    }
+}

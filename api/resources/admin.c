@@ -1,0 +1,78 @@
+/* /admin/config, /admin/flush and /admin/purge. */
+#include "api/http/connection.h"
+#include "api/http/json_body.h"
+#include "api/parse/text.h"
+#include "api/resources/resources.h"
+
+#define MOST_CHANGES 128
+
+void admin_get_config(struct request *request) {
+    const struct api_host *host = &request->api->host;
+    reply_json(request, host->show_settings(host->context));
+}
+
+/* A value goes to the settings as the text that it would be in a file. */
+static bool read_changes(struct request *request, const struct token *body,
+                         struct api_setting *changes, size_t *count) {
+    if (body->kind != TOKEN_OBJECT) {
+        reply_problem(request, PROBLEM_INVALID_BODY,
+                      "The body must be an object such as {\"maxmemory\": \"100mb\"}, not %s.",
+                      token_description(body));
+        return false;
+    }
+    for (const struct token *name = body + 1; name->kind != TOKEN_CLOSE; name += 2) {
+        const struct token *value = name + 1;
+        if (value->kind == TOKEN_OBJECT || value->kind == TOKEN_ARRAY) {
+            reply_problem(
+                request, PROBLEM_INVALID_SETTING,
+                "%s must be a string, a number or a boolean, not %s. Nothing was changed.",
+                text_excerpt(token_text(name)).text, token_description(value));
+            return false;
+        }
+        if (*count == MOST_CHANGES) {
+            reply_problem(request, PROBLEM_INVALID_BODY, "The body names more than %d settings.",
+                          MOST_CHANGES);
+            return false;
+        }
+        changes[(*count)++] = (struct api_setting){
+            token_text(name), value->kind == TOKEN_NULL ? bytes_of("none") : token_text(value)};
+    }
+    return true;
+}
+
+void admin_patch_config(struct request *request) {
+    const struct api_host *host = &request->api->host;
+    const struct token *body = json_body_read(request);
+    struct api_setting changes[MOST_CHANGES];
+    size_t count = 0;
+    if (!body || !read_changes(request, body, changes, &count)) {
+        return;
+    }
+    struct api_complaint complaint;
+    if (host->change_settings(host->context, changes, count, &complaint)) {
+        admin_get_config(request);
+    } else {
+        reply_problem(request, PROBLEM_INVALID_SETTING, "%s. Nothing was changed.", complaint.text);
+    }
+}
+
+void admin_flush(struct request *request) {
+    struct api *api = request->api;
+    size_t keys = store_stats(api->store).keys;
+    enum store_status status = store_flush(api->store);
+    if (status == STORE_OK) {
+        api_log(api, API_LOG_INFO, "%s flushed %zu keys", connection_name(request->connection).text,
+                keys);
+        reply_json(request, json_pack("{sI}", "deleted", (json_int_t)keys));
+    }
+    reply_store_failure(request, status, 0);
+}
+
+void admin_purge(struct request *request) {
+    const struct api_host *host = &request->api->host;
+    size_t before = host->measure(host->context).resident;
+    store_purge(request->api->store);
+    size_t after = host->measure(host->context).resident;
+    reply_json(request, json_pack("{sI sI}", "released_bytes", (json_int_t)size_over(before, after),
+                                  "used_memory_rss", (json_int_t)after));
+}

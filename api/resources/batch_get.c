@@ -1,0 +1,198 @@
+/* POST /batch/get. All the keys are looked up and pinned at one instant. The reply is then
+ * measured, admitted and written over as many turns as that takes. */
+#include <stdlib.h>
+
+#include "api/json_writer.h"
+#include "api/parse/etag.h"
+#include "api/parse/text.h"
+#include "api/resources/batch.h"
+
+#define OPENING "{\"items\":["
+#define CLOSING "]}\n"
+/* The members after the value, with both labels at their longest and fully escaped. */
+#define TAIL_BYTES (4 * STORE_MAX_LABEL_BYTES + 160)
+
+struct found {
+    struct store_item item; /* its entry is NULL for a miss */
+    bool is_binary;
+};
+
+struct lookup {
+    struct batch_keys keys;
+    struct found *found;
+    uint64_t instant_ms;
+
+    /* Where the measuring or, once there is a body, the writing has got to. */
+    size_t index;
+    size_t offset;
+    size_t escaped_bytes; /* of this value so far */
+    size_t length;
+    char *body;
+    char *out;
+};
+
+static void release_lookup(struct request *request) {
+    struct lookup *lookup = (struct lookup *)request->job;
+    for (size_t i = 0; lookup->found && i < lookup->keys.count; i++) {
+        if (lookup->found[i].item.entry) {
+            store_unpin(request->api->store, lookup->found[i].item.entry);
+        }
+    }
+    free(lookup->body);
+}
+
+static bool find_all(struct request *request, struct lookup *lookup) {
+    struct store *store = request->api->store;
+    lookup->found = request_allocate(request, lookup->keys.count * sizeof *lookup->found);
+    if (!lookup->found) {
+        return false;
+    }
+    size_t bytes = 0;
+    for (size_t i = 0; i < lookup->keys.count; i++) {
+        struct store_item item;
+        if (!store_find(store, lookup->keys.keys[i], &item)) {
+            continue;
+        }
+        if (!reply_pin(request, item.entry)) {
+            return false;
+        }
+        lookup->found[i].item = item;
+        bytes += item.value.length;
+    }
+    if (bytes > BATCH_BODY_BYTES) {
+        reply_problem(request, PROBLEM_RESPONSE_TOO_LARGE,
+                      "These keys hold %zu bytes, and a batch holds at most %zu. Ask for fewer at "
+                      "a time.",
+                      bytes, BATCH_BODY_BYTES);
+        return false;
+    }
+    lookup->instant_ms = api_now_ms(request->api);
+    lookup->length = strlen(OPENING CLOSING) + size_over(lookup->keys.count, 1);
+    return true;
+}
+
+static const char *value_opening(const struct found *found) {
+    return found->is_binary ? ",\"value_base64\":\"" : ",\"value\":\"";
+}
+
+static char *write_tail(char *out, const struct lookup *lookup, const struct store_item *item) {
+    out = write_escaped(write_text(out, "\",\"content_type\":\""), bytes_of(item->content_type));
+    if (item->content_encoding[0]) {
+        out = write_escaped(write_text(out, "\",\"content_encoding\":\""),
+                            bytes_of(item->content_encoding));
+    }
+    struct etag etag = etag_of(store_digest(item->entry));
+    out = mempcpy(write_text(out, "\",\"etag\":\"\\"), etag.text, sizeof etag.text - 2);
+    out = write_text(out, "\\\"\",\"ttl_ms\":");
+    out = item->deadline_ms == STORE_NO_DEADLINE
+              ? write_text(out, "null")
+              : write_number(out, item->deadline_ms - lookup->instant_ms);
+    return write_text(out, "}");
+}
+
+static void next_item(struct lookup *lookup) {
+    lookup->index++;
+    lookup->offset = 0;
+    lookup->escaped_bytes = 0;
+}
+
+/* Both steps return roughly how many bytes they worked through. */
+static size_t measure_step(struct lookup *lookup) {
+    struct found *found = &lookup->found[lookup->index];
+    struct bytes value = found->item.value;
+    if (!found->item.entry) {
+        lookup->length += strlen("null");
+        next_item(lookup);
+        return 0;
+    }
+    struct bytes piece = text_utf8_prefix(text_after(value, lookup->offset), BATCH_PIECE_BYTES);
+    found->is_binary = !text_is_utf8(piece);
+    lookup->escaped_bytes += found->is_binary ? 0 : escaped_length(piece);
+    lookup->offset += piece.length;
+    if (found->is_binary || lookup->offset == value.length) {
+        char tail[TAIL_BYTES];
+        lookup->length += strlen("{") + key_member_length(found->item.key) +
+                          strlen(value_opening(found)) +
+                          (found->is_binary ? base64_length(value.length) : lookup->escaped_bytes) +
+                          (size_t)(write_tail(tail, lookup, &found->item) - tail);
+        next_item(lookup);
+    }
+    return found->item.key.length + piece.length;
+}
+
+static size_t write_step(struct lookup *lookup) {
+    const struct found *found = &lookup->found[lookup->index];
+    char *out = write_text(lookup->out, lookup->index > 0 && lookup->offset == 0 ? "," : "");
+    if (!found->item.entry) {
+        lookup->out = write_text(out, "null");
+        next_item(lookup);
+        return 0;
+    }
+    if (lookup->offset == 0) {
+        out = write_key_member(write_text(out, "{"), found->item.key);
+        out = write_text(out, value_opening(found));
+    }
+    struct bytes piece = text_after(found->item.value, lookup->offset);
+    piece.length = size_min(piece.length, BATCH_PIECE_BYTES);
+    lookup->out = found->is_binary ? write_base64(out, piece) : write_escaped(out, piece);
+    lookup->offset += piece.length;
+    if (lookup->offset == found->item.value.length) {
+        lookup->out = write_tail(lookup->out, lookup, &found->item);
+        next_item(lookup);
+    }
+    return found->item.key.length + piece.length;
+}
+
+static bool run_steps(struct request *request, struct lookup *lookup,
+                      size_t (*step)(struct lookup *lookup)) {
+    for (size_t bytes = 0; lookup->index < lookup->keys.count;) {
+        bytes += step(lookup);
+        if (bytes >= BATCH_PIECE_BYTES) {
+            if (request_slice_is_over(request)) {
+                return false;
+            }
+            bytes = 0;
+        }
+    }
+    return true;
+}
+
+static bool start_body(struct request *request, struct lookup *lookup) {
+    if (!reply_may_be(request, lookup->length) ||
+        !(lookup->body = request_resize(request, NULL, 0, lookup->length))) {
+        return false;
+    }
+    lookup->out = write_text(lookup->body, OPENING);
+    lookup->index = 0;
+    return true;
+}
+
+static void count_uses(struct api *api, const struct lookup *lookup) {
+    for (size_t i = 0; i < lookup->keys.count; i++) {
+        if (lookup->found[i].item.entry) {
+            api->counters.keyspace_hits++;
+            store_touch(api->store, lookup->found[i].item.entry);
+        } else {
+            api->counters.keyspace_misses++;
+        }
+    }
+}
+
+void batch_get(struct request *request) {
+    struct lookup *lookup = (struct lookup *)request->job;
+    if (!lookup) {
+        lookup = batch_start_keys(request, sizeof *lookup, release_lookup);
+    }
+    if (!lookup || !batch_read_keys(request, &lookup->keys) ||
+        (!lookup->found && !find_all(request, lookup)) ||
+        (!lookup->body &&
+         !(run_steps(request, lookup, measure_step) && start_body(request, lookup))) ||
+        !run_steps(request, lookup, write_step)) {
+        return;
+    }
+    count_uses(request->api, lookup);
+    write_text(lookup->out, CLOSING);
+    char *body = lookup->body;
+    lookup->body = NULL;
+    reply_owned(request, JSON_TYPE, body, lookup->length);
+}

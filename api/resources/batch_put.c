@@ -1,0 +1,183 @@
+/* POST /batch/put. Each item is checked and copied into a draft, over as many turns as that takes.
+ * The drafts are then committed together. */
+#include <stdio.h>
+
+#include "api/http/body.h"
+#include "api/http/head.h"
+#include "api/parse/text.h"
+#include "api/resources/batch.h"
+#include "api/resources/expiry.h"
+
+#define MEMBER_NAMES "key, key_base64, value, value_base64, ttl, content_type, content_encoding"
+
+enum member {
+    KEY,
+    KEY_BASE64,
+    VALUE,
+    VALUE_BASE64,
+    TTL,
+    CONTENT_TYPE,
+    CONTENT_ENCODING,
+    MEMBER_COUNT,
+};
+
+struct item {
+    struct bytes key;
+    struct expiry expiry;
+};
+
+struct insertion {
+    struct job job;
+    const struct token *next;
+    size_t count;
+    size_t opened;
+    struct bytes unwritten; /* of the last item opened */
+    bool is_base64;
+    size_t value_bytes;
+    struct store_write *writes;
+    struct item items[];
+};
+
+static void release_insertion(struct request *request) {
+    struct insertion *insertion = (struct insertion *)request->job;
+    for (size_t i = 0; i < insertion->opened; i++) {
+        store_draft_discard(request->api->store, insertion->writes[i].draft);
+    }
+}
+
+static struct insertion *start(struct request *request) {
+    struct batch_list list;
+    if (!batch_read_list(request, "items", &list)) {
+        return NULL;
+    }
+    struct insertion *insertion = request_start_job(
+        request,
+        sizeof *insertion + list.count * (sizeof(struct item) + sizeof(struct store_write)),
+        release_insertion);
+    if (insertion) {
+        insertion->next = list.first;
+        insertion->count = list.count;
+        insertion->writes = (struct store_write *)&insertion->items[list.count];
+    }
+    return insertion;
+}
+
+static bool read_value(struct request *request, struct batch_place place,
+                       const struct token **members, struct insertion *insertion) {
+    const struct token *token = members[VALUE] ? members[VALUE] : members[VALUE_BASE64];
+    if (!token || (members[VALUE] && members[VALUE_BASE64])) {
+        return batch_refuse(request, place,
+                            "needs exactly one of value and value_base64, as a string; serialise "
+                            "anything else, null too, first");
+    }
+    if (token->kind != TOKEN_STRING) {
+        return batch_refuse(request, place,
+                            "has %s for a value; a value is a string, so serialise it first",
+                            token_description(token));
+    }
+    insertion->is_base64 = token == members[VALUE_BASE64];
+    insertion->unwritten = insertion->is_base64 ? batch_unpadded(token) : token_text(token);
+    return true;
+}
+
+static bool read_ttl(struct request *request, struct batch_place place, const struct token *token,
+                     struct expiry *expiry) {
+    if (!token) {
+        return true;
+    }
+    if ((token->kind != TOKEN_STRING && token->kind != TOKEN_NUMBER) || token->length > 96) {
+        return batch_refuse(request, place,
+                            "has a ttl that is neither seconds nor a duration such as \"5m\"");
+    }
+    char name[32];
+    snprintf(name, sizeof name, "items[%zu].ttl", place.index);
+    return expiry_parse_ttl(request, name, token_text(token), expiry);
+}
+
+/* The closing quote of a string is no longer needed, so a NUL can take its place. */
+static bool read_label(struct request *request, struct batch_place place, const struct token *token,
+                       const char **label) {
+    if (!token) {
+        return true;
+    }
+    if (token->kind != TOKEN_STRING || !head_is_label(token_text(token))) {
+        return batch_refuse(request, place,
+                            "has a content_type or content_encoding that is not a string of at "
+                            "most %zu printable ASCII characters",
+                            STORE_MAX_LABEL_BYTES);
+    }
+    struct bytes text = text_trim(token_text(token));
+    ((char *)text.data)[text.length] = '\0';
+    *label = text.length > 0 ? text.data : NULL;
+    return true;
+}
+
+static bool open_item(struct request *request, struct insertion *insertion) {
+    struct batch_place place = {"items", insertion->opened};
+    struct item *item = &insertion->items[place.index];
+    const struct token *members[MEMBER_COUNT] = {NULL};
+    struct store_outline outline = {0};
+    if (!batch_read_members(request, place, insertion->next, MEMBER_NAMES, members) ||
+        !batch_read_key(request, place, members[KEY], members[KEY_BASE64], &item->key) ||
+        !read_value(request, place, members, insertion) ||
+        !read_ttl(request, place, members[TTL], &item->expiry) ||
+        !read_label(request, place, members[CONTENT_TYPE], &outline.content_type) ||
+        !read_label(request, place, members[CONTENT_ENCODING], &outline.content_encoding)) {
+        return false;
+    }
+    size_t length = insertion->unwritten.length;
+    outline.key = item->key;
+    outline.value_length = insertion->is_base64 ? length * 3 / 4 : length;
+    outline.expires = expiry_deadline(request->api, item->expiry, NULL) != STORE_NO_DEADLINE;
+    insertion->value_bytes += outline.value_length;
+    insertion->next = batch_skip(insertion->next);
+    return body_open_draft(request, &outline, &insertion->writes[insertion->opened++].draft);
+}
+
+static bool write_piece(struct request *request, struct insertion *insertion) {
+    size_t index = insertion->opened - 1;
+    struct bytes piece = {insertion->unwritten.data,
+                          size_min(insertion->unwritten.length, BATCH_PIECE_BYTES)};
+    insertion->unwritten = text_after(insertion->unwritten, piece.length);
+    if (insertion->is_base64 && !batch_decode(piece, (char *)piece.data, &piece.length)) {
+        return batch_refuse(request, (struct batch_place){"items", index},
+                            "has a value_base64 that is not standard base64 on one line");
+    }
+    enum store_status status =
+        store_draft_append(request->api->store, insertion->writes[index].draft, piece);
+    reply_store_failure(request, status, piece.length);
+    return status == STORE_OK;
+}
+
+static void commit(struct request *request, struct insertion *insertion) {
+    struct api *api = request->api;
+    for (size_t i = 0; i < insertion->count; i++) {
+        const struct item *item = &insertion->items[i];
+        struct store_item old;
+        bool keeps = item->expiry.kind == EXPIRY_KEEP && store_find(api->store, item->key, &old);
+        insertion->writes[i].deadline_ms = expiry_deadline(api, item->expiry, keeps ? &old : NULL);
+    }
+    enum store_status status =
+        insertion->count == 0
+            ? STORE_OK
+            : store_commit(api->store, insertion->writes, insertion->count, &request->claim);
+    if (status == STORE_OK) {
+        reply_json(request, json_pack("{sI}", "stored", (json_int_t)insertion->count));
+    }
+    reply_store_failure(request, status, insertion->value_bytes);
+}
+
+void batch_put(struct request *request) {
+    struct insertion *insertion = request->job ? (struct insertion *)request->job : start(request);
+    if (!insertion) {
+        return;
+    }
+    while (insertion->unwritten.length > 0 || insertion->opened < insertion->count) {
+        if (!(insertion->unwritten.length > 0 ? write_piece(request, insertion)
+                                              : open_item(request, insertion)) ||
+            request_slice_is_over(request)) {
+            return;
+        }
+    }
+    commit(request, insertion);
+}

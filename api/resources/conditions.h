@@ -1,0 +1,21 @@
+/* If-Match and If-None-Match (RFC 9110, 13.2.2). */
+#ifndef LARDER_API_RESOURCES_CONDITIONS_H
+#define LARDER_API_RESOURCES_CONDITIONS_H
+
+#include "api/http/request.h"
+
+enum condition {
+    CONDITION_MET,
+    CONDITION_NOT_MODIFIED, /* only for GET and HEAD */
+    CONDITION_REFUSED,      /* and answered */
+};
+
+/* `current` is NULL for a missing key. */
+enum condition conditions_judge(struct request *request, const struct store_item *current);
+
+/* Looks the key up and judges the conditions of a write. Sets `current` to the item, or to NULL for
+ * a missing key. False if it has answered. */
+bool conditions_find(struct request *request, struct store_item *item,
+                     const struct store_item **current);
+
+#endif

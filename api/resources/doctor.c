@@ -1,0 +1,162 @@
+/* /memory/doctor. Every finding needs a large amount as well as a bad ratio, so that a nearly empty
+ * server, whose ratios mean nothing, is healthy. */
+#include <inttypes.h>
+#include <stdarg.h>
+#include <stdio.h>
+
+#include "api/http/budget.h"
+#include "api/parse/units.h"
+#include "api/resources/figures.h"
+#include "api/resources/resources.h"
+
+#define NOTABLE_BYTES (8 * MIB)
+#define RECENT_MS (300 * SECOND_MS)
+
+struct examination {
+    const struct api *api;
+    const struct store_config *config;
+    struct census census;
+    json_t *findings; /* NULL once memory has run out */
+};
+
+struct diagnosis {
+    const char *code;
+    const char *severity;
+    const char *advice;
+};
+
+PRINTF_LIKE(3)
+static void report(struct examination *examination, struct diagnosis diagnosis, const char *format,
+                   ...) {
+    char message[512];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(message, sizeof message, format, arguments);
+    va_end(arguments);
+    if (json_array_append_new(examination->findings,
+                              json_pack("{ss ss ss ss}", "code", diagnosis.code, "severity",
+                                        diagnosis.severity, "message", message, "advice",
+                                        diagnosis.advice)) != 0) {
+        json_decref(examination->findings);
+        examination->findings = NULL;
+    }
+}
+
+static void check_fragmentation(struct examination *examination) {
+    const struct census *census = &examination->census;
+    size_t waste = size_over(census->allocator.active, census->allocator.allocated);
+    if (waste < NOTABLE_BYTES || waste < census->allocator.allocated / 4) {
+        return;
+    }
+    const char *advice = "Set activedefrag to yes.";
+    if (census->store.defrag_effort > 0) {
+        advice = "Active defrag is working on it. Raise active-defrag-cycle-max to hurry it.";
+    } else if (examination->config->defrag.enabled) {
+        advice = "Lower active-defrag-threshold-lower and active-defrag-ignore-bytes, so that "
+                 "defrag starts. Values that are being sent cannot be moved.";
+    }
+    report(examination, (struct diagnosis){"high_fragmentation", "warning", advice},
+           "%s is lost to holes between values, beside %s in use.", human_size(waste).text,
+           human_size(census->allocator.allocated).text);
+}
+
+static void check_swap(struct examination *examination) {
+    const struct census *census = &examination->census;
+    if (census->system.swapped >= size_max(NOTABLE_BYTES, census->used / 20)) {
+        report(examination,
+               (struct diagnosis){"swapping", "critical",
+                                  "Lower maxmemory, free memory on the machine, or turn swap off "
+                                  "for larder: every read of a swapped page stalls all clients."},
+               "%s of the process is in swap.", human_size(census->system.swapped).text);
+    }
+}
+
+static void check_peak(struct examination *examination) {
+    const struct census *census = &examination->census;
+    if (census->peak - census->used >= NOTABLE_BYTES && census->peak > census->used / 2 * 3) {
+        report(examination,
+               (struct diagnosis){"peak_far_above_use", "info",
+                                  "Size the container for the peak if it will come again, or lower "
+                                  "maxmemory. Free pages go back to the system by themselves."},
+               "Memory use peaked at %s and is now %s.", human_size(census->peak).text,
+               human_size(census->used).text);
+    }
+}
+
+static void check_connections(struct examination *examination) {
+    const struct api *api = examination->api;
+    size_t limit = api->config.max_client_bytes;
+    size_t held = budget_used(api);
+    size_t buffers = size_over(held, api->connection_count * budget_fixed_bytes(false));
+    if ((limit && held > limit / 4 * 3) ||
+        buffers >= size_max(NOTABLE_BYTES, examination->census.store.used_bytes / 10)) {
+        report(examination,
+               (struct diagnosis){"large_connection_buffers", "warning",
+                                  "Look in /admin/clients for slow readers and stalled uploads. "
+                                  "Lower request-timeout or client-output-buffer-limit to close "
+                                  "them sooner, or raise maxmemory-clients."},
+               "%zu connections hold %s, of which %s is buffers.", api->connection_count,
+               human_size(held).text, human_size(buffers).text);
+    }
+}
+
+static void check_refusals(struct examination *examination) {
+    const struct api *api = examination->api;
+    uint64_t ago_ms = api_now_ms(api) - api->last_refused_write_ms;
+    if (api->last_refused_write_ms && ago_ms < RECENT_MS) {
+        report(examination,
+               (struct diagnosis){"writes_refused", "critical",
+                                  "Raise maxmemory, delete keys, or choose a maxmemory-policy that "
+                                  "can evict, such as allkeys-lru."},
+               "Writes refused for want of room: %" PRIu64 ", the last %" PRIu64
+               " seconds ago. maxmemory-policy is %s.",
+               examination->census.store.counters.refused_writes, ago_ms / SECOND_MS,
+               store_policy_name(examination->config->policy));
+    }
+}
+
+static void check_policy(struct examination *examination) {
+    const struct store_stats *store = &examination->census.store;
+    if (store_policy_is_volatile(examination->config->policy) && store->keys > 0 &&
+        store->expires == 0) {
+        report(examination,
+               (struct diagnosis){"volatile_policy_without_ttls", "warning",
+                                  "Give keys a TTL, set default-ttl, or choose an allkeys policy. "
+                                  "As it is, a full cache will refuse writes."},
+               "%s evicts only keys with a TTL, and none of the %zu keys has one.",
+               store_policy_name(examination->config->policy), store->keys);
+    }
+}
+
+static void check_container(struct examination *examination) {
+    const struct api_system *system = &examination->census.system;
+    size_t max_bytes = examination->config->max_bytes;
+    if (!system->container_limit || (max_bytes && max_bytes <= system->room_for_data)) {
+        return;
+    }
+    report(examination,
+           (struct diagnosis){"maxmemory_near_container_limit", "warning",
+                              system->max_resident
+                                  ? "Set maxmemory to auto, or raise the container's limit. As it "
+                                    "is, maxmemory-rss will be reached first, at a cost in speed."
+                                  : "Set maxmemory and maxmemory-rss to auto, or raise the "
+                                    "container's limit. As it is, larder may be killed."},
+           "maxmemory is %s, but the container's %s leaves about %s for data after the process, "
+           "connections and allocator slack.",
+           max_bytes ? human_size(max_bytes).text : "unlimited",
+           human_size(system->container_limit).text, human_size(system->room_for_data).text);
+}
+
+void doctor_get(struct request *request) {
+    struct api *api = request->api;
+    struct examination examination = {api, store_config(api->store), census_take(api),
+                                      json_array()};
+    check_refusals(&examination);
+    check_swap(&examination);
+    check_container(&examination);
+    check_policy(&examination);
+    check_fragmentation(&examination);
+    check_connections(&examination);
+    check_peak(&examination);
+    reply_json(request, json_pack("{so}", "findings", examination.findings));
+}

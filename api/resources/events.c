@@ -1,0 +1,125 @@
+/* /events and /channels/{name}: what goes into the streams. */
+#include "api/http/body.h"
+#include "api/http/query.h"
+#include "api/http/streams.h"
+#include "api/json_writer.h"
+#include "api/parse/text.h"
+#include "api/resources/resources.h"
+
+/* ---- Changes to keys. JSON escapes line breaks, so a key cannot forge an event. ---- */
+
+static const char *const EVENT_NAMES[] = {
+    [STORE_EVENT_SET] = "set",        [STORE_EVENT_DELETE] = "del",
+    [STORE_EVENT_EXPIRE] = "expired", [STORE_EVENT_EVICT] = "evicted",
+    [STORE_EVENT_FLUSH] = "flush",
+};
+
+#define NO_KEY "\"key\":null"
+
+static size_t measure_event(const struct publication *publication) {
+    return strlen("event: \ndata: {}\n\n") + strlen(publication->content) +
+           (publication->subject.data ? key_member_length(publication->subject) : strlen(NO_KEY));
+}
+
+static void write_event(const struct publication *publication, char *out) {
+    out = write_text(write_text(write_text(out, "event: "), publication->content), "\ndata: {");
+    out = publication->subject.data ? write_key_member(out, publication->subject)
+                                    : write_text(out, NO_KEY);
+    write_text(out, "}\n\n");
+}
+
+static void publish_event(void *context, enum store_event event, struct bytes key) {
+    streams_publish(context, &(struct publication){STREAM_EVENTS, key, 1U << event, measure_event,
+                                                   write_event, EVENT_NAMES[event]});
+}
+
+void events_follow_subscribers(struct api *api) {
+    store_observe(api->store, api->subscribers[STREAM_EVENTS] ? publish_event : NULL, api);
+}
+
+static bool read_types(struct request *request, unsigned *types) {
+    char space[QUERY_WORD_BYTES];
+    struct bytes list;
+    if (!query_text(request, PARAMETER_TYPES, space, sizeof space, &list)) {
+        return false;
+    }
+    *types = list.length > 0 ? 0 : STREAM_ALL_TYPES;
+    while (list.length > 0) {
+        struct bytes name = text_trim(text_take_until(&list, ','));
+        size_t event = 0;
+        while (event < COUNT_OF(EVENT_NAMES) && !text_is(name, EVENT_NAMES[event])) {
+            event++;
+        }
+        if (event == COUNT_OF(EVENT_NAMES)) {
+            reply_problem(request, PROBLEM_INVALID_PARAMETER,
+                          "types lists '%s'; those known are set, del, expired, evicted and flush.",
+                          text_excerpt(name).text);
+            return false;
+        }
+        *types |= 1U << event;
+    }
+    return true;
+}
+
+void events_subscribe(struct request *request) {
+    char space[STORE_MAX_KEY_BYTES];
+    struct bytes prefix;
+    unsigned types;
+    if (query_text(request, PARAMETER_PREFIX, space, sizeof space, &prefix) &&
+        read_types(request, &types)) {
+        streams_open(request, STREAM_EVENTS, prefix, types);
+    }
+}
+
+/* ---- Messages. Each line gets a `data:` of its own, so none can be taken for a field. ---- */
+
+/* Takes off one line. False for the last, which has no break after it. */
+static bool take_line(struct bytes *text, struct bytes *line) {
+    *line = (struct bytes){text->data, 0};
+    while (line->length < text->length && line->data[line->length] != '\n' &&
+           line->data[line->length] != '\r') {
+        line->length++;
+    }
+    *text = text_after(*text, line->length);
+    bool carriage_return = text_take(text, '\r');
+    return text_take(text, '\n') || carriage_return;
+}
+
+static size_t measure_message(const struct publication *publication) {
+    struct bytes text = *(const struct bytes *)publication->content;
+    size_t length = strlen("event: message\n\n");
+    for (bool more = true; more;) {
+        struct bytes line;
+        more = take_line(&text, &line);
+        length += strlen("data: \n") + line.length;
+    }
+    return length;
+}
+
+static void write_message(const struct publication *publication, char *out) {
+    struct bytes text = *(const struct bytes *)publication->content;
+    out = write_text(out, "event: message\n");
+    for (bool more = true; more;) {
+        struct bytes line;
+        more = take_line(&text, &line);
+        out = write_text(mempcpy(write_text(out, "data: "), line.data, line.length), "\n");
+    }
+    write_text(out, "\n");
+}
+
+void channels_publish(struct request *request) {
+    struct bytes text = body_text(request);
+    if (!text_is_utf8(text)) {
+        reply_problem(request, PROBLEM_INVALID_BODY,
+                      "A message must be UTF-8 text; encode other bytes first, as base64 say.");
+        return;
+    }
+    size_t receivers = streams_publish(
+        request->api, &(struct publication){STREAM_CHANNEL, request->key, STREAM_ALL_TYPES,
+                                            measure_message, write_message, &text});
+    reply_json(request, json_pack("{sI}", "receivers", (json_int_t)receivers));
+}
+
+void channels_subscribe(struct request *request) {
+    streams_open(request, STREAM_CHANNEL, request->key, STREAM_ALL_TYPES);
+}

@@ -1,0 +1,151 @@
+/* /keys/{key} and /meta/{key}. */
+#include "api/http/access.h"
+#include "api/http/body.h"
+#include "api/http/head.h"
+#include "api/http/query.h"
+#include "api/json_writer.h"
+#include "api/parse/etag.h"
+#include "api/resources/conditions.h"
+#include "api/resources/expiry.h"
+#include "api/resources/resources.h"
+
+static void send_item(struct request *request, unsigned status, const struct store_item *item) {
+    if (!reply_item(request, status, item)) {
+        return;
+    }
+    reply_header(request, MHD_HTTP_HEADER_ETAG, etag_of(store_digest(item->entry)).text);
+    if (item->deadline_ms != STORE_NO_DEADLINE) {
+        char seconds[24];
+        *write_number(seconds, (item->deadline_ms - api_now_ms(request->api) + 999) / 1000) = '\0';
+        reply_header(request, "TTL", seconds);
+    }
+    /* Stored HTML must never run as a page of this origin. */
+    reply_header(request, "X-Content-Type-Options", "nosniff");
+    reply_header(request, "Content-Security-Policy", "sandbox");
+}
+
+/* Renewing may move the entry, so the item is looked up again. */
+static bool renew(struct request *request, struct expiry expiry, struct store_item *item) {
+    struct store *store = request->api->store;
+    enum store_status status = store_set_deadline(
+        store, request->key, expiry_deadline(request->api, expiry, item), &request->claim);
+    reply_store_failure(request, status, request->key.length);
+    return status == STORE_OK && store_find(store, request->key, item);
+}
+
+void keys_get(struct request *request) {
+    struct api *api = request->api;
+    bool is_use = request->method == METHOD_GET;
+    bool renews = query_has(request, PARAMETER_TTL);
+    struct expiry expiry;
+    if (renews && !(access_require(request, ROLE_WRITER) && expiry_read(request, &expiry))) {
+        return;
+    }
+    struct store_item item;
+    if (!store_find(api->store, request->key, &item)) {
+        api->counters.keyspace_misses += is_use;
+        reply_key_not_found(request);
+        return;
+    }
+    enum condition condition = conditions_judge(request, &item);
+    if (condition == CONDITION_REFUSED ||
+        (condition == CONDITION_MET && !reply_may_be(request, item.value.length)) ||
+        (renews && !renew(request, expiry, &item))) {
+        return;
+    }
+    if (is_use) {
+        api->counters.keyspace_hits++;
+        store_touch(api->store, item.entry);
+    }
+    send_item(request, condition == CONDITION_MET ? MHD_HTTP_OK : MHD_HTTP_NOT_MODIFIED, &item);
+}
+
+/* Sets `label` to NULL if the header is absent or empty. */
+static bool read_label(struct request *request, const char *header, struct bytes text,
+                       char space[STORE_MAX_LABEL_BYTES + 1], const char **label) {
+    *label = NULL;
+    if (!head_is_label(text)) {
+        reply_problem(request, PROBLEM_INVALID_HEADER,
+                      "%s must be printable ASCII of at most %zu bytes.", header,
+                      STORE_MAX_LABEL_BYTES);
+        return false;
+    }
+    if (text.length > 0) {
+        *(char *)mempcpy(space, text.data, text.length) = '\0';
+        *label = space;
+    }
+    return true;
+}
+
+void keys_begin_put(struct request *request) {
+    char type[STORE_MAX_LABEL_BYTES + 1];
+    char encoding[STORE_MAX_LABEL_BYTES + 1];
+    struct store_outline outline = {.key = request->key,
+                                    .value_length = request->head.chunked
+                                                        ? STORE_UNKNOWN_LENGTH
+                                                        : request->head.content_length};
+    struct expiry expiry;
+    if (expiry_read(request, &expiry) &&
+        read_label(request, "Content-Type", request->head.content_type, type,
+                   &outline.content_type) &&
+        read_label(request, "Content-Encoding", request->head.content_encoding, encoding,
+                   &outline.content_encoding)) {
+        outline.expires = expiry_deadline(request->api, expiry, NULL) != STORE_NO_DEADLINE;
+        body_open_draft(request, &outline, &request->draft);
+    }
+}
+
+/* Conditions and deadline are judged here and not with the head: this is the moment of the write.
+ */
+void keys_put(struct request *request) {
+    struct api *api = request->api;
+    struct expiry expiry;
+    struct store_item item;
+    const struct store_item *old = NULL;
+    if (!expiry_read(request, &expiry) ||
+        ((request->head.conditional || expiry.kind == EXPIRY_KEEP) &&
+         !conditions_find(request, &item, &old))) {
+        return;
+    }
+    struct store_write write = {.draft = request->draft,
+                                .deadline_ms = expiry_deadline(api, expiry, old)};
+    if (expiry_has_passed(api, write.deadline_ms)) {
+        store_delete(api->store, request->key);
+        reply_empty(request, MHD_HTTP_NO_CONTENT);
+        return;
+    }
+    enum store_status status = store_commit(api->store, &write, 1, &request->claim);
+    request->draft = write.draft;
+    if (status == STORE_OK) {
+        reply_empty(request, write.replaced ? MHD_HTTP_NO_CONTENT : MHD_HTTP_CREATED);
+        reply_header(request, MHD_HTTP_HEADER_ETAG, etag_of(write.digest).text);
+    }
+    reply_store_failure(request, status, request->received);
+}
+
+void keys_delete(struct request *request) {
+    struct store_item item;
+    const struct store_item *old;
+    if (!request->head.conditional || conditions_find(request, &item, &old)) {
+        store_delete(request->api->store, request->key);
+        reply_empty(request, MHD_HTTP_NO_CONTENT);
+    }
+}
+
+void keys_describe(struct request *request) {
+    struct api *api = request->api;
+    struct store_item item;
+    if (!store_find(api->store, request->key, &item)) {
+        reply_key_not_found(request);
+        return;
+    }
+    struct store_usage usage = store_usage(api->store, item.entry);
+    reply_json(request,
+               json_pack("{sI sI ss ss* ss so sI si}", "size", (json_int_t)item.value.length,
+                         "memory_usage", (json_int_t)usage.memory_bytes, "content_type",
+                         item.content_type, "content_encoding",
+                         item.content_encoding[0] ? item.content_encoding : NULL, "etag",
+                         etag_of(store_digest(item.entry)).text, "ttl_ms",
+                         expiry_ttl_json(api, item.deadline_ms), "idle_seconds",
+                         (json_int_t)(usage.idle_ms / 1000), "frequency", (int)usage.frequency));
+}

@@ -1,0 +1,96 @@
+/* /memory: the fields of Redis's INFO memory, in its order. */
+#include <assert.h>
+
+#include "api/resources/figures.h"
+#include "api/resources/resources.h"
+
+struct census census_take(struct api *api) {
+    struct census census = {
+        .store = store_stats(api->store),
+        .allocator = store_allocator_stats(api->store),
+        .system = api->host.measure(api->host.context),
+        .used = api_used_bytes(api),
+    };
+    census.peak = api->peak_bytes;
+    census.not_counted = census.used - census.store.used_bytes;
+    census.overhead = census.used - census.store.entry_bytes;
+    census.clients = size_over(api->holdings.heap_bytes + census.store.transit_bytes,
+                               store_departing_bytes(api->store) + api->holdings.closing_bytes);
+    return census;
+}
+
+size_t memory_figures(const struct api *api, const struct census *census, struct figure *figures) {
+    const struct store_config *config = store_config(api->store);
+    const struct store_allocator_stats *allocator = &census->allocator;
+    size_t resident = census->system.resident;
+    size_t dataset = census->store.entry_bytes;
+    const struct figure table[] = {
+        AMOUNT("used_memory", census->used),
+        HUMAN("used_memory_human", census->used),
+        AMOUNT("used_memory_rss", resident),
+        HUMAN("used_memory_rss_human", resident),
+        AMOUNT("used_memory_peak", census->peak),
+        HUMAN("used_memory_peak_human", census->peak),
+        PERCENT("used_memory_peak_perc", census->used, census->peak),
+        AMOUNT("used_memory_overhead", census->overhead),
+        AMOUNT("used_memory_startup", api->startup_bytes),
+        AMOUNT("used_memory_dataset", dataset),
+        PERCENT("used_memory_dataset_perc", dataset, census->used - api->startup_bytes),
+        AMOUNT("allocator_allocated", allocator->allocated),
+        AMOUNT("allocator_active", allocator->active),
+        AMOUNT("allocator_resident", allocator->resident),
+        AMOUNT("allocator_muzzy", allocator->muzzy),
+        AMOUNT("total_system_memory", census->system.total),
+        HUMAN("total_system_memory_human", census->system.total),
+        /* larder has no scripts or functions. */
+        AMOUNT("used_memory_lua", 0),
+        AMOUNT("used_memory_vm_eval", 0),
+        HUMAN("used_memory_lua_human", 0),
+        AMOUNT("used_memory_scripts_eval", 0),
+        AMOUNT("number_of_cached_scripts", 0),
+        AMOUNT("number_of_functions", 0),
+        AMOUNT("number_of_libraries", 0),
+        AMOUNT("used_memory_vm_functions", 0),
+        AMOUNT("used_memory_vm_total", 0),
+        HUMAN("used_memory_vm_total_human", 0),
+        AMOUNT("used_memory_functions", 0),
+        AMOUNT("used_memory_scripts", 0),
+        HUMAN("used_memory_scripts_human", 0),
+        AMOUNT("maxmemory", config->max_bytes),
+        HUMAN("maxmemory_human", config->max_bytes),
+        TEXT("maxmemory_policy", store_policy_name(config->policy)),
+        RATIO("allocator_frag_ratio", allocator->active, allocator->allocated),
+        AMOUNT("allocator_frag_bytes", allocator->active - allocator->allocated),
+        RATIO("allocator_rss_ratio", allocator->resident, allocator->active),
+        AMOUNT("allocator_rss_bytes", allocator->resident - allocator->active),
+        RATIO("rss_overhead_ratio", resident, allocator->resident),
+        AMOUNT("rss_overhead_bytes", resident - allocator->resident),
+        RATIO("mem_fragmentation_ratio", resident, census->used),
+        AMOUNT("mem_fragmentation_bytes", resident - census->used),
+        AMOUNT("mem_not_counted_for_evict", census->not_counted),
+        /* Nor has it replicas, a cluster or an append-only log. */
+        AMOUNT("mem_replication_backlog", 0),
+        AMOUNT("mem_total_replication_buffers", 0),
+        AMOUNT("mem_clients_slaves", 0),
+        AMOUNT("mem_clients_normal", census->clients),
+        AMOUNT("mem_cluster_links", 0),
+        AMOUNT("mem_aof_buffer", 0),
+        TEXT("mem_allocator", allocator->name),
+        AMOUNT("mem_overhead_db_hashtable_rehashing", census->store.rehashing_bytes),
+        AMOUNT("active_defrag_running", census->store.defrag_effort),
+        AMOUNT("lazyfree_pending_objects", census->store.pending_objects),
+        COUNTER("lazyfreed_objects", census->store.counters.lazyfreed_objects),
+        AMOUNT("maxmemory_rss", census->system.max_resident),
+        AMOUNT("maxmemory_clients", api->config.max_client_bytes),
+        AMOUNT("container_memory_limit", census->system.container_limit),
+    };
+    static_assert(COUNT_OF(table) <= FIGURES_CAPACITY, "callers have room for this many");
+    memcpy(figures, table, sizeof table);
+    return COUNT_OF(table);
+}
+
+void memory_get(struct request *request) {
+    struct census census = census_take(request->api);
+    struct figure figures[FIGURES_CAPACITY];
+    figures_reply(request, "Memory", figures, memory_figures(request->api, &census, figures));
+}

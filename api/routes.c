@@ -1,0 +1,112 @@
+#include "api/routes.h"
+
+#include <assert.h>
+#include <stdio.h>
+
+#include "api/parse/text.h"
+#include "api/resources/resources.h"
+
+#define WITH(name) (1U << PARAMETER_##name)
+#define EXPIRY (WITH(TTL) | WITH(EXPIRES_AT))
+#define FILTER (WITH(PREFIX) | WITH(MATCH))
+
+/* The busiest come first, and the rows of one path stand together. */
+/* clang-format off */
+static const struct route ROUTES[] = {
+    {"get",           METHOD_GET,    "/keys/{key}",         ROLE_READER, WITH(TTL),         BODY_NONE,    keys_get, NULL},
+    {"put",           METHOD_PUT,    "/keys/{key}",         ROLE_WRITER, EXPIRY,            BODY_VALUE,   keys_put, keys_begin_put},
+    {"delete",        METHOD_DELETE, "/keys/{key}",         ROLE_WRITER, 0,                 BODY_NONE,    keys_delete, NULL},
+    {"head",          METHOD_HEAD,   "/keys/{key}",         ROLE_READER, 0,                 BODY_NONE,    keys_get, NULL},
+    {"incr",          METHOD_POST,   "/incr/{key}",         ROLE_WRITER, EXPIRY | WITH(BY), BODY_NONE,    counter_increment, NULL},
+    {"batch_get",     METHOD_POST,   "/batch/get",          ROLE_READER, 0,                 BODY_BATCH,   batch_get, NULL},
+    {"batch_put",     METHOD_POST,   "/batch/put",          ROLE_WRITER, 0,                 BODY_BATCH,   batch_put, NULL},
+    {"batch_delete",  METHOD_POST,   "/batch/delete",       ROLE_WRITER, 0,                 BODY_BATCH,   batch_delete, NULL},
+    {"get_ttl",       METHOD_GET,    "/ttl/{key}",          ROLE_READER, 0,                 BODY_NONE,    ttl_get, NULL},
+    {"set_ttl",       METHOD_PUT,    "/ttl/{key}",          ROLE_WRITER, EXPIRY | WITH(IF), BODY_NONE,    ttl_put, NULL},
+    {"delete_ttl",    METHOD_DELETE, "/ttl/{key}",          ROLE_WRITER, 0,                 BODY_NONE,    ttl_delete, NULL},
+    {"meta",          METHOD_GET,    "/meta/{key}",         ROLE_READER, 0,                 BODY_NONE,    keys_describe, NULL},
+    {"list",          METHOD_GET,    "/keys",               ROLE_READER, FILTER | WITH(COUNT) | WITH(CURSOR), BODY_NONE, listing_get, NULL},
+    {"invalidate",    METHOD_DELETE, "/keys",               ROLE_WRITER, FILTER,            BODY_NONE,    listing_delete, NULL},
+    {"publish",       METHOD_POST,   "/channels/{name}",    ROLE_WRITER, 0,                 BODY_CONTROL, channels_publish, NULL},
+    {"subscribe",     METHOD_GET,    "/channels/{name}",    ROLE_READER, 0,                 BODY_NONE,    channels_subscribe, NULL},
+    {"events",        METHOD_GET,    "/events",             ROLE_READER, WITH(PREFIX) | WITH(TYPES), BODY_NONE, events_subscribe, NULL},
+    {"memory",        METHOD_GET,    "/memory",             ROLE_READER, WITH(FORMAT),      BODY_NONE,    memory_get, NULL},
+    {"doctor",        METHOD_GET,    "/memory/doctor",      ROLE_READER, 0,                 BODY_NONE,    doctor_get, NULL},
+    {"top",           METHOD_GET,    "/memory/top",         ROLE_READER, WITH(COUNT),       BODY_NONE,    top_get, NULL},
+    {"stats",         METHOD_GET,    "/stats",              ROLE_READER, WITH(FORMAT),      BODY_NONE,    stats_get, NULL},
+    {"healthz",       METHOD_GET,    "/healthz",            ROLE_ANYONE, 0,                 BODY_NONE,    health_alive, NULL},
+    {"readyz",        METHOD_GET,    "/readyz",             ROLE_ANYONE, 0,                 BODY_NONE,    health_ready, NULL},
+    {"index",         METHOD_GET,    "/",                   ROLE_ANYONE, 0,                 BODY_NONE,    index_get, NULL},
+    {"openapi",       METHOD_GET,    "/openapi.json",       ROLE_ANYONE, 0,                 BODY_NONE,    embedded_openapi, NULL},
+    {"get_config",    METHOD_GET,    "/admin/config",       ROLE_ADMIN,  0,                 BODY_NONE,    admin_get_config, NULL},
+    {"set_config",    METHOD_PATCH,  "/admin/config",       ROLE_ADMIN,  0,                 BODY_CONTROL, admin_patch_config, NULL},
+    {"list_clients",  METHOD_GET,    "/admin/clients",      ROLE_ADMIN,  WITH(COUNT),       BODY_NONE,    clients_list, NULL},
+    {"close_client",  METHOD_DELETE, "/admin/clients/{id}", ROLE_ADMIN,  0,                 BODY_NONE,    clients_close, NULL},
+    {"flush",         METHOD_POST,   "/admin/flush",        ROLE_ADMIN,  0,                 BODY_NONE,    admin_flush, NULL},
+    {"purge",         METHOD_POST,   "/admin/purge",        ROLE_ADMIN,  0,                 BODY_NONE,    admin_purge, NULL},
+};
+/* clang-format on */
+
+static_assert(COUNT_OF(ROUTES) <= ROUTE_CAPACITY, "figures are kept for each route");
+
+static const char *const METHOD_NAMES[METHOD_OTHER] = {"GET",    "HEAD",  "PUT",    "POST",
+                                                       "DELETE", "PATCH", "OPTIONS"};
+
+const struct route *routes_all(size_t *count) {
+    *count = COUNT_OF(ROUTES);
+    return ROUTES;
+}
+
+enum method method_named(const char *name) {
+    enum method method = METHOD_GET;
+    while (method < METHOD_OTHER && strcmp(METHOD_NAMES[method], name) != 0) {
+        method++;
+    }
+    return method;
+}
+
+const char *method_name(enum method method) {
+    return method < METHOD_OTHER ? METHOD_NAMES[method] : "?";
+}
+
+static bool path_matches(const char *pattern, struct bytes path, struct bytes *rest) {
+    size_t same = 0;
+    while (same < path.length && pattern[same] != '{' && pattern[same] == path.data[same]) {
+        same++;
+    }
+    if (pattern[same] == '{') {
+        *rest = text_after(path, same);
+        return true;
+    }
+    return same == path.length && pattern[same] == '\0';
+}
+
+struct route_match routes_find(enum method method, struct bytes path) {
+    struct route_match match = {0};
+    for (const struct route *route = ROUTES; route < ROUTES + COUNT_OF(ROUTES); route++) {
+        if (!path_matches(route->path, path, &match.rest)) {
+            if (match.methods) {
+                break;
+            }
+            continue;
+        }
+        unsigned methods = 1U << route->method | (route->method == METHOD_GET) << METHOD_HEAD;
+        match.methods |= methods;
+        if (methods & 1U << method) {
+            match.route = route;
+        }
+    }
+    return match;
+}
+
+struct method_list routes_allow(unsigned methods) {
+    struct method_list list = {""};
+    size_t length = 0;
+    for (enum method method = METHOD_GET; method < METHOD_OTHER; method++) {
+        if (methods & 1U << method) {
+            length += (size_t)snprintf(list.text + length, sizeof list.text - length, "%s%s",
+                                       length > 0 ? ", " : "", METHOD_NAMES[method]);
+        }
+    }
+    return list;
+}

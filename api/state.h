@@ -1,0 +1,107 @@
+/* What the files of api/ share. Nothing outside api/ includes this. */
+#ifndef LARDER_API_STATE_H
+#define LARDER_API_STATE_H
+
+#include <microhttpd.h>
+
+#include "api/api.h"
+#include "api/routes.h"
+
+#define PRINTF_LIKE(format_index) __attribute__((format(printf, format_index, (format_index) + 1)))
+
+#define TOKEN_HASH_BYTES 32
+
+struct api_counters {
+    uint64_t connections_received;
+    uint64_t rejected_connections;
+    uint64_t evicted_clients;
+    uint64_t output_limit_disconnections;
+    uint64_t query_limit_disconnections;
+    uint64_t timed_out_clients;
+    uint64_t refused_for_connection_memory;
+    uint64_t commands;
+    uint64_t error_replies;
+    uint64_t denied_requests;
+    uint64_t keyspace_hits;
+    uint64_t keyspace_misses;
+    uint64_t input_bytes;
+    uint64_t output_bytes;
+};
+
+/* What connections hold, apart from the store's transit_bytes. */
+struct api_holdings {
+    size_t heap_bytes;
+    size_t socket_bytes;  /* queued in the kernel, as last measured */
+    size_t closing_bytes; /* the part of all three that closing connections are about to free */
+};
+
+/* Warnings about clients come in floods, so only so many are logged each second. */
+struct log_ration {
+    uint64_t second;
+    unsigned logged;
+    unsigned dropped;
+};
+
+struct api {
+    struct api_config config;
+    struct store *store;
+    struct store_clock clock;
+    struct api_host host;
+
+    bool has_token[ROLE_COUNT];
+    unsigned char token_hashes[ROLE_COUNT][TOKEN_HASH_BYTES];
+
+    struct MHD_Daemon *plain_daemon;
+    struct MHD_Daemon *tls_daemon;
+    struct certificate *certificate;
+    struct lingerers *linger;
+    int hangup_epoll;
+    bool run_again; /* libmicrohttpd has work that its own timeout does not tell of */
+    bool draining;
+
+    struct connection **connections; /* in no order */
+    size_t connection_count;
+    size_t connection_capacity;
+    struct connection *arriving; /* while it is being handed to libmicrohttpd */
+    uint64_t last_connection_id;
+    struct api_holdings holdings;
+
+    struct subscriber *subscribers[2]; /* by enum stream_kind */
+    size_t subscriber_count;
+
+    struct {
+        uint64_t next_round_ms;
+        size_t remaining; /* connections still to look at in this round */
+        unsigned fruitless_turns;
+        size_t chunked_uploads;
+    } watchdog;
+
+    uint64_t retry_us[2]; /* spent in this turn on waiting writes, and on other long work */
+    size_t waiting_requests;
+
+    uint64_t started_ms;
+    int64_t unix_offset_ms; /* Unix time less the store's time */
+    size_t startup_bytes;
+    size_t peak_bytes;
+    uint64_t last_refused_write_ms;
+    struct api_counters counters;
+    struct log_ration log_ration;
+
+    char key_space[STORE_MAX_KEY_BYTES]; /* the decoded key of the request being handled */
+};
+
+static inline uint64_t api_now_ms(const struct api *api) {
+    return store_now_ms(api->store);
+}
+
+static inline uint64_t api_clock_us(const struct api *api) {
+    return api->clock.microseconds(api->clock.context);
+}
+
+/* The arguments must be fit for a log already: see text_excerpt. */
+void api_log(struct api *api, enum api_log_level level, const char *format, ...) PRINTF_LIKE(3);
+
+/* used_memory; notes a new peak. */
+size_t api_used_bytes(struct api *api);
+
+#endif
