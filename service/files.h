@@ -1,0 +1,14 @@
+/* Small files, read whole. */
+#ifndef LARDER_SERVICE_FILES_H
+#define LARDER_SERVICE_FILES_H
+
+#include "api/api.h"
+
+/* The text as UTF-8 with a NUL after it, whichever way it was saved; the caller frees it. NULL,
+ * with a complaint that names the file, if it cannot be read or is over 1 MiB. Pipes work too. */
+char *file_read_text(const char *path, size_t *length, struct api_complaint *complaint);
+
+/* The same for bytes in memory. */
+char *file_decode_text(struct bytes raw, size_t *length, struct api_complaint *complaint);
+
+#endif

@@ -1,0 +1,57 @@
+#include "service/log.h"
+
+#include <stdarg.h>
+#include <stdio.h>
+#include <unistd.h>
+
+#include "api/json_writer.h"
+#include "api/parse/dates.h"
+#include "api/parse/text.h"
+#include "service/system.h"
+
+#define MESSAGE_BYTES 1536
+
+static void write_line(const struct log *log, const char *level, const char *raw_message) {
+    char message[MESSAGE_BYTES];
+    char line[2 * MESSAGE_BYTES + 128];
+    struct date_text now = format_date(system_unix_ms());
+    text_make_printable(bytes_of(raw_message), message, sizeof message);
+    char *end = line;
+    if (log->format == LOG_JSON) {
+        end += snprintf(line, sizeof line, "{\"time\":\"%s\",\"level\":\"%s\",\"message\":\"",
+                        now.text, level);
+        end = write_text(write_escaped(end, bytes_of(message)), "\"}\n");
+    } else {
+        end += snprintf(line, sizeof line, "%s %s: %s\n", now.text, level, message);
+    }
+    /* One write, so that lines do not mix. There is nowhere to report its failure. */
+    ssize_t written = write(STDERR_FILENO, line, (size_t)(end - line));
+    (void)written;
+}
+
+void log_write(const struct log *log, enum api_log_level level, const char *format, ...) {
+    static const char *const NAMES[] = {"debug", "info", "warning", "error"};
+    if (level < log->level) {
+        return;
+    }
+    char message[MESSAGE_BYTES];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(message, sizeof message, format, arguments);
+    va_end(arguments);
+    write_line(log, NAMES[level], message);
+}
+
+void log_access(const struct log *log, const char *message) {
+    write_line(log, "access", message);
+}
+
+bool complain(struct api_complaint *complaint, const char *format, ...) {
+    char text[sizeof complaint->text]; /* an argument may be the complaint itself */
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(text, sizeof text, format, arguments);
+    va_end(arguments);
+    text_make_printable(bytes_of(text), complaint->text, sizeof complaint->text);
+    return false;
+}

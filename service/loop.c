@@ -1,0 +1,187 @@
+#include "service/loop.h"
+
+#include <errno.h>
+#include <signal.h>
+#include <stdio.h>
+#include <sys/epoll.h>
+#include <sys/signalfd.h>
+#include <unistd.h>
+
+#include "service/listeners.h"
+
+/* Well within the ten seconds after which Docker kills. */
+#define DRAIN_MS 5000
+#define ACCEPT_PAUSE_MS 50
+
+/* An event's tag is the index of a listener, or one of these. */
+enum {
+    TAG_SIGNAL = MOST_ADDRESSES,
+    TAG_API,
+};
+
+struct loop {
+    struct server *server;
+    const struct log *log;
+    struct listeners listeners;
+    int epoll;
+    int signals;
+    uint64_t accept_again_ms; /* 0 while accepting */
+    bool accept_failing;
+    uint64_t stop_ms; /* 0 until the drain starts */
+};
+
+static sigset_t handled_signals(void) {
+    sigset_t signals;
+    sigemptyset(&signals);
+    sigaddset(&signals, SIGTERM);
+    sigaddset(&signals, SIGINT);
+    sigaddset(&signals, SIGHUP);
+    return signals;
+}
+
+void loop_hold_signals(void) {
+    sigset_t signals = handled_signals();
+    sigprocmask(SIG_BLOCK, &signals, NULL);
+    signal(SIGPIPE, SIG_IGN);
+}
+
+static uint64_t now_ms(const struct loop *loop) {
+    return store_now_ms(loop->server->store);
+}
+
+static bool watch(const struct loop *loop, int operation, int descriptor, uint32_t events,
+                  size_t tag) {
+    return epoll_ctl(loop->epoll, operation, descriptor,
+                     &(struct epoll_event){.events = events, .data.u64 = tag}) == 0;
+}
+
+static bool watch_listeners(const struct loop *loop, int operation, uint32_t events) {
+    bool watched = true;
+    for (size_t i = 0; i < loop->listeners.count; i++) {
+        watched &= watch(loop, operation, loop->listeners.sockets[i], events, i);
+    }
+    return watched;
+}
+
+static bool watch_everything(struct loop *loop) {
+    sigset_t signals = handled_signals();
+    loop->epoll = epoll_create1(EPOLL_CLOEXEC);
+    loop->signals = signalfd(-1, &signals, SFD_NONBLOCK | SFD_CLOEXEC);
+    bool watched = loop->epoll >= 0 && loop->signals >= 0 &&
+                   watch(loop, EPOLL_CTL_ADD, loop->signals, EPOLLIN, TAG_SIGNAL) &&
+                   watch_listeners(loop, EPOLL_CTL_ADD, EPOLLIN);
+    int descriptors[API_MAX_DESCRIPTORS];
+    size_t count = api_descriptors(loop->server->api, descriptors);
+    for (size_t i = 0; watched && i < count; i++) {
+        watched = watch(loop, EPOLL_CTL_ADD, descriptors[i], EPOLLIN, TAG_API);
+    }
+    return watched;
+}
+
+/* A listener stays readable while we lack descriptors, so it is left alone for a while. */
+static void accept_from(struct loop *loop, size_t index) {
+    int shortage = listeners_accept(&loop->listeners, index, loop->server->api);
+    if (shortage) {
+        watch_listeners(loop, EPOLL_CTL_MOD, 0);
+        loop->accept_again_ms = now_ms(loop) + ACCEPT_PAUSE_MS;
+        if (!loop->accept_failing) {
+            log_write(loop->log, API_LOG_WARNING, "new connections have to wait: %s",
+                      strerror(shortage));
+        }
+    }
+    loop->accept_failing = shortage != 0;
+}
+
+static void start_draining(struct loop *loop, const char *signal_name) {
+    /* Clients that the kernel has already accepted believe that they are connected. */
+    for (size_t i = 0; i < loop->listeners.count; i++) {
+        accept_from(loop, i);
+    }
+    listeners_close(&loop->listeners);
+    api_drain(loop->server->api);
+    loop->stop_ms = now_ms(loop) + DRAIN_MS;
+    log_write(loop->log, API_LOG_INFO, "%s: finishing the requests of %zu connections", signal_name,
+              api_connection_count(loop->server->api));
+}
+
+static void take_signals(struct loop *loop) {
+    struct signalfd_siginfo signal;
+    while (read(loop->signals, &signal, sizeof signal) == sizeof signal) {
+        if (signal.ssi_signo == SIGHUP) {
+            server_reload_certificate(loop->server);
+        } else if (loop->stop_ms == 0) {
+            start_draining(loop, signal.ssi_signo == SIGINT ? "SIGINT" : "SIGTERM");
+        } else {
+            loop->stop_ms = now_ms(loop); /* asked twice */
+        }
+    }
+}
+
+static void wait_for_events(struct loop *loop, uint64_t wait_ms) {
+    struct epoll_event events[MOST_ADDRESSES + API_MAX_DESCRIPTORS + 1];
+    int count = epoll_wait(loop->epoll, events, COUNT_OF(events), (int)wait_ms);
+    for (int i = 0; i < count; i++) {
+        if (events[i].data.u64 == TAG_SIGNAL) {
+            take_signals(loop);
+        } else if (events[i].data.u64 < loop->listeners.count) {
+            accept_from(loop, events[i].data.u64);
+        }
+    }
+}
+
+static bool is_done(const struct loop *loop) {
+    return loop->stop_ms &&
+           (api_connection_count(loop->server->api) == 0 || now_ms(loop) >= loop->stop_ms);
+}
+
+static void serve(struct loop *loop) {
+    struct server *server = loop->server;
+    for (;;) {
+        uint64_t api_wait_ms = api_run(server->api);
+        server_watch_memory(server);
+        uint64_t store_wait_ms = (store_maintain(server->store) + 999) / 1000;
+        if (is_done(loop)) {
+            return;
+        }
+        if (loop->accept_again_ms && now_ms(loop) >= loop->accept_again_ms) {
+            loop->accept_again_ms = 0;
+            watch_listeners(loop, EPOLL_CTL_MOD, EPOLLIN);
+        }
+        wait_for_events(loop, api_has_work(server->api) ? 0 : size_min(api_wait_ms, store_wait_ms));
+    }
+}
+
+static void announce(const struct loop *loop) {
+    char urls[1024] = "";
+    size_t length = 0;
+    for (size_t i = 0; i < loop->listeners.count && length < sizeof urls; i++) {
+        length += (size_t)snprintf(urls + length, sizeof urls - length, "%s%s", i ? " and " : "",
+                                   address_url(&loop->listeners.addresses.list[i]).text);
+    }
+    /* At every level: with port 0 it is the only way to learn the address. */
+    struct log log = {API_LOG_INFO, loop->log->format};
+    log_write(&log, API_LOG_INFO, "larder " LARDER_VERSION " listening on %s with %s", urls,
+              plan_describe_limits(&loop->server->plan).text);
+}
+
+bool loop_run(struct server *server, struct api_complaint *complaint) {
+    struct loop loop = {.server = server, .log = &server->plan.settings.log};
+    if (!listeners_open(&loop.listeners, &server->plan.addresses, complaint)) {
+        return false;
+    }
+    bool watched = watch_everything(&loop) ||
+                   complain(complaint, "cannot set up the event loop: %s", strerror(errno));
+    if (watched) {
+        announce(&loop);
+        serve(&loop);
+        size_t unfinished = api_connection_count(server->api);
+        if (unfinished > 0) {
+            log_write(loop.log, API_LOG_WARNING, "cutting off %zu connections", unfinished);
+        }
+        log_write(loop.log, API_LOG_INFO, "stopped");
+    }
+    listeners_close(&loop.listeners);
+    close(loop.signals);
+    close(loop.epoll);
+    return watched;
+}

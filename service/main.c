@@ -1,0 +1,78 @@
+/* The only place that decides the exit status. */
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "service/health.h"
+#include "service/loop.h"
+#include "service/options.h"
+
+#define EXIT_BAD_SETTINGS 2
+
+static int fail(const struct api_complaint *complaint, int status) {
+    fprintf(stderr, "larder: %s\n", complaint->text);
+    return status;
+}
+
+/* As a config file that would give the same settings. */
+static void print_settings(const struct settings *settings) {
+    json_t *shown = settings_show(settings);
+    const char *name;
+    json_t *value;
+    puts("# The configuration is valid. These settings would be in force, secrets left out:");
+    json_object_foreach(shown, name, value) {
+        if (json_is_boolean(value)) {
+            printf("%s %s\n", name, json_is_true(value) ? "yes" : "no");
+        } else if (json_is_integer(value)) {
+            printf("%s %" JSON_INTEGER_FORMAT "\n", name, json_integer_value(value));
+        } else if (json_is_real(value)) {
+            printf("%s %.15g\n", name, json_real_value(value));
+        } else if (json_string_length(value) > 0) {
+            printf("%s %s\n", name, json_string_value(value));
+        }
+    }
+    json_decref(shown);
+}
+
+static int serve(struct server *server) {
+    struct api_complaint complaint;
+    bool served = server_open(server, &complaint) && loop_run(server, &complaint);
+    server_close(server);
+    if (!served) {
+        log_write(&server->plan.settings.log, API_LOG_ERROR, "%s", complaint.text);
+    }
+    return served ? EXIT_SUCCESS : EXIT_FAILURE;
+}
+
+int main(int count, char **arguments) {
+    struct server server = {0};
+    struct settings *settings = &server.plan.settings;
+    struct api_complaint complaint;
+    enum command command;
+    if (!options_read(arguments + (count > 0), environ, &command, settings, &complaint)) {
+        return fail(&complaint, EXIT_BAD_SETTINGS);
+    }
+    switch (command) {
+    case COMMAND_HELP:
+        options_print_help(stdout);
+        return EXIT_SUCCESS;
+    case COMMAND_VERSION:
+        puts("larder " LARDER_VERSION);
+        return EXIT_SUCCESS;
+    case COMMAND_HEALTH:
+        return health_check(settings, &complaint) ? EXIT_SUCCESS : fail(&complaint, EXIT_FAILURE);
+    case COMMAND_SERVE:
+    case COMMAND_CHECK_CONFIG:
+        break;
+    }
+    if (!plan_make(&server.plan, &complaint)) {
+        return fail(&complaint, EXIT_BAD_SETTINGS);
+    }
+    options_warn(environ, settings);
+    plan_warn(&server.plan);
+    if (command == COMMAND_CHECK_CONFIG) {
+        print_settings(settings);
+        return EXIT_SUCCESS;
+    }
+    loop_hold_signals();
+    return serve(&server);
+}

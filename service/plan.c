@@ -1,0 +1,180 @@
+#include "service/plan.h"
+
+#include <sodium/utils.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "api/parse/units.h"
+#include "service/cgroup.h"
+#include "service/files.h"
+#include "service/system.h"
+
+static bool read_secret(struct settings *settings, const char *name, const struct secret *secret,
+                        struct api_complaint *complaint) {
+    if (!secret->file[0]) {
+        return true;
+    }
+    size_t length;
+    char *text = file_read_text(secret->file, &length, complaint);
+    bool valid = text && setting_set(settings, setting_named(bytes_of(name), complaint),
+                                     (struct bytes){text, length}, complaint);
+    free(text);
+    return valid || complain(complaint, "%s-file: %s", name, complaint->text);
+}
+
+static bool find_container(struct plan *plan, struct api_complaint *complaint) {
+    char *folder = plan->settings.cgroup_dir;
+    size_t *limit = &plan->machine.container_bytes;
+    if (folder[0]) {
+        return cgroup_read_limit(folder, limit, complaint) == CGROUP_READ ||
+               complain(complaint, "cgroup-dir: %s", complaint->text);
+    }
+    cgroup_detect(folder, sizeof plan->settings.cgroup_dir);
+    if (folder[0] && cgroup_read_limit(folder, limit, complaint) == CGROUP_UNREADABLE) {
+        log_write(&plan->settings.log, API_LOG_WARNING,
+                  "the container's memory limit may be unknown, so set maxmemory-rss: %s",
+                  complaint->text);
+    }
+    return true;
+}
+
+static bool has_token(const struct settings *settings) {
+    return settings->token.text[0] || settings->read_token.text[0] || settings->admin_token.text[0];
+}
+
+static bool same_secret(const struct secret *a, const struct secret *b) {
+    return a->text[0] && strcmp(a->text, b->text) == 0;
+}
+
+static bool check_access(const struct plan *plan, struct api_complaint *complaint) {
+    const struct settings *settings = &plan->settings;
+    for (size_t i = 0; i < plan->addresses.count; i++) {
+        const struct address *address = &plan->addresses.list[i];
+        if (settings->api.protected_mode && !has_token(settings) && !address_is_local(address)) {
+            return complain(
+                complaint,
+                "protected mode: %s can be reached from other machines, and no token "
+                "is set; set --token (or LARDER_TOKEN), or on a network that you trust, "
+                "--protected-mode no",
+                address_url(address).text);
+        }
+    }
+    if (same_secret(&settings->read_token, &settings->token) ||
+        same_secret(&settings->read_token, &settings->admin_token)) {
+        return complain(complaint, "read-token is the same as a token that can write; give it a "
+                                   "value of its own");
+    }
+    return true;
+}
+
+bool plan_load_certificate(const struct plan *plan, struct api *api,
+                           struct api_complaint *complaint) {
+    struct bytes chain = {0};
+    struct bytes key = {0};
+    char *chain_text = file_read_text(plan->settings.tls_cert_file, &chain.length, complaint);
+    char *key_text =
+        chain_text ? file_read_text(plan->settings.tls_key_file, &key.length, complaint) : NULL;
+    bool valid = false;
+    if (key_text) {
+        chain.data = chain_text;
+        key.data = key_text;
+        valid = api_set_certificate(api, chain, key, complaint);
+        sodium_memzero(key_text, key.length);
+    } else {
+        complain(complaint, "%s: %s", chain_text ? "tls-key-file" : "tls-cert-file",
+                 complaint->text);
+    }
+    free(chain_text);
+    free(key_text);
+    return valid;
+}
+
+static bool check_tls(const struct plan *plan, struct api_complaint *complaint) {
+    bool has_chain = plan->settings.tls_cert_file[0];
+    bool has_key = plan->settings.tls_key_file[0];
+    if (!addresses_use_tls(&plan->addresses)) {
+        return !(has_chain || has_key) ||
+               complain(complaint,
+                        "tls-cert-file or tls-key-file is set, but no listener uses TLS; "
+                        "write one as tls:host:port in listen");
+    }
+    if (!has_chain || !has_key) {
+        return complain(complaint, "a tls: listener needs both tls-cert-file and tls-key-file");
+    }
+    return plan_load_certificate(plan, NULL, complaint);
+}
+
+bool plan_revise(struct plan *plan, struct api_complaint *complaint) {
+    const struct store_config *store = &plan->settings.store;
+    unsigned most_clients = limits_most_clients(&plan->machine);
+    if (plan->settings.api.max_clients > most_clients) {
+        return complain(
+            complaint, "maxclients can be at most %u under the limit of %zu open files (ulimit -n)",
+            most_clients, plan->machine.descriptors);
+    }
+    if (store->defrag.cycle_min > store->defrag.cycle_max) {
+        return complain(complaint,
+                        "active-defrag-cycle-min (%u) is more than active-defrag-cycle-max (%u)",
+                        store->defrag.cycle_min, store->defrag.cycle_max);
+    }
+    return limits_resolve(&plan->settings, &plan->machine, complaint) &&
+           check_access(plan, complaint);
+}
+
+bool plan_make(struct plan *plan, struct api_complaint *complaint) {
+    struct settings *settings = &plan->settings;
+    plan->machine = (struct machine){.total_bytes = system_total_bytes(),
+                                     .descriptors = system_raise_descriptor_limit()};
+    unsigned asked_clients = settings->api.max_clients;
+    settings->api.max_clients = size_min(asked_clients, limits_most_clients(&plan->machine));
+    if (!read_secret(settings, "token", &settings->token, complaint) ||
+        !read_secret(settings, "read-token", &settings->read_token, complaint) ||
+        !read_secret(settings, "admin-token", &settings->admin_token, complaint) ||
+        !addresses_resolve(settings->listen, &plan->addresses, complaint) ||
+        !find_container(plan, complaint) || !check_tls(plan, complaint) ||
+        !plan_revise(plan, complaint)) {
+        return false;
+    }
+    if (settings->api.max_clients < asked_clients) {
+        log_write(&settings->log, API_LOG_WARNING,
+                  "maxclients is lowered from %u to %u, since only %zu files may be open; raise "
+                  "ulimit -n for more",
+                  asked_clients, settings->api.max_clients, plan->machine.descriptors);
+    }
+    return true;
+}
+
+void plan_warn(const struct plan *plan) {
+    const struct settings *settings = &plan->settings;
+    size_t room = limits_room_for_data(settings, &plan->machine);
+    if (room && settings->store.max_bytes > room) {
+        log_write(&settings->log, API_LOG_WARNING,
+                  "maxmemory (%s) is more than the %s that %s leaves after the process, "
+                  "maxmemory-clients and allocator slack; %s",
+                  human_size(settings->store.max_bytes).text, human_size(room).text,
+                  settings->max_resident ? "maxmemory-rss" : "the container's limit",
+                  settings->max_resident ? "maxmemory-rss may be reached first"
+                                         : "larder may be killed");
+    }
+    if (has_token(settings) && !settings->token.text[0] && !settings->admin_token.text[0]) {
+        log_write(&settings->log, API_LOG_WARNING,
+                  "only a read-token is set, so nobody can write; set a token too");
+    }
+}
+
+static struct size_text limit_text(size_t bytes) {
+    return bytes ? human_size(bytes) : (struct size_text){"none"};
+}
+
+struct plan_text plan_describe_limits(const struct plan *plan) {
+    const struct settings *settings = &plan->settings;
+    struct plan_text result;
+    snprintf(result.text, sizeof result.text,
+             "maxmemory %s, maxmemory-policy %s, maxmemory-rss %s, maxmemory-clients %s, "
+             "maxclients %u, container limit %s",
+             limit_text(settings->store.max_bytes).text, store_policy_name(settings->store.policy),
+             limit_text(settings->max_resident).text,
+             limit_text(settings->api.max_client_bytes).text, settings->api.max_clients,
+             limit_text(plan->machine.container_bytes).text);
+    return result;
+}

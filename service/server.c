@@ -1,0 +1,188 @@
+#include "service/server.h"
+
+#include <errno.h>
+#include <sys/random.h>
+#include <unistd.h>
+
+#include "api/parse/text.h"
+#include "service/cgroup.h"
+#include "service/system.h"
+
+#define WATCH_MS 100
+#define CONTAINER_MS 2000
+
+/* A sanitizer's own memory dwarfs ours, and its leak check wants everything freed. */
+#ifdef __SANITIZE_ADDRESS__
+#define SANITIZED true
+#else
+#define SANITIZED false
+#endif
+
+static void limit_store_resident(struct server *server) {
+    const struct settings *settings = &server->plan.settings;
+    if (settings->max_resident == 0) {
+        store_limit_resident(server->store, 0);
+        return;
+    }
+    struct store_stats stats = store_stats(server->store);
+    size_t heap_bytes = api_heap_bytes(server->api);
+    size_t resident = SANITIZED ? 0 : system_process_size(server->status_file).resident;
+    size_t own_bytes = size_over(resident, stats.resident_bytes + heap_bytes);
+    store_limit_resident(server->store, limits_store_resident(settings, own_bytes,
+                                                              heap_bytes + stats.transit_bytes));
+}
+
+static void adopt_plan(struct server *server, const struct plan *plan) {
+    server->plan = *plan;
+    store_configure(server->store, &plan->settings.store);
+    api_configure(server->api, &plan->settings.api);
+    limit_store_resident(server);
+}
+
+/* An orchestrator can resize a container while it runs. */
+static void follow_container(struct server *server) {
+    const struct settings *settings = &server->plan.settings;
+    struct api_complaint complaint;
+    size_t limit;
+    if (!settings->cgroup_dir[0] ||
+        cgroup_read_limit(settings->cgroup_dir, &limit, &complaint) != CGROUP_READ ||
+        limit == server->plan.machine.container_bytes ||
+        (limit && limit == server->refused_container_bytes)) {
+        return;
+    }
+    struct plan plan = server->plan;
+    plan.machine.container_bytes = limit;
+    if (plan_revise(&plan, &complaint)) {
+        adopt_plan(server, &plan);
+        log_write(&settings->log, API_LOG_INFO, "the container's limit has changed; now %s",
+                  plan_describe_limits(&plan).text);
+    } else {
+        server->refused_container_bytes = limit;
+        log_write(&settings->log, API_LOG_ERROR,
+                  "the container's limit has changed, and the settings stay as they were: %s",
+                  complaint.text);
+    }
+}
+
+void server_watch_memory(struct server *server) {
+    uint64_t now_ms = store_now_ms(server->store);
+    if (now_ms >= server->next_watch_ms) {
+        server->next_watch_ms = now_ms + WATCH_MS;
+        limit_store_resident(server);
+    }
+    if (now_ms >= server->next_container_ms) {
+        server->next_container_ms = now_ms + CONTAINER_MS;
+        follow_container(server);
+    }
+}
+
+void server_reload_certificate(struct server *server) {
+    const struct log *log = &server->plan.settings.log;
+    struct api_complaint complaint;
+    if (!addresses_use_tls(&server->plan.addresses)) {
+        log_write(log, API_LOG_INFO, "SIGHUP reloads the TLS certificate, and there is none");
+    } else if (plan_load_certificate(&server->plan, server->api, &complaint)) {
+        log_write(log, API_LOG_INFO, "reloaded the TLS certificate");
+    } else {
+        log_write(log, API_LOG_ERROR, "keeping the old TLS certificate: %s", complaint.text);
+    }
+}
+
+/* ---- What the API asks of the process ---- */
+
+static void host_log(void *context, enum api_log_level level, const char *message) {
+    const struct server *server = context;
+    log_write(&server->plan.settings.log, level, "%s", message);
+}
+
+static void host_log_access(void *context, const char *message) {
+    const struct server *server = context;
+    log_access(&server->plan.settings.log, message);
+}
+
+static int64_t host_unix_ms(void *context) {
+    (void)context;
+    return system_unix_ms();
+}
+
+static struct api_system host_measure(void *context) {
+    const struct server *server = context;
+    const struct plan *plan = &server->plan;
+    struct process_size size = system_process_size(server->status_file);
+    return (struct api_system){
+        .resident = size.resident,
+        .swapped = size.swapped,
+        .total = plan->machine.total_bytes,
+        .container_limit = plan->machine.container_bytes,
+        .max_resident = plan->settings.max_resident,
+        .room_for_data = limits_room_for_data(&plan->settings, &plan->machine),
+    };
+}
+
+static json_t *host_show_settings(void *context) {
+    const struct server *server = context;
+    return settings_show(&server->plan.settings);
+}
+
+static bool host_change_settings(void *context, const struct api_setting *changes, size_t count,
+                                 struct api_complaint *complaint) {
+    struct server *server = context;
+    struct plan plan = server->plan;
+    if (!settings_change(&plan.settings, changes, count, complaint) ||
+        !plan_revise(&plan, complaint)) {
+        return false;
+    }
+    adopt_plan(server, &plan);
+    server->refused_container_bytes = 0;
+    for (size_t i = 0; i < count; i++) {
+        log_write(&plan.settings.log, API_LOG_INFO, "%s is set to %s",
+                  text_excerpt(changes[i].name).text, text_excerpt(changes[i].value).text);
+    }
+    plan_warn(&plan);
+    return true;
+}
+
+/* ---- Opening and closing ---- */
+
+bool server_open(struct server *server, struct api_complaint *complaint) {
+    const struct settings *settings = &server->plan.settings;
+    struct store_options store_options = {.config = settings->store,
+                                          .clock = {system_microseconds, NULL}};
+    server->status_file = system_open_status();
+    if (getrandom(store_options.seed, sizeof store_options.seed, 0) != sizeof store_options.seed) {
+        return complain(complaint, "cannot get random bytes: %s", strerror(errno));
+    }
+    server->store = store_open(&store_options);
+    if (!server->store) {
+        return complain(complaint, "cannot set up the store: memory is short, or jemalloc is older "
+                                   "than 5.3 or was built without statistics");
+    }
+    server->api = api_open(&(struct api_options){
+        .config = settings->api,
+        .store = server->store,
+        .clock = store_options.clock,
+        .host = {server, host_log, host_log_access, host_unix_ms, host_measure, host_show_settings,
+                 host_change_settings},
+        .read_token = settings->read_token.text,
+        .write_token = settings->token.text,
+        .admin_token = settings->admin_token.text,
+        .tls = addresses_use_tls(&server->plan.addresses),
+    });
+    if (!server->api) {
+        return complain(complaint, "cannot start libmicrohttpd: %s", strerror(errno));
+    }
+    limit_store_resident(server);
+    return !addresses_use_tls(&server->plan.addresses) ||
+           plan_load_certificate(&server->plan, server->api, complaint);
+}
+
+void server_close(struct server *server) {
+    api_close(server->api);
+    /* The process is about to end, and the kernel frees millions of keys far faster than we can. */
+    if (SANITIZED) {
+        store_close(server->store);
+    }
+    if (server->status_file >= 0) {
+        close(server->status_file);
+    }
+}

@@ -1,0 +1,233 @@
+#include "service/settings.h"
+
+#include <assert.h>
+#include <ctype.h>
+
+#include "api/parse/text.h"
+#include "api/parse/units.h"
+#include "service/values.h"
+
+#define AT(field) offsetof(struct settings, field)
+#define LAZY(removal) (AT(store.lazy_free) + (removal) * sizeof(bool))
+
+/* clang-format off */
+static const struct setting SETTINGS[] = {
+    {"listen", &VALUE_LISTENERS, AT(listen), "127.0.0.1:7380", .fixed = true,
+     .help = "Comma-separated host:port, [::1]:port, unix:PATH or tls:host:port; port 0 picks one"},
+
+    {"maxmemory", &VALUE_ALLOWANCE, AT(maxmemory), "auto",
+     .help = "Budget for the data; auto is what the container's limit leaves, or 25% of RAM"},
+    {"maxmemory-rss", &VALUE_ALLOWANCE, AT(maxmemory_rss), "auto",
+     .help = "Ceiling on the process's resident size; auto is 90% of the container's limit, or none"},
+    {"maxmemory-clients", &VALUE_ALLOWANCE, AT(maxmemory_clients), "auto",
+     .help = "Budget for all connections together; auto is 12% of the container's limit, or 256mb"},
+    {"cgroup-dir", &VALUE_PATH, AT(cgroup_dir), "", .fixed = true,
+     .help = "The cgroup (v1 or v2) folder to read the container's limit from; detected if not set"},
+    {"maxmemory-policy", &VALUE_POLICY, AT(store.policy), "allkeys-lru",
+     .help = "What to evict when full"},
+    {"maxmemory-samples", &VALUE_NUMBER, AT(store.samples), "5", .least = 1, .most = 64,
+     .help = "Keys looked at for each eviction"},
+    {"maxmemory-eviction-tenacity", &VALUE_NUMBER, AT(store.tenacity), "10", .most = 100,
+     .help = "Length of a slice of eviction: 10 is 500 microseconds, and 100 has no limit"},
+    {"lfu-log-factor", &VALUE_NUMBER, AT(store.lfu_log_factor), "10", .most = INT32_MAX,
+     .help = "The higher, the more hits it takes to raise a key's frequency"},
+    {"lfu-decay-time", &VALUE_NUMBER, AT(store.lfu_decay_minutes), "1", .most = INT32_MAX,
+     .help = "Minutes in which a key's frequency falls by one; 0 is never"},
+
+    {"default-ttl", &VALUE_TTL, AT(api.default_ttl_ms), "none",
+     .help = "TTL for writes that give none"},
+    {"hz", &VALUE_NUMBER, AT(store.hz), "10", .least = 1, .most = 500,
+     .help = "Ticks of housekeeping a second"},
+    {"active-expire-effort", &VALUE_NUMBER, AT(store.expire_effort), "1", .least = 1, .most = 10,
+     .help = "Expiry may take 25% of a tick at 1, and 2% more for each step"},
+    {"activerehashing", &VALUE_BOOLEAN, AT(store.active_rehashing), "yes",
+     .help = "Shrink the table to a tight fit in the background"},
+
+    {"activedefrag", &VALUE_BOOLEAN, AT(store.defrag.enabled), "yes",
+     .help = "Move values out of sparse pages, so that the pages go back to the system"},
+    {"active-defrag-ignore-bytes", &VALUE_SIZE, AT(store.defrag.ignore_bytes), "4mb",
+     .help = "Less waste than this is left alone"},
+    {"active-defrag-threshold-lower", &VALUE_NUMBER, AT(store.defrag.threshold_lower), "10",
+     .most = 1000, .help = "Percent of waste at which defrag starts"},
+    {"active-defrag-threshold-upper", &VALUE_NUMBER, AT(store.defrag.threshold_upper), "100",
+     .most = 1000, .help = "Percent of waste at which defrag works hardest"},
+    {"active-defrag-cycle-min", &VALUE_NUMBER, AT(store.defrag.cycle_min), "1", .least = 1,
+     .most = 99, .help = "Percent of the time for defrag at the lower threshold"},
+    {"active-defrag-cycle-max", &VALUE_NUMBER, AT(store.defrag.cycle_max), "25", .least = 1,
+     .most = 99, .help = "Percent of the time for defrag at the upper threshold"},
+    {"lazyfree-lazy-eviction", &VALUE_BOOLEAN, LAZY(STORE_EVICTED), "yes",
+     .help = "Release evicted values of 1 MiB or more in slices"},
+    {"lazyfree-lazy-expire", &VALUE_BOOLEAN, LAZY(STORE_EXPIRED), "yes",
+     .help = "Release expired values of 1 MiB or more in slices"},
+    {"lazyfree-lazy-server-del", &VALUE_BOOLEAN, LAZY(STORE_REPLACED), "yes",
+     .help = "Release overwritten values of 1 MiB or more in slices"},
+    {"lazyfree-lazy-user-del", &VALUE_BOOLEAN, LAZY(STORE_DELETED), "yes",
+     .help = "Release deleted values of 1 MiB or more in slices"},
+
+    {"client-query-buffer-limit", &VALUE_SIZE, AT(api.max_body_bytes), "64mb", .least = 1,
+     .most = STORE_MAX_VALUE_BYTES, .help = "Largest request body"},
+    {"client-output-buffer-limit", &VALUE_OUTPUT_LIMITS, AT(api.output_limits),
+     "normal 128mb 16mb 60 pubsub 32mb 8mb 60",
+     .help = "What one connection may have waiting to be sent; 0 is off"},
+    {"maxclients", &VALUE_NUMBER, AT(api.max_clients), "10000", .least = 1, .most = 1000000,
+     .help = "Connections at one time"},
+    {"timeout", &VALUE_DURATION, AT(api.idle_timeout_ms), "300",
+     .help = "How long a connection may be idle; 0 is for ever"},
+    {"request-timeout", &VALUE_DURATION, AT(api.request_timeout_ms), "30",
+     .help = "Time allowed for a request's head, or without progress in a body; 0 is for ever"},
+
+    {"token", &VALUE_SECRET, AT(token), "", .fixed = true,
+     .help = "Lets a client read and write, and without an admin-token use /admin"},
+    {"token-file", &VALUE_SECRET_FILE, AT(token), "", .fixed = true,
+     .help = "A file that holds the token"},
+    {"read-token", &VALUE_SECRET, AT(read_token), "", .fixed = true,
+     .help = "Lets a client read keys and figures"},
+    {"read-token-file", &VALUE_SECRET_FILE, AT(read_token), "", .fixed = true,
+     .help = "A file that holds the read-token"},
+    {"admin-token", &VALUE_SECRET, AT(admin_token), "", .fixed = true,
+     .help = "Lets a client do everything, /admin included"},
+    {"admin-token-file", &VALUE_SECRET_FILE, AT(admin_token), "", .fixed = true,
+     .help = "A file that holds the admin-token"},
+    {"protected-mode", &VALUE_BOOLEAN, AT(api.protected_mode), "yes",
+     .help = "With no token, serve only loopback and Unix sockets, and refuse foreign host names"},
+    {"cors-origins", &VALUE_ORIGINS, AT(api.cors_origins), "none",
+     .help = "Origins whose web pages may call larder"},
+    {"tls-cert-file", &VALUE_PATH, AT(tls_cert_file), "", .fixed = true,
+     .help = "PEM certificate chain for tls: listeners; read again on SIGHUP"},
+    {"tls-key-file", &VALUE_PATH, AT(tls_key_file), "", .fixed = true,
+     .help = "PEM private key for tls: listeners; read again on SIGHUP"},
+
+    {"loglevel", &VALUE_LOG_LEVEL, AT(log.level), "info", .choices = LOG_LEVEL_NAMES,
+     .help = "The least severe messages to log"},
+    {"log-format", &VALUE_CHOICE, AT(log.format), "text", .choices = LOG_FORMAT_NAMES,
+     .help = "How to write the log, which goes to standard error"},
+    {"access-log", &VALUE_BOOLEAN, AT(api.access_log), "no",
+     .help = "Log a line for each request"},
+};
+/* clang-format on */
+
+const struct setting *settings_all(size_t *count) {
+    *count = COUNT_OF(SETTINGS);
+    return SETTINGS;
+}
+
+void settings_reset(struct settings *settings) {
+    memset(settings, 0, sizeof *settings);
+    for (size_t i = 0; i < COUNT_OF(SETTINGS); i++) {
+        struct api_complaint complaint;
+        const char *value = SETTINGS[i].default_value;
+        bool valid = !value[0] || setting_set(settings, &SETTINGS[i], bytes_of(value), &complaint);
+        assert(valid);
+        (void)valid;
+    }
+}
+
+const struct setting *setting_named(struct bytes name, struct api_complaint *complaint) {
+    char spelling[64];
+    struct bytes wanted = {spelling, size_min(name.length, sizeof spelling)};
+    for (size_t i = 0; i < wanted.length; i++) {
+        spelling[i] = (char)(name.data[i] == '_' ? '-' : tolower((unsigned char)name.data[i]));
+    }
+    const struct setting *nearest = SETTINGS;
+    size_t least_distance = SIZE_MAX;
+    for (size_t i = 0; i < COUNT_OF(SETTINGS) && least_distance > 0; i++) {
+        size_t distance = text_distance(wanted, SETTINGS[i].name);
+        if (distance < least_distance) {
+            nearest = &SETTINGS[i];
+            least_distance = distance;
+        }
+    }
+    if (least_distance == 0) {
+        return nearest;
+    }
+    /* What people bring from Redis is nearer in meaning than in spelling. */
+    const char *suggestion = nearest->name;
+    if (text_place_in(wanted, "port, bind, host, unixsocket") >= 0) {
+        suggestion = "listen";
+    } else if (text_place_in(wanted, "requirepass, password") >= 0) {
+        suggestion = "token";
+    }
+    complain(complaint, "unknown setting '%s'; the nearest is %s, and larder --help lists them all",
+             text_excerpt(name).text, suggestion);
+    return NULL;
+}
+
+bool setting_is_boolean(const struct setting *setting) {
+    return setting->type == &VALUE_BOOLEAN;
+}
+
+bool setting_is_secret(const struct setting *setting) {
+    return setting->type == &VALUE_SECRET || setting->type == &VALUE_SECRET_FILE;
+}
+
+bool setting_set(struct settings *settings, const struct setting *setting, struct bytes value,
+                 struct api_complaint *complaint) {
+    value = text_trim(value);
+    if (!memchr(value.data, '\0', value.length) &&
+        setting->type->parse(setting, (char *)settings + setting->offset, value)) {
+        return true;
+    }
+    if (setting->type == &VALUE_SECRET) {
+        return complain(complaint, "%s must be %s", setting->name, value_allowed(setting).text);
+    }
+    return complain(complaint, "%s cannot be '%s'; it must be %s", setting->name,
+                    text_excerpt(value).text, value_allowed(setting).text);
+}
+
+json_t *setting_show(const struct settings *settings, const struct setting *setting) {
+    if (setting->offset == AT(maxmemory)) {
+        return json_integer((json_int_t)settings->store.max_bytes);
+    }
+    if (setting->offset == AT(maxmemory_rss)) {
+        return json_integer((json_int_t)settings->max_resident);
+    }
+    if (setting->offset == AT(maxmemory_clients)) {
+        return json_integer((json_int_t)settings->api.max_client_bytes);
+    }
+    return setting->type->show(setting, (const char *)settings + setting->offset);
+}
+
+json_t *settings_show(const struct settings *settings) {
+    json_t *object = json_object();
+    for (size_t i = 0; object && i < COUNT_OF(SETTINGS); i++) {
+        if (!setting_is_secret(&SETTINGS[i]) &&
+            json_object_set_new(object, SETTINGS[i].name, setting_show(settings, &SETTINGS[i]))) {
+            json_decref(object);
+            object = NULL;
+        }
+    }
+    return object;
+}
+
+/* So that what GET answered can be sent back. A secret never is: that would confirm a guess. */
+static bool is_unchanged(const struct settings *settings, const struct setting *setting,
+                         struct bytes value) {
+    json_t *shown = setting_is_secret(setting) ? NULL : setting_show(settings, setting);
+    bool unchanged =
+        json_is_string(shown) && bytes_equal(bytes_of(json_string_value(shown)), value);
+    json_decref(shown);
+    return unchanged;
+}
+
+bool settings_change(struct settings *settings, const struct api_setting *changes, size_t count,
+                     struct api_complaint *complaint) {
+    bool seen[COUNT_OF(SETTINGS)] = {false};
+    for (size_t i = 0; i < count; i++) {
+        const struct setting *setting = setting_named(text_trim(changes[i].name), complaint);
+        if (!setting) {
+            return false;
+        }
+        if (seen[setting - SETTINGS]) {
+            return complain(complaint, "%s is given more than once", setting->name);
+        }
+        seen[setting - SETTINGS] = true;
+        if (setting->fixed && !is_unchanged(settings, setting, changes[i].value)) {
+            return complain(complaint, "%s cannot be changed while larder runs; set it at start-up",
+                            setting->name);
+        }
+        if (!setting->fixed && !setting_set(settings, setting, changes[i].value, complaint)) {
+            return false;
+        }
+    }
+    return true;
+}

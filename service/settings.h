@@ -1,0 +1,79 @@
+/* Every setting, declared once in the table of settings.c. Flags, environment, file, --help and
+ * /admin/config all work from that table. */
+#ifndef LARDER_SERVICE_SETTINGS_H
+#define LARDER_SERVICE_SETTINGS_H
+
+#include "service/log.h"
+
+#define SETTING_TEXT_BYTES 1024
+
+/* A size as it was asked for; limits.c makes bytes of it. */
+struct allowance {
+    enum {
+        ALLOWANCE_AUTO,
+        ALLOWANCE_BYTES, /* 0 is no limit */
+        ALLOWANCE_SHARE, /* hundredths of a percent */
+    } kind;
+    uint64_t amount;
+};
+
+/* Given directly or as a file; whichever is set last counts. */
+struct secret {
+    char text[API_MAX_TOKEN_BYTES + 1];
+    char file[SETTING_TEXT_BYTES];
+};
+
+/* Plain data, so that a change can be tried on a copy. */
+struct settings {
+    char listen[SETTING_TEXT_BYTES];
+    char cgroup_dir[SETTING_TEXT_BYTES];
+    char tls_cert_file[SETTING_TEXT_BYTES];
+    char tls_key_file[SETTING_TEXT_BYTES];
+    struct allowance maxmemory;
+    struct allowance maxmemory_rss;
+    struct allowance maxmemory_clients;
+    struct secret token;
+    struct secret read_token;
+    struct secret admin_token;
+    struct log log;
+    size_t replica_line; /* of the config file: an output limit for replicas, which larder lacks */
+
+    /* limits_resolve fills in max_resident, store.max_bytes and api.max_client_bytes. */
+    size_t max_resident;
+    struct store_config store;
+    struct api_config api;
+};
+
+struct setting {
+    const char *name;
+    const struct value_type *type;
+    size_t offset;
+    const char *default_value;
+    const char *help;
+    uint64_t least;
+    uint64_t most;
+    const char *choices;
+    bool fixed; /* cannot change while the server runs */
+};
+
+const struct setting *settings_all(size_t *count);
+void settings_reset(struct settings *settings);
+
+/* Whatever its letter case, and with `_` for `-`. NULL, with a complaint that gives the nearest
+ * known name, if there is none. */
+const struct setting *setting_named(struct bytes name, struct api_complaint *complaint);
+/* On failure the settings may hold part of the value. */
+bool setting_set(struct settings *settings, const struct setting *setting, struct bytes value,
+                 struct api_complaint *complaint);
+bool setting_is_boolean(const struct setting *setting);
+bool setting_is_secret(const struct setting *setting);
+/* The value in force. NULL for want of memory. */
+json_t *setting_show(const struct settings *settings, const struct setting *setting);
+
+/* All but the secrets. */
+json_t *settings_show(const struct settings *settings);
+/* The changes of PATCH /admin/config. */
+bool settings_change(struct settings *settings, const struct api_setting *changes, size_t count,
+                     struct api_complaint *complaint);
+
+#endif

@@ -1,0 +1,50 @@
+#include "service/system.h"
+
+#include <fcntl.h>
+#include <stdlib.h>
+#include <sys/resource.h>
+#include <time.h>
+#include <unistd.h>
+
+static uint64_t microseconds_of(clockid_t clock) {
+    struct timespec now;
+    clock_gettime(clock, &now);
+    return (uint64_t)now.tv_sec * 1000000 + (uint64_t)now.tv_nsec / 1000;
+}
+
+uint64_t system_microseconds(void *unused) {
+    (void)unused;
+    return microseconds_of(CLOCK_BOOTTIME);
+}
+
+int64_t system_unix_ms(void) {
+    return (int64_t)(microseconds_of(CLOCK_REALTIME) / 1000);
+}
+
+size_t system_total_bytes(void) {
+    return (size_t)sysconf(_SC_PHYS_PAGES) * (size_t)sysconf(_SC_PAGESIZE);
+}
+
+int system_open_status(void) {
+    return open("/proc/self/status", O_RDONLY | O_CLOEXEC);
+}
+
+static size_t kilobytes_after(const char *text, const char *label) {
+    const char *found = strstr(text, label);
+    return found ? strtoull(found + strlen(label), NULL, 10) * KIB : 0;
+}
+
+struct process_size system_process_size(int status) {
+    char text[8 * KIB];
+    ssize_t length = pread(status, text, sizeof text - 1, 0);
+    text[length > 0 ? length : 0] = '\0';
+    return (struct process_size){kilobytes_after(text, "\nVmRSS:"),
+                                 kilobytes_after(text, "\nVmSwap:")};
+}
+
+size_t system_raise_descriptor_limit(void) {
+    struct rlimit limit = {0};
+    getrlimit(RLIMIT_NOFILE, &limit);
+    struct rlimit raised = {limit.rlim_max, limit.rlim_max};
+    return setrlimit(RLIMIT_NOFILE, &raised) == 0 ? raised.rlim_cur : limit.rlim_cur;
+}
