@@ -67,7 +67,7 @@ $(OUT)/%.o: %.c Makefile | build/headers-found
 	@mkdir -p $(@D)
 	$(COMPILE) -MMD -MP -c -o $@ $<
 
-$(OUT)/api/resources/embedded.o: openapi/openapi.json
+$(OUT)/api/resources/embedded.o: openapi/openapi.json $(wildcard api/dashboard/*)
 
 build/headers-found:
 	@CC="$(CC)" CPPFLAGS="$(CPPFLAGS)" tools/packages check-headers
@@ -75,5 +75,5 @@ build/headers-found:
 
 -include $(shell find $(OUT) -name '*.d' 2>/dev/null)
 
-# The container image is built without the tests.
--include tests/tests.mk tools/lint.mk
+# Tests, linters and packaging bring their own targets. The container image is built without them.
+-include $(wildcard tests/*.mk tests/*/*.mk tools/*.mk packaging/*.mk)

@@ -13,6 +13,7 @@
 #define API_MAX_DESCRIPTORS 3
 #define API_MAX_TOKEN_BYTES 512
 #define API_MAX_ORIGINS_BYTES 1024
+#define API_MAX_PREFIX_BYTES 64
 /* The least maxmemory-clients with which a few small requests can be served. */
 #define API_LEAST_CLIENT_BYTES (128 * KIB)
 
@@ -41,6 +42,7 @@ struct api_config {
     uint64_t request_timeout_ms;
     bool protected_mode;
     bool access_log;
+    char metrics_prefix[API_MAX_PREFIX_BYTES];
     char cors_origins[API_MAX_ORIGINS_BYTES]; /* separated by commas */
 };
 

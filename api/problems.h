@@ -11,6 +11,7 @@
     X(INVALID_PARAMETER, 400, "invalid_parameter")           \
     X(INVALID_JSON, 400, "invalid_json")                     \
     X(INVALID_BODY, 400, "invalid_body")                     \
+    X(WRONG_TAG, 400, "wrong_tag")                           \
     X(INVALID_SETTING, 400, "invalid_setting")               \
     X(UNAUTHORIZED, 401, "unauthorized")                     \
     X(FORBIDDEN, 403, "forbidden")                           \

@@ -34,9 +34,11 @@ static const struct route ROUTES[] = {
     {"doctor",        METHOD_GET,    "/memory/doctor",      ROLE_READER, 0,                 BODY_NONE,    doctor_get, NULL},
     {"top",           METHOD_GET,    "/memory/top",         ROLE_READER, WITH(COUNT),       BODY_NONE,    top_get, NULL},
     {"stats",         METHOD_GET,    "/stats",              ROLE_READER, WITH(FORMAT),      BODY_NONE,    stats_get, NULL},
+    {"metrics",       METHOD_GET,    "/metrics",            ROLE_READER, 0,                 BODY_NONE,    metrics_get, NULL},
     {"healthz",       METHOD_GET,    "/healthz",            ROLE_ANYONE, 0,                 BODY_NONE,    health_alive, NULL},
     {"readyz",        METHOD_GET,    "/readyz",             ROLE_ANYONE, 0,                 BODY_NONE,    health_ready, NULL},
     {"index",         METHOD_GET,    "/",                   ROLE_ANYONE, 0,                 BODY_NONE,    index_get, NULL},
+    {"dashboard",     METHOD_GET,    "/dashboard/{file}",   ROLE_ANYONE, 0,                 BODY_NONE,    embedded_dashboard_file, NULL},
     {"openapi",       METHOD_GET,    "/openapi.json",       ROLE_ANYONE, 0,                 BODY_NONE,    embedded_openapi, NULL},
     {"get_config",    METHOD_GET,    "/admin/config",       ROLE_ADMIN,  0,                 BODY_NONE,    admin_get_config, NULL},
     {"set_config",    METHOD_PATCH,  "/admin/config",       ROLE_ADMIN,  0,                 BODY_CONTROL, admin_patch_config, NULL},
@@ -55,6 +57,10 @@ static const char *const METHOD_NAMES[METHOD_OTHER] = {"GET",    "HEAD",  "PUT",
 const struct route *routes_all(size_t *count) {
     *count = COUNT_OF(ROUTES);
     return ROUTES;
+}
+
+size_t route_number(const struct route *route) {
+    return (size_t)(route - ROUTES);
 }
 
 enum method method_named(const char *name) {

@@ -68,6 +68,7 @@ struct route {
 #define ROUTE_CAPACITY 40
 
 const struct route *routes_all(size_t *count);
+size_t route_number(const struct route *route);
 
 enum method method_named(const char *name);
 const char *method_name(enum method method);

@@ -28,6 +28,15 @@ struct api_counters {
     uint64_t output_bytes;
 };
 
+#define LATENCY_BUCKETS 10
+
+/* The time from a complete request to its answer. Bucket n counts those within 4^(n + 1)
+ * microseconds that no earlier one does, and the last all the rest. */
+struct latency {
+    uint64_t total_us;
+    uint64_t counts[LATENCY_BUCKETS + 1];
+};
+
 /* What connections hold, apart from the store's transit_bytes. */
 struct api_holdings {
     size_t heap_bytes;
@@ -85,6 +94,7 @@ struct api {
     size_t peak_bytes;
     uint64_t last_refused_write_ms;
     struct api_counters counters;
+    struct latency latencies[ROUTE_CAPACITY];
     struct log_ration log_ration;
 
     char key_space[STORE_MAX_KEY_BYTES]; /* the decoded key of the request being handled */

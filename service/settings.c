@@ -103,6 +103,8 @@ static const struct setting SETTINGS[] = {
      .help = "How to write the log, which goes to standard error"},
     {"access-log", &VALUE_BOOLEAN, AT(api.access_log), "no",
      .help = "Log a line for each request"},
+    {"metrics-prefix", &VALUE_PREFIX, AT(api.metrics_prefix), "larder",
+     .help = "What the names in /metrics start with; redis suits dashboards made for redis_exporter"},
 };
 /* clang-format on */
 

@@ -263,6 +263,19 @@ const struct value_type VALUE_ORIGINS = {
     parse_origins, show_origins, "ORIGINS",
     "none, *, or origins such as https://app.example.com:8443, separated by commas"};
 
+static bool parse_prefix(const struct setting *setting, void *field, struct bytes text) {
+    (void)setting;
+    bool valid = text.length > 0 && !isdigit((unsigned char)text.data[0]);
+    for (size_t i = 0; valid && i < text.length; i++) {
+        valid = isalnum((unsigned char)text.data[i]) || text.data[i] == '_';
+    }
+    return valid && copy_text(field, API_MAX_PREFIX_BYTES, text);
+}
+
+const struct value_type VALUE_PREFIX = {
+    parse_prefix, show_text, "NAME",
+    "up to 63 letters, digits and underscores, not starting with a digit"};
+
 /* ---- Secrets, which are never shown ---- */
 
 static bool parse_secret(const struct setting *setting, void *field, struct bytes text) {

@@ -26,6 +26,7 @@ extern const struct value_type VALUE_OUTPUT_LIMITS; /* struct api_output_limit[]
 extern const struct value_type VALUE_PATH;          /* char[SETTING_TEXT_BYTES] */
 extern const struct value_type VALUE_LISTENERS;     /* the same */
 extern const struct value_type VALUE_ORIGINS;       /* char[API_MAX_ORIGINS_BYTES] */
+extern const struct value_type VALUE_PREFIX;        /* char[API_MAX_PREFIX_BYTES] */
 extern const struct value_type VALUE_SECRET;        /* struct secret */
 extern const struct value_type VALUE_SECRET_FILE;   /* the same */
 

@@ -160,7 +160,7 @@ void access_answer_preflight(struct request *request, unsigned methods) {
     reply_header(request, "Access-Control-Allow-Methods", routes_allow(methods).text);
     reply_header(request, "Access-Control-Allow-Headers",
                  "Authorization, Cache-Control, Content-Encoding, Content-Type, If-Match, "
-                 "If-None-Match, Last-Event-ID, TTL");
+                 "If-None-Match, Larder-Tag, Last-Event-ID, TTL");
     reply_header(request, "Access-Control-Max-Age", "600");
 }
 

@@ -11,6 +11,7 @@
 #include "api/http/streams.h"
 #include "api/http/watchdog.h"
 #include "api/parse/text.h"
+#include "api/resources/resources.h"
 
 /* With many more, libmicrohttpd runs out of pool and drops the request without a word. */
 #define MOST_PARAMETERS 32
@@ -120,7 +121,7 @@ static void route(struct request *request) {
 
 /* ---- The answer ---- */
 
-static void log_access(const struct request *request) {
+static void log_access(const struct request *request, uint64_t microseconds) {
     const struct api *api = request->api;
     char path[512];
     char line[1024];
@@ -129,8 +130,7 @@ static void log_access(const struct request *request) {
     snprintf(line, sizeof line, "%s %.20s %s %u %zu %.3fms",
              peer_address(&request->connection->peer).text,
              request->method == METHOD_OTHER ? "?" : request->method_text, path,
-             request->reply.status, request->reply.body_bytes,
-             (double)(api_clock_us(api) - request->started_us) / 1000);
+             request->reply.status, request->reply.body_bytes, (double)microseconds / 1000);
     api->host.log_access(api->host.context, line);
 }
 
@@ -170,8 +170,12 @@ static enum MHD_Result answer(struct request *request) {
     connection->requests++;
     connection_enter(connection, connection->subscriber ? PHASE_STREAMING : PHASE_SENDING);
     watchdog_sending(connection);
+    uint64_t microseconds = request->started_us ? api_clock_us(api) - request->started_us : 0;
+    if (request->route) {
+        metrics_record(api, request->route, microseconds);
+    }
     if (api->config.access_log) {
-        log_access(request);
+        log_access(request, microseconds);
     }
     return MHD_YES;
 }
@@ -180,7 +184,6 @@ static enum MHD_Result answer(struct request *request) {
 
 static enum MHD_Result take_head(struct request *request, const char *version) {
     const struct head *head = &request->head;
-    request->started_us = api_clock_us(request->api);
     if (head_read(request, version)) {
         route(request);
     }
@@ -212,6 +215,7 @@ static enum MHD_Result take_piece(struct request *request, struct bytes piece) {
 static void run_handler(struct request *request) {
     store_advance(request->api->store);
     request->slice_started_us = api_clock_us(request->api);
+    request->started_us = request->started_us ? request->started_us : request->slice_started_us;
     if (decode_key(request)) {
         request->route->handle(request);
     }

@@ -68,6 +68,11 @@ static void note_header(struct reading *reading, struct bytes name, struct bytes
         set_once(request, &head->authorization, name, value, PROBLEM_INVALID_HEADER);
     } else if (text_is(name, "origin")) {
         set_once(request, &head->origin, name, value, PROBLEM_INVALID_HEADER);
+    } else if (text_is(name, "larder-tag")) {
+        set_once(request, &head->tag, name, value, PROBLEM_INVALID_HEADER);
+    } else if (text_is(name, "accept")) {
+        head->accepts_html |=
+            memmem(value.data, value.length, "text/html", strlen("text/html")) != NULL;
     } else if (text_is(name, "sec-fetch-site")) {
         head->fetch_site = value;
     } else if (text_is(name, "expect")) {

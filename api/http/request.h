@@ -19,11 +19,13 @@ struct head {
     struct bytes host;
     struct bytes origin;
     struct bytes fetch_site;
+    struct bytes tag;
     uint64_t content_length;
     bool chunked;
     bool expects_continue;
     bool conditional;
     bool preflight;
+    bool accepts_html;
 };
 
 struct reply {
@@ -68,7 +70,7 @@ struct request {
     struct block *blocks;
     size_t heap_bytes; /* charged to the connection until the request ends */
     struct store_claim claim;
-    uint64_t started_us;
+    uint64_t started_us; /* when the handler first ran */
     uint64_t slice_started_us;
     struct reply reply;
 };

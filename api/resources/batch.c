@@ -92,6 +92,36 @@ bool batch_decode(struct bytes text, char *out, size_t *length) {
                              length, NULL, sodium_base64_VARIANT_ORIGINAL_NO_PADDING) == 0;
 }
 
+/* As in Redis Cluster: what stands between the first { and the next }, or failing that the key. */
+static struct bytes tag_of(struct bytes key) {
+    struct bytes rest = key;
+    text_take_until(&rest, '{');
+    const char *close = rest.length > 0 ? memchr(rest.data, '}', rest.length) : NULL;
+    return close && close > rest.data ? (struct bytes){rest.data, (size_t)(close - rest.data)}
+                                      : key;
+}
+
+/* A proxy has chosen this node by the header, so a key with another tag may belong elsewhere. */
+static bool check_tag(struct request *request, struct batch_place place, struct bytes key) {
+    char space[STORE_MAX_KEY_BYTES];
+    struct bytes tag = {space, 0};
+    if (!request->head.tag.data) {
+        return true;
+    }
+    if (!text_percent_decode(request->head.tag, space, sizeof space, &tag.length) ||
+        tag.length == 0 || tag.length > sizeof space) {
+        reply_problem(request, PROBLEM_INVALID_HEADER,
+                      "Larder-Tag must be a tag without its braces, percent-encoded like a key.");
+    } else if (!bytes_equal(tag_of(key), tag)) {
+        reply_problem(
+            request, PROBLEM_WRONG_TAG,
+            "%s[%zu], '%s', does not have the {%s} that Larder-Tag names, so it may belong "
+            "to another node.",
+            place.list, place.index, text_excerpt(key).text, text_excerpt(tag).text);
+    }
+    return !request_is_answered(request);
+}
+
 bool batch_read_key(struct request *request, struct batch_place place, const struct token *text,
                     const struct token *base64, struct bytes *key) {
     const struct token *token = text ? text : base64;
@@ -113,7 +143,7 @@ bool batch_read_key(struct request *request, struct batch_place place, const str
                       place.index, key->length, STORE_MAX_KEY_BYTES);
         return false;
     }
-    return true;
+    return check_tag(request, place, *key);
 }
 
 static bool read_listed_key(struct request *request, size_t index, const struct token *element,

@@ -18,3 +18,11 @@ EMBED(openapi, "openapi/openapi.json");
 void embedded_openapi(struct request *request) {
     reply_static(request, JSON_TYPE, EMBEDDED(openapi));
 }
+
+void embedded_dashboard(struct request *request) {
+    reply_problem(request, PROBLEM_ROUTE_NOT_FOUND, "There is no dashboard.");
+}
+
+void embedded_dashboard_file(struct request *request) {
+    embedded_dashboard(request);
+}

@@ -15,6 +15,7 @@ static json_t *json_of(const struct figure *figure) {
     switch (figure->kind) {
     case FIGURE_HUMAN:
         return json_string(human_size((uint64_t)figure->whole).text);
+    case FIGURE_SECONDS:
     case FIGURE_RATIO:
         return json_real(round(figure->real * 10000) / 10000);
     case FIGURE_PERCENT:
@@ -43,6 +44,7 @@ static int write_info_line(char *out, const struct figure *figure) {
     case FIGURE_TEXT:
         return snprintf(out, INFO_LINE_BYTES, "%.60s:%.60s\r\n", figure->name,
                         figure->text ? figure->text : human_size((uint64_t)figure->whole).text);
+    case FIGURE_SECONDS:
     case FIGURE_RATIO:
     case FIGURE_PERCENT:
         return snprintf(out, INFO_LINE_BYTES, "%.60s:%.2f%s\r\n", figure->name, figure->real,

@@ -1,5 +1,5 @@
-/* The figures of /memory and /stats. Each is declared once, where its value is gathered, and every
- * format is made from those lists. */
+/* The figures of /memory, /stats and /metrics. Each is declared once, where its value is gathered,
+ * and every format is made from those lists. */
 #ifndef LARDER_API_RESOURCES_FIGURES_H
 #define LARDER_API_RESOURCES_FIGURES_H
 
@@ -11,6 +11,7 @@ enum figure_kind {
     FIGURE_AMOUNT,  /* a whole number, which may be negative */
     FIGURE_COUNTER, /* a whole number that only rises */
     FIGURE_HUMAN,   /* an amount of bytes, shown as text such as 1.50M */
+    FIGURE_SECONDS, /* a counter of time */
     FIGURE_RATIO,
     FIGURE_PERCENT,
     FIGURE_TEXT,
@@ -18,24 +19,25 @@ enum figure_kind {
 
 struct figure {
     const char *name;
-    enum figure_kind kind;
     int64_t whole;
     double real;
     const char *text;
+    enum figure_kind kind;
+    /* For /metrics, where it has one: its name after the prefix, as in redis_exporter. */
+    const char *metric;
+    const char *help;
 };
 
-#define AMOUNT(name, value) \
-    { name, FIGURE_AMOUNT, .whole = (int64_t)(value) }
-#define COUNTER(name, value) \
-    { name, FIGURE_COUNTER, .whole = (int64_t)(value) }
-#define HUMAN(name, value) \
-    { name, FIGURE_HUMAN, .whole = (int64_t)(value) }
-#define RATIO(name, part, total) \
-    { name, FIGURE_RATIO, .real = figure_ratio(part, total) }
-#define PERCENT(name, part, total) \
-    { name, FIGURE_PERCENT, .real = 100 * figure_ratio(part, total) }
-#define TEXT(name, value) \
-    { name, FIGURE_TEXT, .text = (value) }
+/* A row is one of these, and then perhaps a metric and its help. */
+#define AMOUNT(label, value) .name = (label), .whole = (int64_t)(value), .kind = FIGURE_AMOUNT
+#define COUNTER(label, value) .name = (label), .whole = (int64_t)(value), .kind = FIGURE_COUNTER
+#define HUMAN(label, value) .name = (label), .whole = (int64_t)(value), .kind = FIGURE_HUMAN
+#define SECONDS(label, us) .name = (label), .real = (double)(us) / 1e6, .kind = FIGURE_SECONDS
+#define RATIO(label, part, total) \
+    .name = (label), .real = figure_ratio(part, total), .kind = FIGURE_RATIO
+#define PERCENT(label, part, total) \
+    .name = (label), .real = 100 * figure_ratio(part, total), .kind = FIGURE_PERCENT
+#define TEXT(label, value) .name = (label), .text = (value), .kind = FIGURE_TEXT
 
 static inline double figure_ratio(uint64_t part, uint64_t total) {
     return total ? (double)part / (double)total : 0;

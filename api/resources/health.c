@@ -1,4 +1,4 @@
-/* /healthz, /readyz, and the index of routes at /. */
+/* /healthz, /readyz, and /: the dashboard for a browser, and for others an index of routes. */
 #include <stdio.h>
 
 #include "api/resources/resources.h"
@@ -30,6 +30,11 @@ static json_t *route_index(void) {
 }
 
 void index_get(struct request *request) {
-    reply_json(request, json_pack("{ss ss so}", "name", "larder", "version", LARDER_VERSION,
-                                  "routes", route_index()));
+    if (request->head.accepts_html) {
+        embedded_dashboard(request);
+    } else {
+        reply_json(request, json_pack("{ss ss so}", "name", "larder", "version", LARDER_VERSION,
+                                      "routes", route_index()));
+    }
+    reply_header(request, MHD_HTTP_HEADER_VARY, "Accept");
 }

@@ -33,6 +33,8 @@ void channels_subscribe(struct request *request);
 
 void memory_get(struct request *request);
 void stats_get(struct request *request);
+void metrics_get(struct request *request);
+void metrics_record(struct api *api, const struct route *route, uint64_t microseconds);
 void doctor_get(struct request *request);
 void top_get(struct request *request);
 
@@ -40,6 +42,8 @@ void health_alive(struct request *request);
 void health_ready(struct request *request);
 void index_get(struct request *request);
 void embedded_openapi(struct request *request);
+void embedded_dashboard(struct request *request);
+void embedded_dashboard_file(struct request *request);
 
 void admin_get_config(struct request *request);
 void admin_patch_config(struct request *request);
