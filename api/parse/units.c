@@ -45,9 +45,13 @@ static bool take_decimal(struct bytes *text, struct decimal *number) {
         return has_whole;
     }
     bool has_fraction = at_digit(text);
+    bool has_more = false;
     for (uint64_t place = FRACTION_SCALE / 10; at_digit(text); place /= 10) {
-        number->billionths += take_digit(text) * place;
+        unsigned digit = take_digit(text);
+        number->billionths += digit * place;
+        has_more |= place == 0 && digit > 0;
     }
+    number->billionths += has_more; /* or a tiny limit would become 0, which means none */
     return has_fraction;
 }
 
