@@ -1,7 +1,6 @@
-/* The main function of every Check program, and the expectations. */
+/* The main function of every Check program. */
 #include "tests/unit/unit.h"
 
-#include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -10,7 +9,6 @@
 
 /* Only there to end a test that hangs. */
 #define TIMEOUT_SECONDS 120
-#define MESSAGE_BYTES 1024
 
 static struct unit_test *first_test;
 static struct unit_test **last_link = &first_test;
@@ -20,35 +18,10 @@ void unit_register(struct unit_test *test) {
     last_link = &test->next;
 }
 
-void unit_fail(const char *file, int line, const char *what) {
+void unit_abort(const char *file, int line, const char *message) {
     faults_disarm(); /* Check allocates to report */
-    _ck_assert_failed(file, line, "Failed", "%s", what);
+    _ck_assert_failed(file, line, "Failed", "%s", message);
     abort();
-}
-
-void unit_expect_between(const char *file, int line, const char *what, uint64_t number,
-                         uint64_t least, uint64_t most) {
-    if (number < least || number > most) {
-        char message[MESSAGE_BYTES];
-        snprintf(message, sizeof message, "%s is %" PRIu64 ", %s %" PRIu64, what, number,
-                 number < least ? "below" : "above", number < least ? least : most);
-        unit_fail(file, line, message);
-    }
-}
-
-void unit_expect_equal(const char *file, int line, const char *what, uint64_t number,
-                       uint64_t wanted) {
-    unit_expect_between(file, line, what, number, wanted, wanted);
-}
-
-void unit_expect_text(const char *file, int line, const char *what, const char *text,
-                      const char *wanted) {
-    if (!text || strcmp(text, wanted) != 0) {
-        char message[MESSAGE_BYTES];
-        snprintf(message, sizeof message, "%s is \"%s\", not \"%s\"", what, text ? text : "(null)",
-                 wanted);
-        unit_fail(file, line, message);
-    }
 }
 
 static const char *base_name(const char *path) {
