@@ -48,11 +48,12 @@ run: ## Install missing packages, build and serve; pass settings as ARGS="--maxm
 	@$(SUBMAKE) -s all
 	@exec $(SERVER) $(ARGS)
 
-install: all ## Install into $(DESTDIR)$(PREFIX), by default /usr/local
+install: all build/larder.1 ## Install into $(DESTDIR)$(PREFIX), by default /usr/local
 	install -D -m 755 $(SERVER) "$(DESTDIR)$(PREFIX)/bin/larder"
+	install -D -m 644 build/larder.1 "$(DESTDIR)$(PREFIX)/share/man/man1/larder.1"
 
 uninstall: ## Remove what `make install` installed
-	rm -f "$(DESTDIR)$(PREFIX)/bin/larder"
+	rm -f "$(DESTDIR)$(PREFIX)/bin/larder" "$(DESTDIR)$(PREFIX)/share/man/man1/larder.1"
 
 clean: ## Remove build/
 	rm -rf build
