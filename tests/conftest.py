@@ -28,3 +28,19 @@ def server(start):
 @pytest.fixture
 def client(server):
     return server.client()
+
+
+def pytest_collection_modifyitems(config, items):
+    """The test of what the others covered comes last, and only when none of them is left out."""
+    last = [item for item in items if item.get_closest_marker("after_a_full_run")]
+    items[:] = [item for item in items if item not in last]
+    options = config.option
+    if (options.file_or_dir or options.keyword or options.markexpr or options.deselect
+            or options.ignore or options.ignore_glob):
+        config.hook.pytest_deselected(items=last)
+    else:
+        items += last
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "after_a_full_run: judges what all other tests have done")
