@@ -26,10 +26,20 @@ static bool resize_list(struct chunks *chunks, size_t capacity) {
     return true;
 }
 
+static size_t next_capacity(const struct chunks *chunks) {
+    return size_max(SMALLEST_CAPACITY, 2 * chunks->capacity);
+}
+
+size_t chunks_growth_bytes(const struct chunks *chunks) {
+    return allocator_cost(chunks->chunk_bytes) +
+           (chunks->count == chunks->capacity
+                ? list_cost(next_capacity(chunks)) - list_cost(chunks->capacity)
+                : 0);
+}
+
 bool chunks_grow(struct chunks *chunks, size_t count) {
     while (chunks->count < count) {
-        if (chunks->count == chunks->capacity &&
-            !resize_list(chunks, size_max(SMALLEST_CAPACITY, 2 * chunks->capacity))) {
+        if (chunks->count == chunks->capacity && !resize_list(chunks, next_capacity(chunks))) {
             return false;
         }
         void *chunk = allocator_get(chunks->allocator, chunks->chunk_bytes);

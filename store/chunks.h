@@ -17,6 +17,8 @@ struct chunks {
 /* Makes it at least `count` chunks; new ones are not zeroed. On failure it may have grown in part.
  */
 bool chunks_grow(struct chunks *chunks, size_t count);
+/* The most that one more chunk would take. */
+size_t chunks_growth_bytes(const struct chunks *chunks);
 /* Makes it at most `count` chunks. */
 void chunks_shrink(struct chunks *chunks, size_t count);
 

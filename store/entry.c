@@ -23,7 +23,7 @@ static size_t label_bytes(unsigned id, const char *text) {
 }
 
 static size_t type_offset(const struct store_entry *entry) {
-    return key_offset(entry->is_long, entry->has_position) + entry->key_length;
+    return key_offset(entry->is_long, entry->has_position) + (size_t)entry->key_last + 1;
 }
 
 static size_t encoding_offset(const struct store_entry *entry) {
@@ -56,7 +56,7 @@ void entry_lay_out(struct store_entry *entry, const struct entry_plan *plan) {
     memset(entry, 0, HEADER_BYTES);
     entry->type_id = label_type_id(plan->content_type);
     entry->encoding_id = label_encoding_id(plan->content_encoding);
-    entry->key_length = plan->key.length;
+    entry->key_last = plan->key.length - 1;
     entry->is_long = plan->is_long;
     entry->has_position = plan->has_position || plan->is_long;
     if (plan->is_long) {
@@ -93,7 +93,7 @@ size_t entry_cost(const struct store_entry *entry) {
 
 struct bytes entry_key(const struct store_entry *entry) {
     return (struct bytes){entry->rest + key_offset(entry->is_long, entry->has_position),
-                          entry->key_length};
+                          (size_t)entry->key_last + 1};
 }
 
 struct bytes entry_value(const struct store_entry *entry) {

@@ -7,7 +7,8 @@
  *     type, encoding        each with a NUL, if not one of the common ones
  *     value
  *
- * A long entry always has a position, so giving a key a deadline never copies much. */
+ * A long entry always has a position, so giving a key a deadline never copies much. Other kinds of
+ * entry can take the values of type_id that labels.c leaves free. */
 #ifndef LARDER_STORE_ENTRY_H
 #define LARDER_STORE_ENTRY_H
 
@@ -16,6 +17,8 @@
 
 /* From this length on, a value's digest is stored and not computed on each read. */
 #define ENTRY_LONG_VALUE_BYTES ((size_t)4096)
+#define ENTRY_CLASS_BITS 5
+#define ENTRY_MOST_PINS 32767
 #define ENTRY_STAMP_MASK (((uint64_t)1 << 48) - 1)
 
 struct store_entry {
@@ -23,15 +26,15 @@ struct store_entry {
     uint64_t frequency : 8;
     uint64_t type_id : LABEL_TYPE_BITS;
     uint64_t encoding_id : LABEL_ENCODING_BITS;
-    uint32_t key_length : 12;
+    uint32_t key_last : 11; /* its length less one */
     uint32_t short_length : 12;
     uint32_t is_long : 1;
     uint32_t has_position : 1;
-    uint32_t expires : 1;  /* it is in the deadline index, at its position */
-    uint32_t stored : 1;   /* a table holds it */
-    uint32_t shielded : 1; /* the write under way replaces it, and must not evict it */
-    uint32_t : 3;          /* free for other kinds of entry */
-    uint16_t pins;
+    uint32_t expires : 1;              /* it is in the deadline index, at its position */
+    uint32_t stored : 1;               /* a table holds it */
+    uint32_t class : ENTRY_CLASS_BITS; /* see adaptive.c */
+    uint16_t shielded : 1;             /* the write under way replaces it, and must not evict it */
+    uint16_t pins : 15;
     char rest[];
 };
 

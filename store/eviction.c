@@ -39,6 +39,7 @@ static const struct policy {
     [STORE_VOLATILE_LFU] = {"volatile-lfu", true, score_rare},
     [STORE_VOLATILE_RANDOM] = {"volatile-random", true, score_random},
     [STORE_VOLATILE_TTL] = {"volatile-ttl", true, score_due_soon},
+    [STORE_ALLKEYS_ADAPTIVE] = {"allkeys-adaptive", false, adaptive_score},
 };
 
 const char *store_policy_name(enum store_policy policy) {

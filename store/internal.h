@@ -2,7 +2,10 @@
 #ifndef LARDER_STORE_INTERNAL_H
 #define LARDER_STORE_INTERNAL_H
 
+#include "store/curve.h"
 #include "store/deadlines.h"
+#include "store/hazard.h"
+#include "store/odometer.h"
 #include "store/table.h"
 
 #define EVICTION_POOL_SIZE 16
@@ -33,6 +36,18 @@ struct defrag {
     size_t stubborn_bytes; /* the waste that the last fruitless pass left */
 };
 
+#define ADAPTIVE_EPOCHS 256
+
+struct adaptive {
+    struct chunks ghosts;
+    /* A ghost has no room for the time of its eviction, only for the epoch. */
+    uint8_t epoch;
+    size_t epoch_evictions_left;
+    uint64_t epoch_uses[ADAPTIVE_EPOCHS];
+    uint64_t learned_at;
+    struct hazard hazard;
+};
+
 /* What is left of this tick's time, for each kind of housekeeping that is rationed. */
 struct tick {
     uint64_t next_us;
@@ -51,6 +66,7 @@ struct store {
     uint64_t now_us; /* since opened_us */
     uint64_t last_stamp;
     uint64_t random;
+    uint64_t sampling_seed;
 
     struct allocator *allocator;
     struct table table;
@@ -68,17 +84,29 @@ struct store {
 
     store_observer *observer;
     void *observer_context;
+    store_recorder *recorder;
+    void *recorder_context;
+    bool expiry_held;
+    bool eviction_held;
 
     struct reclaim reclaim;
     struct defrag defrag;
     struct tick tick;
     struct store_counters counters;
+
+    struct odometer odometer;
+    struct adaptive adaptive;
+    struct curve curve;
 };
 
 /* ---- store.c ---- */
 
 /* The clock itself, for timing slices. */
 uint64_t store_elapsed_us(const struct store *store);
+
+/* For ghosts and the curve. Quicker than the table's, since a collision here costs only accuracy.
+ */
+uint64_t store_sampling_hash(const struct store *store, struct bytes key);
 
 static inline void store_tell(const struct store *store, enum store_event event, struct bytes key) {
     if (store->observer) {
@@ -97,6 +125,8 @@ void keys_install(struct store *store, struct store_entry *entry, struct store_e
                   uint64_t hash, uint64_t deadline_ms);
 void keys_set_deadline(struct store *store, struct store_entry *entry, uint64_t deadline_ms);
 void keys_remove(struct store *store, struct store_entry *entry, enum store_removal why);
+/* Tells the journal, if there is one. The entry is NULL for a flush. */
+void keys_record(const struct store *store, enum store_change change, struct store_entry *entry);
 /* Each does one step, and says whether there was one to do. */
 bool keys_expire_one(struct store *store);
 bool keys_shrink_table(struct store *store, enum table_fit fit);
@@ -116,8 +146,31 @@ struct store_entry *draft_copy(struct store *store, const struct store_entry *en
 
 /* Starts the record of a new entry, carrying on from the one it replaces, if any. */
 void usage_begin(struct store *store, struct store_entry *entry, const struct store_entry *old);
+/* Tells the curve of an entry that has just been written. */
+void usage_written(struct store *store, const struct store_entry *entry);
+/* The stamp of its last use, with the bits that the entry has no room for. */
+uint64_t usage_stamp(const struct store *store, const struct store_entry *entry);
 uint64_t usage_idle_us(const struct store *store, const struct store_entry *entry);
 unsigned usage_frequency(const struct store *store, const struct store_entry *entry);
+
+/* ---- adaptive.c: all but adaptive_score may be called under any policy ---- */
+
+void adaptive_init(struct store *store);
+/* When the policy is chosen. */
+void adaptive_start(struct store *store);
+/* Before the entry is stamped anew. */
+void adaptive_hit(struct store *store, struct store_entry *entry);
+void adaptive_miss(struct store *store, struct bytes key);
+/* For a key that was not there. */
+void adaptive_admit(struct store *store, struct store_entry *entry);
+void adaptive_retire(struct store *store, const struct store_entry *entry, bool evicted);
+uint64_t adaptive_score(struct store *store, const struct store_entry *entry);
+
+/* The ghosts follow the number of keys, a chunk at a time. This is 0 if they need not grow. */
+size_t adaptive_growth_bytes(const struct store *store);
+void adaptive_grow(struct store *store);
+bool adaptive_has_surplus(const struct store *store);
+bool adaptive_shrink(struct store *store);
 
 /* ---- eviction.c ---- */
 
@@ -143,6 +196,8 @@ struct demand {
 
 enum store_status room_make(struct store *store, const struct demand *demand,
                             struct store_claim *claim);
+/* Lets the ghosts grow, if they need to and there is room. */
+void room_give_to_ghosts(struct store *store);
 /* Whether the store is over one of its limits, and one step towards them. */
 bool room_is_short(struct store *store);
 bool room_step(struct store *store);

@@ -2,8 +2,27 @@
  * deadline index, the eviction pool and the byte counts cannot drift from it. */
 #include "store/internal.h"
 
+static struct store_item item_of(const struct store *store, struct store_entry *entry) {
+    return (struct store_item){
+        .entry = entry,
+        .key = entry_key(entry),
+        .value = entry_value(entry),
+        .content_type = entry_content_type(entry),
+        .content_encoding = entry_content_encoding(entry),
+        .deadline_ms = deadlines_get(&store->deadlines, entry),
+    };
+}
+
+void keys_record(const struct store *store, enum store_change change, struct store_entry *entry) {
+    if (store->recorder) {
+        struct store_item item = entry ? item_of(store, entry) : (struct store_item){0};
+        store->recorder(store->recorder_context, change, &item);
+    }
+}
+
 bool keys_is_due(const struct store *store, const struct store_entry *entry) {
-    return entry->expires && deadlines_get(&store->deadlines, entry) <= store_now_ms(store);
+    return entry->expires && !store->expiry_held &&
+           deadlines_get(&store->deadlines, entry) <= store_now_ms(store);
 }
 
 void keys_set_deadline(struct store *store, struct store_entry *entry, uint64_t deadline_ms) {
@@ -21,6 +40,7 @@ void keys_set_deadline(struct store *store, struct store_entry *entry, uint64_t 
 static void retire(struct store *store, struct store_entry *entry, enum store_removal why) {
     keys_set_deadline(store, entry, STORE_NO_DEADLINE);
     eviction_follow(store, entry, NULL);
+    adaptive_retire(store, entry, why == STORE_EVICTED);
     store->entry_bytes -= entry_cost(entry);
     store->counters.expired_keys += why == STORE_EXPIRED;
     store->counters.evicted_keys += why == STORE_EVICTED;
@@ -67,13 +87,17 @@ void keys_remove(struct store *store, struct store_entry *entry, enum store_remo
         [STORE_EXPIRED] = STORE_EVENT_EXPIRE,
         [STORE_DELETED] = STORE_EVENT_DELETE};
     store_tell(store, EVENTS[why], entry_key(entry));
+    if (why != STORE_EXPIRED) {
+        keys_record(store, STORE_CHANGE_REMOVAL, entry);
+    }
     table_remove(&store->table, entry, table_hash(&store->table, entry_key(entry)));
     retire(store, entry, why);
     keys_shrink_table(store, TABLE_LOOSE);
+    adaptive_shrink(store);
 }
 
 bool keys_expire_one(struct store *store) {
-    if (!deadlines_any_due(&store->deadlines, store_now_ms(store))) {
+    if (store->expiry_held || !deadlines_any_due(&store->deadlines, store_now_ms(store))) {
         return false;
     }
     keys_remove(store, deadlines_entry_at(&store->deadlines, 0), STORE_EXPIRED);
@@ -89,17 +113,6 @@ struct store_entry *keys_find(struct store *store, struct bytes key, uint64_t ha
     return entry;
 }
 
-static struct store_item item_of(const struct store *store, struct store_entry *entry) {
-    return (struct store_item){
-        .entry = entry,
-        .key = entry_key(entry),
-        .value = entry_value(entry),
-        .content_type = entry_content_type(entry),
-        .content_encoding = entry_content_encoding(entry),
-        .deadline_ms = deadlines_get(&store->deadlines, entry),
-    };
-}
-
 bool store_find(struct store *store, struct bytes key, struct store_item *item) {
     struct store_entry *entry = keys_find(store, key, table_hash(&store->table, key));
     if (entry) {
@@ -110,6 +123,7 @@ bool store_find(struct store *store, struct bytes key, struct store_item *item) 
 
 bool store_delete(struct store *store, struct bytes key) {
     struct store_entry *entry = keys_find(store, key, table_hash(&store->table, key));
+    curve_delete(&store->curve, store_sampling_hash(store, key));
     if (entry) {
         keys_remove(store, entry, STORE_DELETED);
     }

@@ -82,10 +82,20 @@ static void start_tick(struct store *store) {
     uint64_t period_us = SECOND_US / size_max(config->hz, 1);
     purge_if_idle(store);
     defrag_review(store);
+    curve_tick(&store->curve, store_now_ms(store), config->max_bytes);
     tick->next_us = store->now_us + period_us;
     tick->expire_us = period_us * (23 + 2 * config->expire_effort) / 100;
     tick->rehash_us = config->active_rehashing ? period_us * REHASH_PERCENT / 100 : 0;
     tick->defrag_us = store->defrag.running ? period_us * store->defrag.effort / 100 : 0;
+}
+
+static bool catch_up_step(struct store *store) {
+    return keys_expire_one(store) || room_step(store);
+}
+
+bool store_catch_up(struct store *store) {
+    store_advance(store);
+    return run_slice(store, catch_up_step, SLICE_US).unfinished;
 }
 
 uint64_t store_maintain(struct store *store) {

@@ -72,7 +72,7 @@ void reclaim_held(struct store *store, struct store_entry *entry) {
 }
 
 bool store_pin(struct store_entry *entry) {
-    if (entry->pins == UINT16_MAX) {
+    if (entry->pins == ENTRY_MOST_PINS) {
         return false;
     }
     entry->pins++;
@@ -111,6 +111,8 @@ enum store_status store_flush(struct store *store) {
     store->pool_count = 0;
     table_init(&store->table, store->allocator, flushed->table.hash_key);
     deadlines_init(&store->deadlines, store->allocator);
+    curve_flush(&store->curve);
+    keys_record(store, STORE_CHANGE_FLUSH, NULL);
     store_tell(store, STORE_EVENT_FLUSH, (struct bytes){NULL, 0});
     return STORE_OK;
 }
@@ -139,7 +141,8 @@ static bool dismantle_flushed(struct store *store) {
 }
 
 bool reclaim_counted_step(struct store *store) {
-    return release_part(store, &store->reclaim.counted) || dismantle_flushed(store);
+    return release_part(store, &store->reclaim.counted) || dismantle_flushed(store) ||
+           adaptive_shrink(store);
 }
 
 bool reclaim_step(struct store *store) {
@@ -147,7 +150,8 @@ bool reclaim_step(struct store *store) {
 }
 
 bool reclaim_is_pending(const struct store *store) {
-    return store->reclaim.counted.first || store->reclaim.departing.first || store->reclaim.flushed;
+    return store->reclaim.counted.first || store->reclaim.departing.first ||
+           store->reclaim.flushed || adaptive_has_surplus(store);
 }
 
 void reclaim_everything(struct store *store) {
@@ -159,4 +163,5 @@ void reclaim_everything(struct store *store) {
     for (struct store_entry *entry; (entry = table_dismantle(&store->table));) {
         release(store, entry);
     }
+    chunks_shrink(&store->adaptive.ghosts, 0);
 }

@@ -30,8 +30,16 @@ static size_t capacity(const struct store *store) {
                     store->resident_limit ? store->resident_limit : SIZE_MAX);
 }
 
+static size_t margin_of(size_t max_bytes) {
+    return size_min(MARGIN_BYTES, max_bytes / 16);
+}
+
 static size_t margin(const struct store *store, const struct demand *demand) {
-    return demand->only_deadline ? 0 : size_min(MARGIN_BYTES, store->config.max_bytes / 16);
+    return demand->only_deadline ? 0 : margin_of(store->config.max_bytes);
+}
+
+size_t store_footprint_capacity(size_t max_bytes) {
+    return size_over(max_bytes, margin_of(max_bytes) + table_bytes_for(0) / 2);
 }
 
 static bool fits_when_empty(const struct store *store, const struct demand *demand) {
@@ -165,7 +173,8 @@ enum store_status room_make(struct store *store, const struct demand *demand,
     bool evicting = false;
     uint64_t stop_us = 0;
     for (unsigned steps = 0;; steps++) {
-        enum shortage shortage = shortage_for(store, demand, margin(store, demand));
+        enum shortage shortage =
+            shortage_for(store, demand, margin(store, demand) + adaptive_growth_bytes(store));
         if (shortage == SHORT_OF_NOTHING) {
             return STORE_OK;
         }
@@ -187,6 +196,15 @@ enum store_status room_make(struct store *store, const struct demand *demand,
     }
 }
 
+void room_give_to_ghosts(struct store *store) {
+    size_t used = store_used_bytes(store);
+    struct demand demand = {.used_before = used, .incoming_bytes = adaptive_growth_bytes(store)};
+    if (demand.incoming_bytes > 0 && !is_catching_up(store) &&
+        shortage_for(store, &demand, 0) == SHORT_OF_NOTHING) {
+        adaptive_grow(store);
+    }
+}
+
 static enum shortage standing_shortage(struct store *store) {
     size_t used = store_used_bytes(store);
     tighten_limit(store, used);
@@ -202,6 +220,6 @@ bool room_is_short(struct store *store) {
 
 bool room_step(struct store *store) {
     enum shortage shortage = standing_shortage(store);
-    return shortage != SHORT_OF_NOTHING &&
-           (free_for_nothing(store, shortage) || eviction_step(store, 0));
+    return shortage != SHORT_OF_NOTHING && (free_for_nothing(store, shortage) ||
+                                            (!store->eviction_held && eviction_step(store, 0)));
 }

@@ -1,6 +1,7 @@
 /* Opening, configuring and measuring a store. */
 #include <assert.h>
 #include <stdlib.h>
+#include <xxhash.h>
 
 #include "store/internal.h"
 
@@ -20,6 +21,9 @@ struct store *store_open(const struct store_options *options) {
     memcpy(&store->random, options->seed + TABLE_HASH_KEY_BYTES, sizeof store->random);
     table_init(&store->table, allocator, options->seed);
     deadlines_init(&store->deadlines, allocator);
+    store->sampling_seed = table_hash(&store->table, bytes_of("sampling"));
+    store->curve.threshold = UINT64_MAX;
+    adaptive_init(store);
     store_configure(store, &options->config);
     return store;
 }
@@ -37,12 +41,16 @@ void store_close(struct store *store) {
 void store_configure(struct store *store, const struct store_config *config) {
     if (config->policy != store->config.policy) {
         store->pool_count = 0;
+        if (config->policy == STORE_ALLKEYS_ADAPTIVE) {
+            adaptive_start(store);
+        }
     }
     if (config->hz != store->config.hz) {
         store->tick.next_us = 0;
     }
     store->defrag.running = store->defrag.running && config->defrag.enabled;
     store->config = *config;
+    curve_tick(&store->curve, store_now_ms(store), config->max_bytes);
     store->limit = config->max_bytes ? size_max(config->max_bytes, store_used_bytes(store)) : 0;
 }
 
@@ -57,6 +65,23 @@ void store_limit_resident(struct store *store, size_t bytes) {
 void store_observe(struct store *store, store_observer *observer, void *context) {
     store->observer = observer;
     store->observer_context = context;
+}
+
+void store_journal(struct store *store, store_recorder *recorder, void *context) {
+    store->recorder = recorder;
+    store->recorder_context = context;
+}
+
+void store_hold_expiry(struct store *store, bool hold) {
+    store->expiry_held = hold;
+}
+
+void store_hold_eviction(struct store *store, bool hold) {
+    store->eviction_held = hold;
+}
+
+uint64_t store_sampling_hash(const struct store *store, struct bytes key) {
+    return XXH3_64bits_withSeed(key.data, key.length, store->sampling_seed);
 }
 
 uint64_t store_elapsed_us(const struct store *store) {
@@ -82,7 +107,7 @@ static size_t pending_bytes(const struct store *store) {
 
 size_t store_used_bytes(const struct store *store) {
     return store->entry_bytes + table_bytes(&store->table) + deadlines_bytes(&store->deadlines) +
-           pending_bytes(store);
+           store->adaptive.ghosts.bytes + pending_bytes(store);
 }
 
 size_t store_transit_bytes(const struct store *store) {
@@ -103,6 +128,7 @@ struct store_stats store_stats(const struct store *store) {
         .entry_bytes = store->entry_bytes,
         .table_bytes = table_bytes(&store->table),
         .deadline_bytes = deadlines_bytes(&store->deadlines),
+        .ghost_bytes = store->adaptive.ghosts.bytes,
         .pending_bytes = pending_bytes(store),
         .rehashing_bytes = table_surplus(&store->table, TABLE_TIGHT),
         .transit_bytes = store_transit_bytes(store),
@@ -113,6 +139,14 @@ struct store_stats store_stats(const struct store *store) {
         .defrag_effort = store->defrag.running ? store->defrag.effort : 0,
         .counters = store->counters,
     };
+}
+
+double store_predict_hit_ratio(const struct store *store, size_t max_bytes) {
+    return curve_hit_ratio(&store->curve, store_footprint_capacity(max_bytes));
+}
+
+uint64_t store_sampled_reads(const struct store *store) {
+    return (uint64_t)store->curve.sampled_reads;
 }
 
 struct store_allocator_stats store_allocator_stats(const struct store *store) {

@@ -46,6 +46,7 @@ enum store_policy {
     STORE_VOLATILE_LFU,
     STORE_VOLATILE_RANDOM,
     STORE_VOLATILE_TTL,
+    STORE_ALLKEYS_ADAPTIVE,
     STORE_POLICY_COUNT,
 };
 
@@ -64,7 +65,7 @@ enum store_removal {
 
 /* Everything here may change while the store runs. */
 struct store_config {
-    size_t max_bytes; /* entries, table, deadline index and pending frees; 0 is no limit */
+    size_t max_bytes; /* entries, table, deadline index, ghosts and pending frees; 0 is no limit */
     enum store_policy policy;
     unsigned samples;           /* 1 to 64 keys looked at for each eviction */
     unsigned tenacity;          /* 0 to 100: the length of a slice of eviction; 10 is 500 us */
@@ -126,7 +127,7 @@ void store_purge(struct store *store);
 /* ---- Reading ---- */
 
 /* A view of an entry. It holds until the next call that is handed the store as non-const, except
- * store_touch; pin the entry to keep key, value and labels beyond that. */
+ * store_touch and store_miss; pin the entry to keep key, value and labels beyond that. */
 struct store_item {
     struct store_entry *entry;
     struct bytes key;
@@ -138,8 +139,10 @@ struct store_item {
 
 /* Does not count as use of the key. An expired key is removed and reported missing. */
 bool store_find(struct store *store, struct bytes key, struct store_item *item);
-/* Counts as one use of the key. */
+/* A client's read, which hit or missed. A hit is a use of the key; both teach allkeys-adaptive and
+ * the prediction of hit ratios. */
 void store_touch(struct store *store, struct store_entry *entry);
+void store_miss(struct store *store, struct bytes key);
 
 /* A hash of value, content type and content encoding: the same in every process and release. */
 struct store_digest {
@@ -157,7 +160,7 @@ struct store_usage {
 struct store_usage store_usage(const struct store *store, const struct store_entry *entry);
 
 /* Keeps an entry's bytes where they are, even if the key is replaced or removed; they then count as
- * transit_bytes and not against max_bytes. False if the entry has 65,535 pins already. */
+ * transit_bytes and not against max_bytes. False if the entry has 32,767 pins already. */
 bool store_pin(struct store_entry *entry);
 void store_unpin(struct store *store, struct store_entry *entry);
 /* What each pin accounts for in transit_bytes: 0 while the entry is still stored. */
@@ -190,6 +193,9 @@ struct store_outline {
 
 /* The transit_bytes that opening a draft for this valid outline would take. */
 size_t store_outline_bytes(const struct store_outline *outline);
+/* The memory_bytes that it would take once stored, and how many such bytes a max_bytes holds. */
+size_t store_outline_footprint(const struct store_outline *outline);
+size_t store_footprint_capacity(size_t max_bytes);
 /* False if an entry of this many bytes would be STORE_TOO_LARGE. */
 bool store_could_hold(const struct store *store, size_t entry_bytes);
 
@@ -251,6 +257,27 @@ enum store_event {
 typedef void store_observer(void *context, enum store_event event, struct bytes key);
 void store_observe(struct store *store, store_observer *observer, void *context);
 
+/* ---- Keeping a copy ---- */
+
+enum store_change {
+    STORE_CHANGE_VALUE,
+    STORE_CHANGE_DEADLINE,
+    STORE_CHANGE_REMOVAL, /* deleted or evicted; expiry follows from the deadline */
+    STORE_CHANGE_FLUSH,   /* its item is empty */
+};
+
+/* Like an observer, but told all that a copy of the store needs to know. It may pin the entry. */
+typedef void store_recorder(void *context, enum store_change change, const struct store_item *item);
+void store_journal(struct store *store, store_recorder *recorder, void *context);
+
+/* While this is held, no key is due: a later change in a replay may yet put its deadline off. */
+void store_hold_expiry(struct store *store, bool hold);
+/* While this is held, store_maintain evicts nothing, so that a slow journal can catch up. */
+void store_hold_eviction(struct store *store, bool hold);
+/* One slice of expiry and of getting within the limits, whatever the tick's shares. False once
+ * there is nothing left that it can do. */
+bool store_catch_up(struct store *store);
+
 /* ---- Figures ---- */
 
 struct store_counters {
@@ -268,10 +295,11 @@ struct store_counters {
 struct store_stats {
     size_t keys; /* with those that are due and not yet removed */
     size_t expires;
-    size_t used_bytes; /* what max_bytes limits: the sum of the next four */
+    size_t used_bytes; /* what max_bytes limits: the sum of the next five */
     size_t entry_bytes;
     size_t table_bytes;
     size_t deadline_bytes;
+    size_t ghost_bytes;     /* what allkeys-adaptive remembers of evicted keys */
     size_t pending_bytes;   /* removed or flushed, and not yet freed */
     size_t rehashing_bytes; /* the part of table_bytes that shrinking would give back */
     size_t transit_bytes;   /* drafts, and old values that are pinned or being released */
@@ -288,6 +316,11 @@ size_t store_used_bytes(const struct store *store);
 size_t store_transit_bytes(const struct store *store);
 /* The part of transit_bytes that nobody holds any more, and that store_maintain will release. */
 size_t store_departing_bytes(const struct store *store);
+
+/* The hit ratio that recent reads would have had under exact LRU with another max_bytes, up to four
+ * times the present one, and how many sampled reads that rests on. */
+double store_predict_hit_ratio(const struct store *store, size_t max_bytes);
+uint64_t store_sampled_reads(const struct store *store);
 
 /* The allocator's view of the whole process. It takes some tens of microseconds to gather. */
 struct store_allocator_stats {

@@ -4,7 +4,7 @@
 
 #include "store/bucket.h"
 
-#define SEGMENT_BUCKETS ((size_t)128)
+#define SEGMENT_BUCKETS ((size_t)64)
 /* Entries a bucket: above the first the table grows, and below the others it shrinks. */
 #define FULL_LOAD 7
 #define TIGHT_LOAD 5

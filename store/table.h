@@ -10,6 +10,7 @@
 #include "store/entry.h"
 
 #define TABLE_HASH_KEY_BYTES 16
+#define TABLE_BYTES_EACH ((size_t)11) /* on average */
 /* The most that one table_shrink can allocate. */
 #define TABLE_SHRINK_BYTES ((size_t)128)
 

@@ -18,6 +18,11 @@ static uint64_t stamp_now(const struct store *store) {
 static void stamp(struct store *store, struct store_entry *entry) {
     store->last_stamp = store->now_us > store->last_stamp ? store->now_us : store->last_stamp + 1;
     entry->stamp = store->last_stamp & ENTRY_STAMP_MASK;
+    odometer_count(&store->odometer, store->last_stamp);
+}
+
+uint64_t usage_stamp(const struct store *store, const struct store_entry *entry) {
+    return store->last_stamp - ((store->last_stamp - (uint64_t)entry->stamp) & ENTRY_STAMP_MASK);
 }
 
 uint64_t usage_idle_us(const struct store *store, const struct store_entry *entry) {
@@ -37,7 +42,7 @@ unsigned usage_frequency(const struct store *store, const struct store_entry *en
     return periods < frequency ? frequency - (unsigned)periods : 0;
 }
 
-void store_touch(struct store *store, struct store_entry *entry) {
+static void count_use(struct store *store, struct store_entry *entry) {
     unsigned frequency = usage_frequency(store, entry);
     uint64_t odds = size_over(frequency, FIRST_FREQUENCY) * store->config.lfu_log_factor + 1;
     if (frequency < TOP_FREQUENCY && random_next(&store->random) % odds == 0) {
@@ -47,23 +52,53 @@ void store_touch(struct store *store, struct store_entry *entry) {
     stamp(store, entry);
 }
 
+static size_t with_shares(size_t cost, bool expires) {
+    return cost + TABLE_BYTES_EACH + (expires ? DEADLINES_BYTES_EACH : 0);
+}
+
+static size_t footprint(const struct store_entry *entry) {
+    return with_shares(entry_cost(entry), entry->expires);
+}
+
+size_t store_outline_footprint(const struct store_outline *outline) {
+    return with_shares(store_outline_bytes(outline), outline->expires);
+}
+
+void store_touch(struct store *store, struct store_entry *entry) {
+    uint64_t hash = store_sampling_hash(store, entry_key(entry));
+    curve_read(&store->curve, hash, curve_samples(&store->curve, hash) ? footprint(entry) : 0);
+    adaptive_hit(store, entry);
+    count_use(store, entry);
+}
+
+void store_miss(struct store *store, struct bytes key) {
+    curve_read(&store->curve, store_sampling_hash(store, key), 0);
+    adaptive_miss(store, key);
+}
+
+void usage_written(struct store *store, const struct store_entry *entry) {
+    uint64_t hash = store_sampling_hash(store, entry_key(entry));
+    if (curve_samples(&store->curve, hash)) {
+        curve_write(&store->curve, hash, footprint(entry), deadlines_get(&store->deadlines, entry));
+    }
+}
+
 void usage_begin(struct store *store, struct store_entry *entry, const struct store_entry *old) {
     if (old) {
         entry->stamp = old->stamp;
         entry->frequency = old->frequency;
-        store_touch(store, entry);
+        entry->class = old->class;
+        count_use(store, entry);
     } else {
         entry->frequency = FIRST_FREQUENCY;
+        adaptive_admit(store, entry);
         stamp(store, entry);
     }
 }
 
 struct store_usage store_usage(const struct store *store, const struct store_entry *entry) {
-    /* A table with few keys is mostly its first segment, which no key should be blamed for. */
-    size_t table_share = size_min(table_bytes(&store->table) / size_max(store->table.count, 1), 32);
     return (struct store_usage){
-        .memory_bytes =
-            entry_cost(entry) + table_share + (entry->expires ? DEADLINES_BYTES_EACH : 0),
+        .memory_bytes = footprint(entry),
         .idle_ms = usage_idle_us(store, entry) / 1000,
         .frequency = usage_frequency(store, entry),
     };

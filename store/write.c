@@ -38,6 +38,9 @@ static enum store_status conclude(struct store *store, enum store_status status,
                                   struct store_claim *claim) {
     table_settle(&store->table);
     deadlines_settle(&store->deadlines);
+    if (status == STORE_OK) {
+        room_give_to_ghosts(store);
+    }
     store->counters.refused_writes += status == STORE_FULL;
     if (status != STORE_BUSY) {
         store_drop_claim(store, claim);
@@ -107,6 +110,8 @@ static void apply(struct store *store, struct store_write *write) {
     write->digest = store_digest(entry);
     usage_begin(store, entry, old);
     keys_install(store, entry, old, hash, write->deadline_ms);
+    usage_written(store, entry);
+    keys_record(store, STORE_CHANGE_VALUE, entry);
     store_tell(store, STORE_EVENT_SET, entry_key(entry));
     draft_consume(write->draft);
     write->draft = NULL;
@@ -135,6 +140,11 @@ enum store_status store_commit(struct store *store, struct store_write *writes, 
     return conclude(store, status, claim);
 }
 
+static void move_deadline(struct store *store, struct store_entry *entry, uint64_t deadline_ms) {
+    keys_set_deadline(store, entry, deadline_ms);
+    keys_record(store, STORE_CHANGE_DEADLINE, entry);
+}
+
 /* A short entry that was stored without a deadline has no room for one, and is copied. */
 static enum store_status add_deadline(struct store *store, struct store_entry *entry,
                                       uint64_t deadline_ms, struct store_claim *claim) {
@@ -146,6 +156,7 @@ static enum store_status add_deadline(struct store *store, struct store_entry *e
         }
         copy->stamp = entry->stamp;
         copy->frequency = entry->frequency;
+        copy->class = entry->class;
     }
     struct demand demand = {
         .writes = 1, .incoming_bytes = entry_cost(copy ? copy : entry), .only_deadline = true};
@@ -154,8 +165,9 @@ static enum store_status add_deadline(struct store *store, struct store_entry *e
     entry->shielded = false;
     if (status == STORE_OK && copy) {
         keys_install(store, copy, entry, hash_of(store, entry), deadline_ms);
+        keys_record(store, STORE_CHANGE_DEADLINE, copy);
     } else if (status == STORE_OK) {
-        keys_set_deadline(store, entry, deadline_ms);
+        move_deadline(store, entry, deadline_ms);
     } else if (copy) {
         reclaim_held(store, copy);
     }
@@ -165,17 +177,22 @@ static enum store_status add_deadline(struct store *store, struct store_entry *e
 enum store_status store_set_deadline(struct store *store, struct bytes key, uint64_t deadline_ms,
                                      struct store_claim *claim) {
     struct store_entry *entry = keys_find(store, key, table_hash(&store->table, key));
+    uint64_t sampling_hash = store_sampling_hash(store, key); /* the key may be the entry's own */
     enum store_status status = STORE_OK;
     if (deadline_ms > STORE_MAX_DEADLINE_MS) {
         status = STORE_INVALID;
     } else if (!entry) {
         status = STORE_MISSING;
-    } else if (deadline_ms != STORE_NO_DEADLINE && deadline_ms <= store_now_ms(store)) {
+    } else if (deadline_ms != STORE_NO_DEADLINE && deadline_ms <= store_now_ms(store) &&
+               !store->expiry_held) {
         keys_remove(store, entry, STORE_DELETED);
     } else if (deadline_ms == STORE_NO_DEADLINE || entry->expires) {
-        keys_set_deadline(store, entry, deadline_ms);
+        move_deadline(store, entry, deadline_ms);
     } else {
         status = add_deadline(store, entry, deadline_ms, claim);
+    }
+    if (status == STORE_OK) {
+        curve_set_deadline(&store->curve, sampling_hash, deadline_ms);
     }
     return conclude(store, status, claim);
 }

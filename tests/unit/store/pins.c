@@ -72,11 +72,11 @@ TEST(pins_run_out_and_do_not_wrap) {
     open_unlimited();
     PUT(.key = 1, .length = 100);
     struct store_entry *entry = item_at(1).entry;
-    for (unsigned pins = 0; pins < 65535; pins++) {
+    for (unsigned pins = 0; pins < 32767; pins++) {
         EXPECT(store_pin(entry));
     }
     EXPECT(!store_pin(entry));
-    for (unsigned pins = 0; pins < 65535; pins++) {
+    for (unsigned pins = 0; pins < 32767; pins++) {
         store_unpin(store, entry);
     }
     EXPECT(HOLDS(.key = 1, .length = 100));

@@ -82,10 +82,10 @@ TEST_EACH(a_random_policy_has_no_favourites, 2) {
     close_store();
 }
 
-TEST(policies_have_the_names_they_have_in_redis) {
+TEST(policies_have_their_names) {
     static const char *const NAMES[STORE_POLICY_COUNT] = {
-        "noeviction",   "allkeys-lru",  "allkeys-lfu",     "allkeys-random",
-        "volatile-lru", "volatile-lfu", "volatile-random", "volatile-ttl"};
+        "noeviction",   "allkeys-lru",     "allkeys-lfu",  "allkeys-random",  "volatile-lru",
+        "volatile-lfu", "volatile-random", "volatile-ttl", "allkeys-adaptive"};
     for (enum store_policy policy = 0; policy < STORE_POLICY_COUNT; policy++) {
         EXPECT_TEXT(store_policy_name(policy), NAMES[policy]);
         EXPECT_EQUAL(store_policy_is_volatile(policy), NAMES[policy][0] == 'v');

@@ -1,0 +1,88 @@
+/* The data file's format, as docs/file-format.md describes it: a header, then checksummed frames
+ * whose payloads together are a stream of records. Version 1 must stay readable for ever. */
+#ifndef LARDER_STORE_RECORD_H
+#define LARDER_STORE_RECORD_H
+
+#include "store/store.h"
+
+#define FORMAT_VERSION 1U
+
+/* ---- The file's header ---- */
+
+#define FILE_HEADER_BYTES ((size_t)32)
+
+enum header_reading {
+    HEADER_READ,
+    HEADER_CUT_SHORT,
+    HEADER_FOREIGN, /* not one of our files */
+    HEADER_NEWER,
+    HEADER_DAMAGED,
+};
+
+struct file_header {
+    uint32_t version;
+    uint64_t salt; /* random, so that frames of another file never pass for this one's */
+};
+
+void file_header_write(char out[FILE_HEADER_BYTES], uint64_t salt);
+enum header_reading file_header_read(struct bytes bytes, struct file_header *header);
+
+/* ---- Frames ---- */
+
+#define FRAME_HEADER_BYTES ((size_t)16)
+#define FRAME_MAX_PAYLOAD (64 * KIB)
+
+/* A frame's header is valid only at its own offset in its own file. */
+struct frame_place {
+    uint64_t salt;
+    uint64_t offset;
+};
+
+struct frame {
+    size_t length;
+    bool commits; /* the stream up to its end is a state that the store was really in */
+    uint64_t checksum;
+};
+
+void frame_header_write(char out[FRAME_HEADER_BYTES], struct frame_place place,
+                        struct bytes payload, bool commits);
+bool frame_header_read(const char header[FRAME_HEADER_BYTES], struct frame_place place,
+                       struct frame *frame);
+bool frame_holds(const struct frame *frame, const char *payload);
+
+/* ---- Records ---- */
+
+/* Further kinds of entry will each take a number of their own. */
+enum record_type {
+    RECORD_VALUE = 1,
+    RECORD_DELETE = 2,
+    RECORD_DEADLINE = 3,
+    RECORD_FLUSH = 4,
+    RECORD_SNAPSHOT_END = 5,
+};
+
+/* All of a record but the value, which follows it in the stream. */
+struct record {
+    enum record_type type;
+    struct bytes key;
+    uint64_t expires_at_ms; /* Unix time; 0 for never */
+    struct bytes content_type;
+    struct bytes content_encoding;
+    size_t value_length;
+};
+
+#define RECORD_MAX_BYTES (32 + STORE_MAX_KEY_BYTES + 2 * STORE_MAX_LABEL_BYTES)
+
+/* Returns its length. */
+size_t record_write(char out[RECORD_MAX_BYTES], const struct record *record);
+
+enum record_reading {
+    RECORD_READ,
+    RECORD_INCOMPLETE,
+    RECORD_INVALID,
+};
+
+/* Takes a record off the stream, which the record then points into. */
+enum record_reading record_read(struct bytes *stream, struct record *record);
+
+#endif
