@@ -1,8 +1,8 @@
 # Formatting, linting and type checking.
 
-C_SOURCES := $(wildcard store/*.c api/*.c api/*/*.c service/*.c)
+C_SOURCES := $(wildcard store/*.c api/*.c api/*/*.c service/*.c service/*/*.c tools/*/*.c)
 C_TESTS := $(shell find tests -name '*.c')
-C_FILES := $(C_SOURCES) $(C_TESTS) $(shell find store api service tests -name '*.h')
+C_FILES := $(C_SOURCES) $(C_TESTS) $(shell find store api service tools tests -name '*.h')
 SHELL_FILES := .ci/run $(shell grep -rlE '^\#!/.*\b(ba)?sh$$' tools tests)
 TYPED_PYTHON := $(wildcard tests/bench/*.py tools/*.py)
 
@@ -19,11 +19,11 @@ lint-all: lint-format lint-layers lint-python lint-shell \
 lint-format:
 	clang-format --dry-run --Werror $(C_FILES)
 
-# Includes point one way, and only store.h and bytes.h are the store's public face.
+# Includes point one way, and only store.h, bytes.h and record.h are the store's public face.
 lint-layers:
 	! grep -rnE '#include "(api|service)/' store
 	! grep -rnE '#include "service/' api
-	! grep -rnE '#include "store/' api service | grep -vE '"store/(store|bytes)\.h"'
+	! grep -rnE '#include "store/' api service | grep -vE '"store/(store|bytes|record)\.h"'
 
 lint-python:
 	$(PYTHON) -m flake8 tests tools
