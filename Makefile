@@ -11,7 +11,7 @@ JOBS ?= $(shell nproc)
 BASE_FLAGS := -std=c11 -D_GNU_SOURCE -I.
 WARNINGS := -Wall -Wextra -Wpedantic -Wshadow -Wformat=2 -Wstrict-prototypes -Wmissing-prototypes \
 	-Wvla -Wundef -Wwrite-strings
-LIBRARIES := -lmicrohttpd -ljansson -lgnutls -lxxhash -lsodium -lunistring -lm
+LIBRARIES := -lmicrohttpd -ljansson -lgnutls -lxxhash -lsodium -lunistring -lm -pthread
 
 # Two flavours of everything: `release` on jemalloc, and `sanitize` on plain malloc.
 FLAVOUR ?= release
@@ -36,7 +36,7 @@ SUBMAKE = $(MAKE) --no-print-directory $(if $(filter -j%,$(MAKEFLAGS)),,-j$(JOBS
 objects = $(patsubst %.c,$(OUT)/%.o,$(1))
 STORE := $(call objects,$(filter-out store/allocator_%.c,$(wildcard store/*.c)) $(ALLOCATOR))
 API := $(call objects,$(wildcard api/*.c api/*/*.c))
-SERVICE := $(call objects,$(filter-out service/main.c,$(wildcard service/*.c)))
+SERVICE := $(call objects,$(filter-out service/main.c,$(wildcard service/*.c service/*/*.c)))
 
 .DELETE_ON_ERROR:
 .PHONY: all run install uninstall clean help

@@ -185,9 +185,18 @@ size_t api_heap_bytes(const struct api *api) {
 
 size_t api_used_bytes(struct api *api) {
     size_t used = api->startup_bytes + store_used_bytes(api->store) +
-                  store_transit_bytes(api->store) + api->holdings.heap_bytes;
+                  store_transit_bytes(api->store) + api->holdings.heap_bytes +
+                  api->disk.buffer_bytes;
     api->peak_bytes = size_max(api->peak_bytes, used);
     return used;
+}
+
+int64_t api_unix_offset_ms(const struct api *api) {
+    return api->unix_offset_ms;
+}
+
+struct api_disk *api_disk(struct api *api) {
+    return &api->disk;
 }
 
 void api_drain(struct api *api) {

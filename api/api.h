@@ -63,6 +63,40 @@ struct api_system {
     size_t room_for_data;   /* the most maxmemory that the limits leave room for; 0 without any */
 };
 
+/* The state of persistence, which the owner keeps up to date. All zero without a `dir`. Changes to
+ * the store are numbered from 1, and so are snapshots, whether they succeed or not. */
+struct api_disk {
+    bool enabled;
+    bool appendonly;
+    bool loading;
+    bool saving;
+    bool backlogged;     /* writes must wait before they are made */
+    bool waits_for_sync; /* and their answers afterwards */
+    bool refuses_writes;
+    bool snapshot_failed;
+    bool log_failed;
+    char fault[128]; /* the latest, for either */
+
+    uint64_t last_change;
+    uint64_t durable_change;
+    uint64_t snapshots_ended;
+    uint64_t last_good_snapshot;
+
+    size_t buffer_bytes;
+    uint64_t file_bytes;
+    uint64_t snapshot_bytes; /* the part of the file that is not log */
+    uint64_t unsaved_changes;
+    uint64_t snapshots;
+    uint64_t rewrites; /* the snapshots that started a new log */
+    uint64_t syncs;
+    int64_t saved_unix_ms;
+    uint64_t snapshot_ms;
+    uint64_t longest_slice_us;
+    unsigned loaded_percent;
+    uint64_t loaded_keys;
+    uint64_t expired_at_load;
+};
+
 struct api_setting {
     struct bytes name;
     struct bytes value;
@@ -85,6 +119,8 @@ struct api_host {
     /* Applies all of the changes or none. */
     bool (*change_settings)(void *context, const struct api_setting *changes, size_t count,
                             struct api_complaint *complaint);
+    /* Returns the number of a snapshot that will hold every change so far. Only with a disk. */
+    uint64_t (*ask_for_snapshot)(void *context);
 };
 
 struct api_options {
@@ -124,6 +160,13 @@ bool api_has_work(const struct api *api);
 
 /* What connections hold in the process's own heap, beside the store's transit_bytes. */
 size_t api_heap_bytes(const struct api *api);
+
+/* Unix time less the store's time. It follows steps of the wall clock, and not its jitter. */
+int64_t api_unix_offset_ms(const struct api *api);
+
+/* The owner writes here, and then calls api_notice_disk for the requests that were waiting. */
+struct api_disk *api_disk(struct api *api);
+void api_notice_disk(struct api *api);
 
 /* From now on: not ready, requests under way are finished, and connections then close. */
 void api_drain(struct api *api);

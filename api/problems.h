@@ -23,6 +23,7 @@
     X(METHOD_NOT_ALLOWED, 405, "method_not_allowed")         \
     X(NOT_AN_INTEGER, 409, "not_an_integer")                 \
     X(INTEGER_OVERFLOW, 409, "integer_overflow")             \
+    X(NO_DIR, 409, "no_dir")                                 \
     X(PRECONDITION_FAILED, 412, "precondition_failed")       \
     X(BODY_TOO_LARGE, 413, "body_too_large")                 \
     X(VALUE_TOO_LARGE, 413, "value_too_large")               \
@@ -33,6 +34,8 @@
     X(CONNECTION_MEMORY_FULL, 503, "connection_memory_full") \
     X(ALLOCATION_FAILED, 503, "allocation_failed")           \
     X(NOT_READY, 503, "not_ready")                           \
+    X(LOADING, 503, "loading")                               \
+    X(DISK_WRITE_FAILED, 507, "disk_write_failed")           \
     X(OUT_OF_MEMORY, 507, "out_of_memory")                   \
     X(RESPONSE_TOO_LARGE, 507, "response_too_large")
 

@@ -45,6 +45,14 @@ enum parameter {
     PARAMETER_TOTAL,
 };
 
+/* What a route does with the keys: none is allowed while loading, and writing waits for the disk.
+ */
+enum data_use {
+    DATA_UNUSED,
+    DATA_READ, /* and with ?ttl=, written */
+    DATA_WRITTEN,
+};
+
 enum body_kind {
     BODY_NONE,
     BODY_VALUE,   /* read into a draft, which `begin` opens */
@@ -59,8 +67,9 @@ struct route {
     enum method method;
     const char *path; /* a last part in braces stands for all the rest of the path */
     enum role role;
-    unsigned parameters;
+    enum data_use data;
     enum body_kind body;
+    unsigned parameters;
     void (*handle)(struct request *request);
     void (*begin)(struct request *request);
 };

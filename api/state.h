@@ -85,6 +85,9 @@ struct api {
         size_t chunked_uploads;
     } watchdog;
 
+    struct api_disk disk;
+    struct request *parked;
+
     uint64_t retry_us[2]; /* spent in this turn on waiting writes, and on other long work */
     size_t waiting_requests;
 

@@ -16,7 +16,7 @@
 /* An event's tag is the index of a listener, or one of these. */
 enum {
     TAG_SIGNAL = MOST_ADDRESSES,
-    TAG_API,
+    TAG_OTHER,
 };
 
 struct loop {
@@ -43,6 +43,7 @@ void loop_hold_signals(void) {
     sigset_t signals = handled_signals();
     sigprocmask(SIG_BLOCK, &signals, NULL);
     signal(SIGPIPE, SIG_IGN);
+    signal(SIGXFSZ, SIG_IGN); /* a write beyond ulimit -f then fails as on a full disk */
 }
 
 static uint64_t now_ms(const struct loop *loop) {
@@ -73,9 +74,11 @@ static bool watch_everything(struct loop *loop) {
     int descriptors[API_MAX_DESCRIPTORS];
     size_t count = api_descriptors(loop->server->api, descriptors);
     for (size_t i = 0; watched && i < count; i++) {
-        watched = watch(loop, EPOLL_CTL_ADD, descriptors[i], EPOLLIN, TAG_API);
+        watched = watch(loop, EPOLL_CTL_ADD, descriptors[i], EPOLLIN, TAG_OTHER);
     }
-    return watched;
+    const struct disk *disk = loop->server->disk;
+    return watched && (!disk || watch(loop, EPOLL_CTL_ADD, disk_descriptor(disk), EPOLLIN | EPOLLET,
+                                      TAG_OTHER));
 }
 
 /* A listener stays readable while we lack descriptors, so it is left alone for a while. */
@@ -118,7 +121,7 @@ static void take_signals(struct loop *loop) {
 }
 
 static void wait_for_events(struct loop *loop, uint64_t wait_ms) {
-    struct epoll_event events[MOST_ADDRESSES + API_MAX_DESCRIPTORS + 1];
+    struct epoll_event events[MOST_ADDRESSES + API_MAX_DESCRIPTORS + 2];
     int count = epoll_wait(loop->epoll, events, COUNT_OF(events), (int)wait_ms);
     for (int i = 0; i < count; i++) {
         if (events[i].data.u64 == TAG_SIGNAL) {
@@ -134,21 +137,41 @@ static bool is_done(const struct loop *loop) {
            (api_connection_count(loop->server->api) == 0 || now_ms(loop) >= loop->stop_ms);
 }
 
-static void serve(struct loop *loop) {
+static bool run_disk(struct loop *loop, uint64_t *wait_ms, struct api_complaint *complaint) {
+    return !loop->server->disk || disk_run(loop->server->disk, wait_ms, complaint);
+}
+
+static bool serve(struct loop *loop, struct api_complaint *complaint) {
     struct server *server = loop->server;
     for (;;) {
-        uint64_t api_wait_ms = api_run(server->api);
+        uint64_t wait_ms = api_run(server->api);
         server_watch_memory(server);
-        uint64_t store_wait_ms = (store_maintain(server->store) + 999) / 1000;
+        wait_ms = size_min(wait_ms, (store_maintain(server->store) + 999) / 1000);
+        if (!run_disk(loop, &wait_ms, complaint)) {
+            return false;
+        }
         if (is_done(loop)) {
-            return;
+            return true;
         }
         if (loop->accept_again_ms && now_ms(loop) >= loop->accept_again_ms) {
             loop->accept_again_ms = 0;
             watch_listeners(loop, EPOLL_CTL_MOD, EPOLLIN);
         }
-        wait_for_events(loop, api_has_work(server->api) ? 0 : size_min(api_wait_ms, store_wait_ms));
+        wait_for_events(loop, api_has_work(server->api) ? 0 : wait_ms);
     }
+}
+
+static bool stop(struct loop *loop, struct api_complaint *complaint) {
+    struct server *server = loop->server;
+    size_t unfinished = api_connection_count(server->api);
+    if (unfinished > 0) {
+        log_write(loop->log, API_LOG_WARNING, "cutting off %zu connections", unfinished);
+    }
+    if (server->disk && !disk_finish(server->disk, complaint)) {
+        return false;
+    }
+    log_write(loop->log, API_LOG_INFO, "stopped");
+    return true;
 }
 
 static void announce(const struct loop *loop) {
@@ -169,19 +192,17 @@ bool loop_run(struct server *server, struct api_complaint *complaint) {
     if (!listeners_open(&loop.listeners, &server->plan.addresses, complaint)) {
         return false;
     }
-    bool watched = watch_everything(&loop) ||
-                   complain(complaint, "cannot set up the event loop: %s", strerror(errno));
-    if (watched) {
+    /* A small data file is loaded, or found damaged, before we say that we are listening. */
+    uint64_t wait_ms = 0;
+    bool served = (watch_everything(&loop) ||
+                   complain(complaint, "cannot set up the event loop: %s", strerror(errno))) &&
+                  run_disk(&loop, &wait_ms, complaint);
+    if (served) {
         announce(&loop);
-        serve(&loop);
-        size_t unfinished = api_connection_count(server->api);
-        if (unfinished > 0) {
-            log_write(loop.log, API_LOG_WARNING, "cutting off %zu connections", unfinished);
-        }
-        log_write(loop.log, API_LOG_INFO, "stopped");
+        served = serve(&loop, complaint) && stop(&loop, complaint);
     }
     listeners_close(&loop.listeners);
     close(loop.signals);
     close(loop.epoll);
-    return watched;
+    return served;
 }

@@ -7,7 +7,7 @@
 /* Call it first, so that a signal during start-up waits for the loop. */
 void loop_hold_signals(void);
 
-/* Listens, and serves until SIGTERM or SIGINT and the drain that follows. */
+/* Listens, and serves until SIGTERM or SIGINT and the drain and the saving that follow. */
 bool loop_run(struct server *server, struct api_complaint *complaint);
 
 #endif

@@ -104,6 +104,16 @@ static bool check_tls(const struct plan *plan, struct api_complaint *complaint) 
     return plan_load_certificate(plan, NULL, complaint);
 }
 
+/* A fiftieth of what the process may have. */
+static size_t disk_buffer_bytes(const struct plan *plan) {
+    struct allowance resident = plan->settings.maxmemory_rss;
+    size_t whole = plan->machine.container_bytes ? plan->machine.container_bytes : SIZE_MAX;
+    if (resident.kind == ALLOWANCE_BYTES && resident.amount) {
+        whole = resident.amount;
+    }
+    return plan->settings.dir[0] ? size_min(size_max(whole / 50, 512 * KIB), 8 * MIB) : 0;
+}
+
 bool plan_revise(struct plan *plan, struct api_complaint *complaint) {
     const struct store_config *store = &plan->settings.store;
     unsigned most_clients = limits_most_clients(&plan->machine);
@@ -117,6 +127,10 @@ bool plan_revise(struct plan *plan, struct api_complaint *complaint) {
                         "active-defrag-cycle-min (%u) is more than active-defrag-cycle-max (%u)",
                         store->defrag.cycle_min, store->defrag.cycle_max);
     }
+    if (plan->settings.disk.appendonly && !plan->settings.dir[0]) {
+        return complain(complaint, "appendonly needs dir, the folder in which to keep the log");
+    }
+    plan->settings.disk.buffer_bytes = disk_buffer_bytes(plan);
     return limits_resolve(&plan->settings, &plan->machine, complaint) &&
            check_access(plan, complaint);
 }
@@ -144,6 +158,15 @@ bool plan_make(struct plan *plan, struct api_complaint *complaint) {
     return true;
 }
 
+static bool asks_for_saving(const struct settings *settings) {
+    struct settings defaults;
+    settings_reset(&defaults);
+    const struct save_rules *rules = &settings->disk.save;
+    return rules->count > 0 &&
+           (rules->count != defaults.disk.save.count ||
+            memcmp(rules->list, defaults.disk.save.list, rules->count * sizeof *rules->list) != 0);
+}
+
 void plan_warn(const struct plan *plan) {
     const struct settings *settings = &plan->settings;
     size_t room = limits_room_for_data(settings, &plan->machine);
@@ -155,6 +178,10 @@ void plan_warn(const struct plan *plan) {
                   settings->max_resident ? "maxmemory-rss" : "the container's limit",
                   settings->max_resident ? "maxmemory-rss may be reached first"
                                          : "larder may be killed");
+    }
+    if (!settings->dir[0] && asks_for_saving(settings)) {
+        log_write(&settings->log, API_LOG_WARNING,
+                  "save has no effect without dir: nothing is written to disk");
     }
     if (has_token(settings) && !settings->token.text[0] && !settings->admin_token.text[0]) {
         log_write(&settings->log, API_LOG_WARNING,

@@ -27,7 +27,8 @@ static void limit_store_resident(struct server *server) {
     struct store_stats stats = store_stats(server->store);
     size_t heap_bytes = api_heap_bytes(server->api);
     size_t resident = SANITIZED ? 0 : system_process_size(server->status_file).resident;
-    size_t own_bytes = size_over(resident, stats.resident_bytes + heap_bytes);
+    size_t own_bytes = size_over(resident, stats.resident_bytes + heap_bytes +
+                                               api_disk(server->api)->buffer_bytes);
     store_limit_resident(server->store, limits_store_resident(settings, own_bytes,
                                                               heap_bytes + stats.transit_bytes));
 }
@@ -36,6 +37,9 @@ static void adopt_plan(struct server *server, const struct plan *plan) {
     server->plan = *plan;
     store_configure(server->store, &plan->settings.store);
     api_configure(server->api, &plan->settings.api);
+    if (server->disk) {
+        disk_reconfigure(server->disk);
+    }
     limit_store_resident(server);
 }
 
@@ -70,7 +74,7 @@ void server_watch_memory(struct server *server) {
         server->next_watch_ms = now_ms + WATCH_MS;
         limit_store_resident(server);
     }
-    if (now_ms >= server->next_container_ms) {
+    if (now_ms >= server->next_container_ms && !api_disk(server->api)->loading) {
         server->next_container_ms = now_ms + CONTAINER_MS;
         follow_container(server);
     }
@@ -142,6 +146,11 @@ static bool host_change_settings(void *context, const struct api_setting *change
     return true;
 }
 
+static uint64_t host_ask_for_snapshot(void *context) {
+    struct server *server = context;
+    return disk_ask_for_snapshot(server->disk);
+}
+
 /* ---- Opening and closing ---- */
 
 bool server_open(struct server *server, struct api_complaint *complaint) {
@@ -162,7 +171,7 @@ bool server_open(struct server *server, struct api_complaint *complaint) {
         .store = server->store,
         .clock = store_options.clock,
         .host = {server, host_log, host_log_access, host_unix_ms, host_measure, host_show_settings,
-                 host_change_settings},
+                 host_change_settings, host_ask_for_snapshot},
         .read_token = settings->read_token.text,
         .write_token = settings->token.text,
         .admin_token = settings->admin_token.text,
@@ -172,11 +181,20 @@ bool server_open(struct server *server, struct api_complaint *complaint) {
         return complain(complaint, "cannot start libmicrohttpd: %s", strerror(errno));
     }
     limit_store_resident(server);
-    return !addresses_use_tls(&server->plan.addresses) ||
-           plan_load_certificate(&server->plan, server->api, complaint);
+    if (addresses_use_tls(&server->plan.addresses) &&
+        !plan_load_certificate(&server->plan, server->api, complaint)) {
+        return false;
+    }
+    if (settings->dir[0]) {
+        server->disk = disk_open(&(struct disk_options){settings->dir, &settings->disk,
+                                                        &settings->log, server->store, server->api},
+                                 complaint);
+    }
+    return !settings->dir[0] || server->disk;
 }
 
 void server_close(struct server *server) {
+    disk_close(server->disk);
     api_close(server->api);
     /* The process is about to end, and the kernel frees millions of keys far faster than we can. */
     if (SANITIZED) {

@@ -8,6 +8,7 @@ struct server {
     struct plan plan;
     struct store *store;
     struct api *api;
+    struct disk *disk; /* NULL without a dir */
     int status_file;
     uint64_t next_watch_ms;
     uint64_t next_container_ms;

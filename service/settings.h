@@ -3,7 +3,7 @@
 #ifndef LARDER_SERVICE_SETTINGS_H
 #define LARDER_SERVICE_SETTINGS_H
 
-#include "service/log.h"
+#include "service/disk/disk.h"
 
 #define SETTING_TEXT_BYTES 1024
 
@@ -27,6 +27,7 @@ struct secret {
 struct settings {
     char listen[SETTING_TEXT_BYTES];
     char cgroup_dir[SETTING_TEXT_BYTES];
+    char dir[SETTING_TEXT_BYTES];
     char tls_cert_file[SETTING_TEXT_BYTES];
     char tls_key_file[SETTING_TEXT_BYTES];
     struct allowance maxmemory;
@@ -38,10 +39,11 @@ struct settings {
     struct log log;
     size_t replica_line; /* of the config file: an output limit for replicas, which larder lacks */
 
-    /* limits_resolve fills in max_resident, store.max_bytes and api.max_client_bytes. */
+    /* plan_revise fills in max_resident, and in these the sizes that follow from the limits. */
     size_t max_resident;
     struct store_config store;
     struct api_config api;
+    struct disk_config disk;
 };
 
 struct setting {

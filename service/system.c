@@ -17,6 +17,10 @@ uint64_t system_microseconds(void *unused) {
     return microseconds_of(CLOCK_BOOTTIME);
 }
 
+uint64_t system_thread_microseconds(void) {
+    return microseconds_of(CLOCK_THREAD_CPUTIME_ID);
+}
+
 int64_t system_unix_ms(void) {
     return (int64_t)(microseconds_of(CLOCK_REALTIME) / 1000);
 }

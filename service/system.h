@@ -8,6 +8,8 @@
 
 /* A store_clock. It keeps running while the machine sleeps, and ignores changes of the date. */
 uint64_t system_microseconds(void *unused);
+/* The processor time of the calling thread. */
+uint64_t system_thread_microseconds(void);
 int64_t system_unix_ms(void);
 
 size_t system_total_bytes(void);

@@ -197,6 +197,43 @@ const struct value_type VALUE_OUTPUT_LIMITS = {
     "a class (normal or pubsub), a hard size, a soft size and the seconds allowed over the soft "
     "one, as in 'normal 128mb 16mb 60'"};
 
+/* ---- Save rules ---- */
+
+static bool parse_save_rules(const struct setting *setting, void *field, struct bytes text) {
+    (void)setting;
+    struct save_rules *rules = field;
+    rules->count = 0;
+    if (text_place_in(text, "none, no, off, false, \"\", ''") >= 0) {
+        return true;
+    }
+    for (; text.length > 0; rules->count++) {
+        if (rules->count == MOST_SAVE_RULES ||
+            parse_duration(text_take_word(&text), &rules->list[rules->count].after_ms) != PARSED ||
+            parse_count(text_take_word(&text), &rules->list[rules->count].changes) != PARSED ||
+            rules->list[rules->count].after_ms == 0) {
+            return false;
+        }
+    }
+    return true;
+}
+
+static json_t *show_save_rules(const struct setting *setting, const void *field) {
+    (void)setting;
+    const struct save_rules *rules = field;
+    char text[MOST_SAVE_RULES * 48] = "none";
+    size_t length = 0;
+    for (size_t i = 0; i < rules->count; i++) {
+        length +=
+            (size_t)snprintf(text + length, sizeof text - length, "%s%.15g %" PRIu64, i ? " " : "",
+                             (double)rules->list[i].after_ms / 1000, rules->list[i].changes);
+    }
+    return json_string(text);
+}
+
+const struct value_type VALUE_SAVE_RULES = {
+    parse_save_rules, show_save_rules, "'SECONDS CHANGES...'",
+    "none, or up to 16 pairs of seconds (above zero) and changes, as in '300 100 60 10000'"};
+
 /* ---- Text ---- */
 
 static bool parse_path(const struct setting *setting, void *field, struct bytes text) {
@@ -227,6 +264,9 @@ const struct value_type VALUE_LISTENERS = {
 static bool is_origin(struct bytes text) {
     struct bytes scheme = text_take_until(&text, ':');
     bool valid = scheme.length > 0 && text_take(&text, '/') && text_take(&text, '/');
+    for (size_t i = 0; valid && i < scheme.length; i++) {
+        valid = isalnum((unsigned char)scheme.data[i]) || strchr("+-.", scheme.data[i]);
+    }
     for (size_t i = 0; valid && i < text.length; i++) {
         valid = isalnum((unsigned char)text.data[i]) || strchr(".-_:[]", text.data[i]);
     }

@@ -6,6 +6,7 @@
 #include "api/http/body.h"
 #include "api/http/budget.h"
 #include "api/http/head.h"
+#include "api/http/parking.h"
 #include "api/http/query.h"
 #include "api/http/reply.h"
 #include "api/http/streams.h"
@@ -216,8 +217,11 @@ static void run_handler(struct request *request) {
     store_advance(request->api->store);
     request->slice_started_us = api_clock_us(request->api);
     request->started_us = request->started_us ? request->started_us : request->slice_started_us;
-    if (decode_key(request)) {
+    if (decode_key(request) && parking_admits(request)) {
         request->route->handle(request);
+        if (request_is_answered(request)) {
+            parking_answered(request);
+        }
     }
 }
 
@@ -226,7 +230,7 @@ static enum MHD_Result finish(struct request *request) {
     struct api *api = request->api;
     if (request->connection->phase == PHASE_WORKING) {
         uint64_t *spent_us = &api->retry_us[request->job || request->json];
-        if (*spent_us < RETRY_US_A_TURN) {
+        if (!request_is_answered(request) && *spent_us < RETRY_US_A_TURN) {
             run_handler(request);
             *spent_us += api_clock_us(api) - request->slice_started_us;
         }
@@ -236,7 +240,7 @@ static enum MHD_Result finish(struct request *request) {
     if (request->connection->closing) {
         return MHD_NO;
     }
-    if (request_is_answered(request)) {
+    if (!parking_holds(request) && request_is_answered(request)) {
         return answer(request);
     }
     connection_enter(request->connection, PHASE_WORKING);

@@ -117,13 +117,18 @@ static bool is_for_people(json_t *object) {
 
 void reply_json(struct request *request, json_t *value) {
     bool is_long = is_for_people(value);
-    char *text = json_dumps(value, JSON_REAL_PRECISION(15) | (is_long ? JSON_INDENT(2) : 0));
+    size_t flags = JSON_REAL_PRECISION(15) | (is_long ? JSON_INDENT(2) : 0);
+    /* Never json_dumps: if its buffer cannot grow within a name, it carries on without that part.
+     */
+    size_t length = json_dumpb(value, NULL, 0, flags);
+    char *text = length > 0 ? malloc(length + 1) : NULL;
+    bool written = text && json_dumpb(value, text, length, flags) == length;
     json_decref(value);
-    if (!text) {
+    if (!written) {
+        free(text);
         reply_response(request, MHD_HTTP_SERVICE_UNAVAILABLE, NULL);
         return;
     }
-    size_t length = strlen(text);
     text[length] = '\n';
     reply_owned(request, JSON_TYPE, text, length + 1);
 }
@@ -188,6 +193,11 @@ void reply_problem(struct request *request, enum problem problem, const char *fo
 void reply_key_not_found(struct request *request) {
     answer_problem(request, PROBLEM_KEY_NOT_FOUND,
                    "No such key: it was never stored, or has been deleted, expired or evicted.");
+}
+
+void reply_loading(struct request *request) {
+    reply_problem(request, PROBLEM_LOADING, "The server is loading its data from disk: %u%% done.",
+                  request->api->disk.loaded_percent);
 }
 
 void reply_allocation_failed(struct request *request) {

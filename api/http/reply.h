@@ -28,6 +28,7 @@ void reply_header(struct request *request, const char *name, const char *value);
 void reply_problem(struct request *request, enum problem problem, const char *format, ...)
     PRINTF_LIKE(3);
 void reply_key_not_found(struct request *request);
+void reply_loading(struct request *request);
 void reply_allocation_failed(struct request *request);
 /* Answers for any status of the store but STORE_OK and STORE_BUSY. `bytes` were to be stored. */
 void reply_store_failure(struct request *request, enum store_status status, size_t bytes);

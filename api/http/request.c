@@ -6,6 +6,7 @@
 
 #include "api/http/budget.h"
 #include "api/http/json_body.h"
+#include "api/http/parking.h"
 #include "api/http/reply.h"
 
 struct block {
@@ -70,6 +71,7 @@ void *request_start_job(struct request *request, size_t bytes,
 
 void request_drop_input(struct request *request) {
     struct store *store = request->api->store;
+    parking_release(request);
     if (request->job && request->job->release) {
         request->job->release(request);
     }

@@ -43,6 +43,17 @@ struct job {
     void (*release)(struct request *request); /* may be NULL */
 };
 
+/* What a request needs from the disk before it can go on. */
+struct wait {
+    enum {
+        WAIT_FOR_NOTHING,
+        WAIT_FOR_BUFFER,
+        WAIT_FOR_SYNC,
+        WAIT_FOR_SNAPSHOT,
+    } kind;
+    uint64_t number; /* of the change or the snapshot */
+};
+
 struct request {
     struct api *api;
     struct connection *connection;
@@ -70,7 +81,10 @@ struct request {
     struct block *blocks;
     size_t heap_bytes; /* charged to the connection until the request ends */
     struct store_claim claim;
-    uint64_t started_us; /* when the handler first ran */
+    struct wait wait;
+    struct request *next_parked;
+    struct request **parked_link; /* what points to it; NULL unless it is parked */
+    uint64_t started_us;          /* when the handler first ran */
     uint64_t slice_started_us;
     struct reply reply;
 };

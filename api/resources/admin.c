@@ -1,4 +1,4 @@
-/* /admin/config, /admin/flush and /admin/purge. */
+/* /admin/config, /admin/flush, /admin/snapshot and /admin/purge. */
 #include "api/http/connection.h"
 #include "api/http/json_body.h"
 #include "api/parse/text.h"
@@ -66,6 +66,27 @@ void admin_flush(struct request *request) {
         reply_json(request, json_pack("{sI}", "deleted", (json_int_t)keys));
     }
     reply_store_failure(request, status, 0);
+}
+
+void admin_snapshot(struct request *request) {
+    struct api *api = request->api;
+    const struct api_disk *disk = &api->disk;
+    if (!disk->enabled) {
+        reply_problem(request, PROBLEM_NO_DIR,
+                      "There is nowhere to save: start larder with the setting dir.");
+        return;
+    }
+    uint64_t number = request->wait.number;
+    if (number == 0 || disk->snapshots_ended < number) {
+        request->wait = (struct wait){
+            WAIT_FOR_SNAPSHOT, number ? number : api->host.ask_for_snapshot(api->host.context)};
+    } else if (disk->last_good_snapshot < number) {
+        reply_problem(request, PROBLEM_DISK_WRITE_FAILED,
+                      "Nothing was saved, and the last good file is kept: %s.", disk->fault);
+    } else {
+        reply_json(request, json_pack("{sI sI}", "bytes", (json_int_t)disk->snapshot_bytes,
+                                      "duration_ms", (json_int_t)disk->snapshot_ms));
+    }
 }
 
 void admin_purge(struct request *request) {

@@ -115,6 +115,19 @@ static void check_refusals(struct examination *examination) {
     }
 }
 
+static void check_disk(struct examination *examination) {
+    const struct api_disk *disk = &examination->api->disk;
+    if (disk->log_failed || disk->snapshot_failed) {
+        report(
+            examination,
+            (struct diagnosis){"disk_write_failed", "critical",
+                               "Free space in dir, enough for a second copy of the data, or mend "
+                               "the disk. larder keeps trying, and recovers by itself."},
+            "The disk is failing: %s. The last good file is kept, and writes are %s.", disk->fault,
+            disk->refuses_writes ? "refused" : "accepted but would be lost in a restart");
+    }
+}
+
 static void check_policy(struct examination *examination) {
     const struct store_stats *store = &examination->census.store;
     if (store_policy_is_volatile(examination->config->policy) && store->keys > 0 &&
@@ -151,6 +164,7 @@ void doctor_get(struct request *request) {
     struct api *api = request->api;
     struct examination examination = {api, store_config(api->store), census_take(api),
                                       json_array()};
+    check_disk(&examination);
     check_refusals(&examination);
     check_swap(&examination);
     check_container(&examination);

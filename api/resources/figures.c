@@ -21,6 +21,7 @@ static json_t *json_of(const struct figure *figure) {
     case FIGURE_PERCENT:
         return json_real(round(figure->real * 100) / 100);
     case FIGURE_TEXT:
+    case FIGURE_STATUS:
         return json_string(figure->text);
     default:
         return json_integer(figure->whole);
@@ -42,6 +43,7 @@ static int write_info_line(char *out, const struct figure *figure) {
     switch (figure->kind) {
     case FIGURE_HUMAN:
     case FIGURE_TEXT:
+    case FIGURE_STATUS:
         return snprintf(out, INFO_LINE_BYTES, "%.60s:%.60s\r\n", figure->name,
                         figure->text ? figure->text : human_size((uint64_t)figure->whole).text);
     case FIGURE_SECONDS:

@@ -5,7 +5,7 @@
 
 #include "api/http/request.h"
 
-#define FIGURES_CAPACITY 64
+#define FIGURES_CAPACITY 80
 
 enum figure_kind {
     FIGURE_AMOUNT,  /* a whole number, which may be negative */
@@ -15,6 +15,7 @@ enum figure_kind {
     FIGURE_RATIO,
     FIGURE_PERCENT,
     FIGURE_TEXT,
+    FIGURE_STATUS, /* "ok" or "err" as text, and 1 or 0 as a metric */
 };
 
 struct figure {
@@ -38,6 +39,9 @@ struct figure {
 #define PERCENT(label, part, total) \
     .name = (label), .real = 100 * figure_ratio(part, total), .kind = FIGURE_PERCENT
 #define TEXT(label, value) .name = (label), .text = (value), .kind = FIGURE_TEXT
+
+#define STATUS(label, failed) \
+    .name = (label), .real = !(failed), .text = (failed) ? "err" : "ok", .kind = FIGURE_STATUS
 
 static inline double figure_ratio(uint64_t part, uint64_t total) {
     return total ? (double)part / (double)total : 0;

@@ -10,6 +10,8 @@ void health_alive(struct request *request) {
 void health_ready(struct request *request) {
     if (request->api->draining) {
         reply_problem(request, PROBLEM_NOT_READY, "The server is shutting down.");
+    } else if (request->api->disk.loading) {
+        reply_loading(request);
     } else {
         reply_static(request, JSON_TYPE, bytes_of("{\"status\": \"ready\"}\n"));
     }

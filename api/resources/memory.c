@@ -86,14 +86,15 @@ size_t memory_figures(const struct api *api, const struct census *census, struct
          "Resident size less bytes in use"},
         {AMOUNT("mem_not_counted_for_evict", census->not_counted),
          "mem_not_counted_for_eviction_bytes", "Bytes in use that maxmemory does not limit"},
-        /* Nor has it replicas, a cluster or an append-only log. */
+        /* Nor has it replicas or a cluster. */
         {AMOUNT("mem_replication_backlog", 0)},
         {AMOUNT("mem_total_replication_buffers", 0)},
         {AMOUNT("mem_clients_slaves", 0)},
         {AMOUNT("mem_clients_normal", census->clients), "mem_clients_normal",
          "Bytes that connections hold"},
         {AMOUNT("mem_cluster_links", 0)},
-        {AMOUNT("mem_aof_buffer", 0)},
+        {AMOUNT("mem_aof_buffer", api->disk.buffer_bytes), "mem_aof_buffer_bytes",
+         "Bytes on their way to the disk"},
         {TEXT("mem_allocator", allocator->name)},
         {AMOUNT("mem_overhead_db_hashtable_rehashing", census->store.rehashing_bytes)},
         {AMOUNT("active_defrag_running", census->store.defrag_effort), "active_defrag_running",

@@ -36,6 +36,7 @@ void stats_get(struct request *request);
 void metrics_get(struct request *request);
 void metrics_record(struct api *api, const struct route *route, uint64_t microseconds);
 void doctor_get(struct request *request);
+void curve_get(struct request *request);
 void top_get(struct request *request);
 
 void health_alive(struct request *request);
@@ -48,6 +49,7 @@ void embedded_dashboard_file(struct request *request);
 void admin_get_config(struct request *request);
 void admin_patch_config(struct request *request);
 void admin_flush(struct request *request);
+void admin_snapshot(struct request *request);
 void admin_purge(struct request *request);
 void clients_list(struct request *request);
 void clients_close(struct request *request);

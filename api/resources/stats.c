@@ -14,6 +14,7 @@ static uint64_t microseconds(struct timeval time) {
 size_t stats_figures(const struct api *api, struct figure *figures) {
     struct store_stats store = store_stats(api->store);
     const struct api_counters *counters = &api->counters;
+    const struct api_disk *disk = &api->disk;
     uint64_t uptime_ms = api_now_ms(api) - api->started_ms;
     struct rusage usage = {0};
     getrusage(RUSAGE_SELF, &usage);
@@ -85,6 +86,39 @@ size_t stats_figures(const struct api *api, struct figure *figures) {
          "Bytes of requests"},
         {COUNTER("total_net_output_bytes", counters->output_bytes), "net_output_bytes_total",
          "Bytes of responses"},
+
+        {AMOUNT("loading", disk->loading), "loading_dump_file",
+         "1 while the data file is being loaded"},
+        {AMOUNT("loading_loaded_perc", disk->loaded_percent)},
+        {AMOUNT("rdb_last_load_keys_loaded", disk->loaded_keys)},
+        {AMOUNT("rdb_last_load_keys_expired", disk->expired_at_load)},
+        {AMOUNT("rdb_changes_since_last_save", disk->unsaved_changes),
+         "rdb_changes_since_last_save", "Changes since the last snapshot"},
+        {AMOUNT("rdb_bgsave_in_progress", disk->saving), "rdb_bgsave_in_progress",
+         "1 while a snapshot is being taken"},
+        {AMOUNT("rdb_last_save_time", disk->saved_unix_ms / 1000),
+         "rdb_last_save_timestamp_seconds",
+         "When the last snapshot, or else the load, was finished"},
+        {STATUS("rdb_last_bgsave_status", disk->snapshot_failed), "rdb_last_bgsave_status",
+         "0 if the last snapshot failed"},
+        {RATIO("rdb_last_bgsave_time_sec", disk->snapshot_ms, SECOND_MS),
+         "rdb_last_bgsave_duration_seconds", "How long the last snapshot took"},
+        {COUNTER("rdb_saves", disk->snapshots), "rdb_saves_total", "Snapshots taken"},
+        {AMOUNT("aof_enabled", disk->appendonly), "aof_enabled", "1 with appendonly"},
+        {AMOUNT("aof_rewrite_in_progress", disk->saving && disk->appendonly),
+         "aof_rewrite_in_progress", "1 while a snapshot is starting a new log"},
+        {COUNTER("aof_rewrites", disk->rewrites), "aof_rewrites_total",
+         "Snapshots that started a new log"},
+        {STATUS("aof_last_bgrewrite_status", disk->snapshot_failed && disk->appendonly),
+         "aof_last_bgrewrite_status", "0 if the last rewrite failed"},
+        {STATUS("aof_last_write_status", disk->log_failed), "aof_last_write_status",
+         "0 while changes are not reaching the log"},
+        {COUNTER("aof_fsyncs", disk->syncs), "aof_fsyncs_total", "Syncs of the log"},
+        {AMOUNT("aof_current_size", disk->file_bytes), "aof_current_size_bytes",
+         "Size of the data file"},
+        {AMOUNT("aof_base_size", disk->snapshot_bytes), "aof_base_size_bytes",
+         "The part of it that is the snapshot"},
+        {AMOUNT("persistence_longest_slice_microseconds", disk->longest_slice_us)},
     };
     static_assert(COUNT_OF(table) <= FIGURES_CAPACITY, "callers have room for this many");
     memcpy(figures, table, sizeof table);

@@ -1,0 +1,69 @@
+/* Keeping the cache on disk, in one file: a snapshot, and with appendonly the log of changes after
+ * it. docs/persistence.md explains the design. */
+#ifndef LARDER_SERVICE_DISK_DISK_H
+#define LARDER_SERVICE_DISK_DISK_H
+
+#include "service/log.h"
+
+#define MOST_SAVE_RULES 16
+#define APPENDFSYNC_NAMES "always, everysec, no"
+
+enum appendfsync {
+    FSYNC_ALWAYS,
+    FSYNC_EVERY_SECOND,
+    FSYNC_NEVER,
+};
+
+/* Save when a rule's time has passed since the last save, with at least its number of changes. */
+struct save_rules {
+    struct {
+        uint64_t after_ms;
+        uint64_t changes;
+    } list[MOST_SAVE_RULES];
+    size_t count;
+};
+
+/* Everything here may change while the server runs. */
+struct disk_config {
+    struct save_rules save;
+    bool appendonly;
+    unsigned appendfsync; /* enum appendfsync */
+    unsigned rewrite_percentage;
+    size_t rewrite_min_bytes;
+    bool stop_writes_on_error;
+    size_t buffer_bytes; /* writers wait while this much has yet to reach the disk */
+};
+
+/* All of these must outlast the disk, which reads `config` afresh each time. */
+struct disk_options {
+    const char *folder;
+    const struct disk_config *config;
+    const struct log *log;
+    struct store *store;
+    struct api *api;
+};
+
+struct disk;
+
+/* Locks the folder, creating it if need be. Loading is left to disk_run. */
+struct disk *disk_open(const struct disk_options *options, struct api_complaint *complaint);
+/* Accepts NULL. A snapshot under way is abandoned. */
+void disk_close(struct disk *disk);
+
+/* To be called after a change to the config, before another request is served. */
+void disk_reconfigure(struct disk *disk);
+
+/* An eventfd, written to when disk_run should be called. Watch it edge-triggered. */
+int disk_descriptor(const struct disk *disk);
+
+/* Does a slice of loading or saving, and lowers `wait_ms` to when it has more to do. False if the
+ * file cannot be loaded. */
+bool disk_run(struct disk *disk, uint64_t *wait_ms, struct api_complaint *complaint);
+
+/* Asks for a snapshot with all changes so far, and returns its number. */
+uint64_t disk_ask_for_snapshot(struct disk *disk);
+
+/* Once nothing more will change: gets every change onto the disk, and waits for that. */
+bool disk_finish(struct disk *disk, struct api_complaint *complaint);
+
+#endif

@@ -1,0 +1,42 @@
+/* Loads a data file into an empty store, a slice at a time. The whole file is checked before any of
+ * it is applied, and it is never written to. */
+#ifndef LARDER_SERVICE_DISK_LOADER_H
+#define LARDER_SERVICE_DISK_LOADER_H
+
+#include "api/api.h"
+#include "service/disk/replay.h"
+
+struct loader;
+
+struct loader_options {
+    struct store *store;
+    int file;         /* stays the caller's */
+    const char *path; /* for messages; must outlast the loader */
+    int64_t unix_offset_ms;
+};
+
+/* NULL when memory is short. */
+struct loader *loader_open(const struct loader_options *options);
+/* Accepts NULL. */
+void loader_close(struct loader *loader);
+
+enum load_progress {
+    LOAD_UNFINISHED,
+    LOAD_FINISHED,
+    LOAD_FAILED, /* the complaint names the file, the offset and the way out */
+};
+
+/* Does about a frame's worth. */
+enum load_progress loader_step(struct loader *loader, struct api_complaint *complaint);
+
+struct load_report {
+    unsigned percent;
+    uint64_t file_bytes;
+    struct frame_place end;  /* of the last commit; the rest of the file is a torn tail */
+    uint64_t snapshot_bytes; /* the rest is log */
+    struct replay_tally tally;
+};
+
+struct load_report loader_report(const struct loader *loader);
+
+#endif

@@ -1,0 +1,231 @@
+#include "service/disk/replay.h"
+
+#include <stdlib.h>
+#include <xxhash.h>
+
+#include "api/parse/text.h"
+
+/* A false positive only keeps an expired key until the end of the load. */
+#define REPRIEVE_BITS ((size_t)1 << 21)
+
+struct progress {
+    uint64_t records;
+    uint64_t last_flush;
+    uint64_t snapshot_end;
+};
+
+struct replay {
+    struct store *store;
+    int64_t unix_offset_ms;
+    uint64_t started_unix_ms;
+    bool applying;
+    struct progress seen;
+    struct progress committed;
+    struct replay_tally tally;
+
+    size_t value_left;
+    struct store_write write; /* its draft is NULL while a value is being passed over */
+    size_t key_length;
+    char key[STORE_MAX_KEY_BYTES];
+
+    size_t carried; /* the start of a record that goes on in the next frame */
+    char window[RECORD_MAX_BYTES + FRAME_MAX_PAYLOAD];
+    unsigned char reprieved[REPRIEVE_BITS / 8];
+};
+
+struct replay *replay_open(struct store *store, int64_t unix_offset_ms) {
+    struct replay *replay = calloc(1, sizeof *replay);
+    if (replay) {
+        replay->store = store;
+        replay->unix_offset_ms = unix_offset_ms;
+        replay->started_unix_ms = (uint64_t)((int64_t)store_now_ms(store) + unix_offset_ms);
+    }
+    return replay;
+}
+
+void replay_close(struct replay *replay) {
+    if (replay) {
+        store_draft_discard(replay->store, replay->write.draft);
+        free(replay);
+    }
+}
+
+struct replay_tally replay_tally(const struct replay *replay) {
+    struct replay_tally tally = replay->tally;
+    tally.snapshot_is_whole = replay->committed.snapshot_end > 0;
+    tally.records_after_snapshot = replay->committed.records - replay->committed.snapshot_end;
+    return tally;
+}
+
+/* ---- Looking ---- */
+
+static bool has_expired(const struct replay *replay, const struct record *record) {
+    return record->expires_at_ms != 0 && record->expires_at_ms <= replay->started_unix_ms;
+}
+
+static size_t reprieve_bit(struct bytes key) {
+    return XXH3_64bits(key.data, key.length) % REPRIEVE_BITS;
+}
+
+static void look_at(struct replay *replay, const struct record *record) {
+    if (record->type == RECORD_FLUSH) {
+        replay->seen.last_flush = replay->seen.records;
+    } else if (record->type == RECORD_SNAPSHOT_END) {
+        replay->seen.snapshot_end = replay->seen.records;
+    } else if (record->type == RECORD_DEADLINE && !has_expired(replay, record)) {
+        size_t bit = reprieve_bit(record->key);
+        replay->reprieved[bit / 8] |= 1U << bit % 8;
+    }
+}
+
+void replay_start_applying(struct replay *replay) {
+    replay->applying = true;
+    replay->seen = (struct progress){0};
+    replay->value_left = 0;
+    replay->carried = 0;
+}
+
+/* ---- Applying ---- */
+
+static bool is_gone_for_good(const struct replay *replay, const struct record *record) {
+    if (!has_expired(replay, record)) {
+        return false;
+    }
+    size_t bit = reprieve_bit(record->key);
+    return !(replay->reprieved[bit / 8] >> bit % 8 & 1);
+}
+
+static uint64_t deadline_of(const struct replay *replay, const struct record *record) {
+    if (record->expires_at_ms == 0) {
+        return STORE_NO_DEADLINE;
+    }
+    int64_t deadline_ms = (int64_t)record->expires_at_ms - replay->unix_offset_ms;
+    return deadline_ms > 0 ? (uint64_t)deadline_ms : 1;
+}
+
+/* A key that does not fit is left out if the policy could have evicted it, and so is whatever value
+ * it had before. */
+static enum replay_fault conclude(struct replay *replay, enum store_status status, struct bytes key,
+                                  uint64_t deadline_ms) {
+    if (status == STORE_OK || status == STORE_MISSING) {
+        return REPLAY_FINE;
+    }
+    if (status != STORE_FULL && status != STORE_TOO_LARGE) {
+        return status == STORE_NO_MEMORY ? REPLAY_NO_MEMORY : REPLAY_INVALID;
+    }
+    enum store_policy policy = store_config(replay->store)->policy;
+    if (policy == STORE_NOEVICTION ||
+        (store_policy_is_volatile(policy) && deadline_ms == STORE_NO_DEADLINE)) {
+        return REPLAY_FULL;
+    }
+    store_delete(replay->store, key);
+    replay->tally.left_out++;
+    return REPLAY_FINE;
+}
+
+static enum replay_fault open_value(struct replay *replay, const struct record *record) {
+    char type[STORE_MAX_LABEL_BYTES + 1];
+    char encoding[STORE_MAX_LABEL_BYTES + 1];
+    *(char *)mempcpy(type, record->content_type.data, record->content_type.length) = '\0';
+    *(char *)mempcpy(encoding, record->content_encoding.data, record->content_encoding.length) =
+        '\0';
+    replay->write.deadline_ms = deadline_of(replay, record);
+    replay->key_length = record->key.length;
+    memcpy(replay->key, record->key.data, record->key.length);
+    struct store_outline outline = {record->key, record->value_length, type[0] ? type : NULL,
+                                    encoding, record->expires_at_ms != 0};
+    enum store_status status = store_could_hold(replay->store, record->value_length)
+                                   ? store_draft_open(replay->store, &outline, &replay->write.draft)
+                                   : STORE_TOO_LARGE;
+    return conclude(replay, status, record->key, replay->write.deadline_ms);
+}
+
+/* Nobody is being served yet, so these do not stop between slices. */
+static enum replay_fault commit_value(struct replay *replay) {
+    struct store_claim claim = {0};
+    enum store_status status;
+    while ((status = store_commit(replay->store, &replay->write, 1, &claim)) == STORE_BUSY) {
+    }
+    store_draft_discard(replay->store, replay->write.draft);
+    replay->write.draft = NULL;
+    return conclude(replay, status, (struct bytes){replay->key, replay->key_length},
+                    replay->write.deadline_ms);
+}
+
+static enum replay_fault set_deadline(struct replay *replay, const struct record *record) {
+    uint64_t deadline_ms = deadline_of(replay, record);
+    struct store_claim claim = {0};
+    enum store_status status;
+    while ((status = store_set_deadline(replay->store, record->key, deadline_ms, &claim)) ==
+           STORE_BUSY) {
+    }
+    return conclude(replay, status, record->key, deadline_ms);
+}
+
+static enum replay_fault apply(struct replay *replay, const struct record *record) {
+    if (replay->seen.records <= replay->committed.last_flush || record->key.length == 0) {
+        return REPLAY_FINE;
+    }
+    if (record->type == RECORD_DELETE || is_gone_for_good(replay, record)) {
+        bool was_there = store_delete(replay->store, record->key);
+        replay->tally.expired +=
+            record->type == RECORD_VALUE || (record->type == RECORD_DEADLINE && was_there);
+        return REPLAY_FINE;
+    }
+    return record->type == RECORD_VALUE ? open_value(replay, record) : set_deadline(replay, record);
+}
+
+/* ---- The stream ---- */
+
+static enum replay_fault take_value(struct replay *replay, struct bytes *stream) {
+    struct bytes piece = {stream->data, size_min(stream->length, replay->value_left)};
+    *stream = text_after(*stream, piece.length);
+    replay->value_left -= piece.length;
+    if (!replay->write.draft) {
+        return REPLAY_FINE;
+    }
+    if (store_draft_append(replay->store, replay->write.draft, piece) != STORE_OK) {
+        return REPLAY_NO_MEMORY;
+    }
+    return replay->value_left == 0 ? commit_value(replay) : REPLAY_FINE;
+}
+
+static enum replay_fault take_records(struct replay *replay, struct bytes *stream) {
+    enum replay_fault fault = take_value(replay, stream);
+    while (fault == REPLAY_FINE && stream->length > 0) {
+        struct record record;
+        enum record_reading reading = record_read(stream, &record);
+        if (reading != RECORD_READ) {
+            return reading == RECORD_INCOMPLETE ? REPLAY_FINE : REPLAY_INVALID;
+        }
+        replay->seen.records++;
+        replay->value_left = record.value_length;
+        if (replay->applying) {
+            fault = apply(replay, &record);
+        } else {
+            look_at(replay, &record);
+        }
+        fault = fault == REPLAY_FINE ? take_value(replay, stream) : fault;
+    }
+    return fault;
+}
+
+enum replay_fault replay_feed(struct replay *replay, struct bytes payload, bool commits) {
+    if (replay->carried > 0) {
+        memcpy(replay->window + replay->carried, payload.data, payload.length);
+        payload = (struct bytes){replay->window, replay->carried + payload.length};
+    }
+    enum replay_fault fault = take_records(replay, &payload);
+    if (fault != REPLAY_FINE) {
+        return fault;
+    }
+    memmove(replay->window, payload.data, payload.length);
+    replay->carried = payload.length;
+    if (commits && (replay->carried > 0 || replay->value_left > 0)) {
+        return REPLAY_INVALID;
+    }
+    if (commits && !replay->applying) {
+        replay->committed = replay->seen;
+    }
+    return REPLAY_FINE;
+}

@@ -1,0 +1,59 @@
+/* One file that is being appended to, and the thread that waits for the disk on its behalf.
+ *
+ * The event loop fills one spool while the thread writes another. The thread does one errand at a
+ * time and touches nothing else, so every decision is made on the loop. */
+#ifndef LARDER_SERVICE_DISK_WRITER_H
+#define LARDER_SERVICE_DISK_WRITER_H
+
+#include "store/record.h"
+
+#define DATA_FILE "larder.data"
+#define DRAFT_FILE "larder.data.new"
+
+struct writer;
+
+struct writer_options {
+    struct store *store;
+    int folder;
+    int wakeup; /* an eventfd, written to after each errand */
+    /* Where the valid part of DATA_FILE ends, to go on from there. An offset of 0 starts
+     * DRAFT_FILE.
+     */
+    struct frame_place end;
+};
+
+enum errand {
+    ERRAND_WRITE,
+    ERRAND_SYNC,    /* write, then sync */
+    ERRAND_PUBLISH, /* the same, then rename DRAFT_FILE to DATA_FILE and sync the folder */
+    ERRAND_CLOSE,   /* sync what is left, or remove a draft; the thread then ends */
+};
+
+/* As of the last errand that writer_poll has seen finished. */
+struct writer_state {
+    bool busy;
+    bool published; /* it is DATA_FILE now, even if there is an error */
+    bool closed;
+    int error; /* the first errno; nothing is written after it */
+    const char *failed_step;
+    uint64_t file_bytes;
+    uint64_t sent_change;   /* the last change handed to the thread */
+    uint64_t synced_change; /* the last that is safely in the file */
+    size_t waiting_bytes;   /* not yet handed over */
+    size_t backlog_bytes;   /* not yet written */
+    size_t heap_bytes;
+};
+
+/* NULL, with errno, if memory or threads are short. */
+struct writer *writer_open(const struct writer_options *options);
+/* Waits for the errand under way, and closes the file if that is yet to be done. Accepts NULL. */
+void writer_free(struct writer *writer);
+
+void writer_add(struct writer *writer, const struct record *record, const struct store_item *item);
+/* Hands over all that was added, which must end between two changes. It must not be busy. */
+void writer_send(struct writer *writer, enum errand errand, uint64_t last_change);
+/* Takes note of a finished errand. */
+void writer_poll(struct writer *writer);
+struct writer_state writer_state(const struct writer *writer);
+
+#endif
