@@ -169,8 +169,11 @@ static ssize_t produce(void *context, uint64_t position, char *out, size_t space
     struct connection *connection = context;
     struct subscriber *subscriber = connection->subscriber;
     struct api *api = connection->request.api;
-    if (!subscriber || connection->closing) {
-        return MHD_CONTENT_READER_END_WITH_ERROR;
+    if (connection->closing) {
+        /* The socket is shut, so sending this fails and frees the connection. Told of an error
+         * here, libmicrohttpd 0.9.75 would keep it until every older connection had gone. */
+        *out = '\n';
+        return 1;
     }
     size_t length = take_comment(subscriber, out, space);
     while (length < space && subscriber->count > 0) {
@@ -255,7 +258,8 @@ void streams_open(struct request *request, enum stream_kind kind, struct bytes t
     reply_response(request, MHD_HTTP_OK,
                    MHD_create_response_from_callback(MHD_SIZE_UNKNOWN, BLOCK_BYTES, produce,
                                                      connection, NULL));
-    reply_header(request, MHD_HTTP_HEADER_CONTENT_TYPE, "text/event-stream");
+    /* Without the charset some clients assume Latin-1, and find line breaks inside characters. */
+    reply_header(request, MHD_HTTP_HEADER_CONTENT_TYPE, "text/event-stream; charset=utf-8");
     reply_header(request, MHD_HTTP_HEADER_CACHE_CONTROL, "no-store");
     reply_header(request, "X-Accel-Buffering", "no"); /* or nginx holds events back */
     request->reply.then_close = true;
