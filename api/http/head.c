@@ -1,6 +1,7 @@
 #include "api/http/head.h"
 
 #include <ctype.h>
+#include <stdio.h>
 
 #include "api/http/connection.h"
 #include "api/http/reply.h"
@@ -17,7 +18,26 @@ struct reading {
     struct bytes content_length;
     struct bytes transfer_encoding;
     size_t pool_bytes;
+    const char *line_end; /* where the text of the latest line stops */
 };
+
+/* Before 1.0, libmicrohttpd silently joins a folded line to the header's name, cuts a value short
+ * at a NUL, and takes a line that starts with a NUL or a colon for the end of the head. But it
+ * splits the head in place and turns line breaks into NULs, so all of these show as something else
+ * lying between one line and the next. Later versions refuse or mend such lines themselves. */
+static bool follows_line_breaks(const struct reading *reading, const char *next, size_t breaks) {
+    static const char NULS[4] = {0};
+    uintptr_t gap = (uintptr_t)next - (uintptr_t)reading->line_end;
+    return (gap >= breaks && gap <= 2 * breaks && memcmp(reading->line_end, NULS, gap) == 0) ||
+           MHD_get_version()[0] != '0';
+}
+
+/* Nothing is quoted: the line may be part of a credential. */
+static void refuse_line(struct request *request) {
+    reply_problem(request, PROBLEM_BAD_FRAMING,
+                  "A header is folded, has no name or a stray character in it, or has a NUL or a "
+                  "bare carriage return in its value.");
+}
 
 static bool is_token(struct bytes name) {
     for (size_t i = 0; i < name.length; i++) {
@@ -98,12 +118,11 @@ static enum MHD_Result read_field(void *context, enum MHD_ValueKind kind, const 
         return MHD_YES;
     }
     struct bytes name_text = {name, name_length};
-    if (!is_token(name_text) || !value || memchr(value, '\r', value_length)) {
-        /* The name is not quoted: a folded line joins it, and may be part of a credential. */
-        reply_problem(request, PROBLEM_BAD_FRAMING,
-                      "A header has a space or another stray character in its name, is folded, or "
-                      "has a bare carriage return in its value.");
+    if (!follows_line_breaks(reading, name, 1) || !is_token(name_text) || !value ||
+        memchr(value, '\r', value_length)) {
+        refuse_line(request);
     } else {
+        reading->line_end = value + value_length;
         note_header(reading, name_text, (struct bytes){value, value_length});
     }
     return request_is_answered(request) ? MHD_NO : MHD_YES;
@@ -127,27 +146,56 @@ static void check_framing(struct reading *reading, const char *version) {
     }
 }
 
+/* A raw NUL would silently cut the method or the key short, so each part must stand right behind
+ * the one before it. */
+static bool request_line_is_clean(const struct request *request, const char *version) {
+    for (const char *byte = request->target; *byte; byte++) {
+        if ((unsigned char)*byte <= ' ') {
+            return false;
+        }
+    }
+    return request->target == request->method_text + strlen(request->method_text) + 1 &&
+           version == request->target + request->target_length + 1;
+}
+
+static void refuse_size(struct request *request, size_t pool_bytes) {
+    char detail[160];
+    snprintf(detail, sizeof detail,
+             "The request line and headers take %zu bytes, counting %d for each header, and at "
+             "most %zu are allowed.",
+             pool_bytes, RECORD_BYTES, MOST_HEAD_BYTES);
+    reply_problem(request, PROBLEM_HEAD_TOO_LARGE, "%s", detail);
+    /* The pool may have no room for the answer, and libmicrohttpd would then close in silence. This
+     * ends our side of the connection, so only one answer arrives. */
+    if (!request->connection->certificate) {
+        reply_directly(request->connection->socket, PROBLEM_HEAD_TOO_LARGE, detail);
+    }
+}
+
 bool head_read(struct request *request, const char *version) {
     struct MHD_Connection *handle = request->connection->handle;
     const union MHD_ConnectionInfo *info =
         MHD_get_connection_info(handle, MHD_CONNECTION_INFO_REQUEST_HEADER_SIZE);
-    struct reading reading = {.request = request, .pool_bytes = info ? info->header_size : 0};
-    request->api->counters.input_bytes += reading.pool_bytes;
+    size_t head_bytes = info ? info->header_size : 0;
+    struct reading reading = {
+        .request = request, .pool_bytes = head_bytes, .line_end = version + strlen(version)};
+    request->api->counters.input_bytes += head_bytes;
     MHD_get_connection_values_n(handle, MHD_HEADER_KIND | MHD_COOKIE_KIND | MHD_GET_ARGUMENT_KIND,
                                 read_field, &reading);
+    if (!request_is_answered(request) &&
+        !follows_line_breaks(&reading, request->method_text + head_bytes, 2)) {
+        refuse_line(request);
+    }
     if (!request_is_answered(request)) {
         check_framing(&reading, version);
     }
-    /* A raw NUL would silently cut the key short. The version stands right behind the target. */
-    if (!request_is_answered(request) && version != request->target + request->target_length + 1) {
+    if (!request_is_answered(request) && !request_line_is_clean(request, version)) {
         reply_problem(request, PROBLEM_BAD_FRAMING,
-                      "The request line holds a raw NUL or stray spaces; percent-encode them.");
+                      "The request line holds a stray space or a control character; percent-encode "
+                      "those of a key.");
     }
     if (!request_is_answered(request) && reading.pool_bytes > MOST_HEAD_BYTES) {
-        reply_problem(request, PROBLEM_HEAD_TOO_LARGE,
-                      "The request line and headers take %zu bytes, counting %d for each header, "
-                      "and at most %zu are allowed.",
-                      reading.pool_bytes, RECORD_BYTES, MOST_HEAD_BYTES);
+        refuse_size(request, reading.pool_bytes);
     }
     /* With the headers in doubt, so is the length of the body. */
     request->reply.then_close = request_is_answered(request);
