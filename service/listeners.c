@@ -17,7 +17,7 @@ static void set_option(int socket, int level, int name, int value) {
 
 /* `[::]` takes IPv4 as well, unless another listener has that port. */
 static bool shares_port_with_ipv4(const struct addresses *addresses, uint16_t port) {
-    for (size_t i = 0; i < addresses->count; i++) {
+    for (size_t i = 0; port != 0 && i < addresses->count; i++) {
         if (addresses->list[i].resolved.any.sa_family == AF_INET &&
             addresses->list[i].port == port) {
             return true;
@@ -26,10 +26,17 @@ static bool shares_port_with_ipv4(const struct addresses *addresses, uint16_t po
     return false;
 }
 
+/* The inode of the socket file at this address; 0 if there is none. */
+static ino_t socket_file(const struct address *address) {
+    struct stat status;
+    return address->is_unix && lstat(address->host, &status) == 0 && S_ISSOCK(status.st_mode)
+               ? status.st_ino
+               : 0;
+}
+
 /* A socket file outlives a server that was killed. Nothing else is ever removed. */
 static void remove_if_stale(const struct address *address) {
-    struct stat status;
-    if (lstat(address->host, &status) != 0 || !S_ISSOCK(status.st_mode)) {
+    if (!socket_file(address)) {
         return;
     }
     int probe = socket(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
@@ -97,6 +104,7 @@ bool listeners_open(struct listeners *listeners, const struct addresses *address
             return complain(complaint, "cannot listen on %s: %s%s", address_url(address).text,
                             strerror(error), advice_for(address, error));
         }
+        listeners->files[listeners->count] = socket_file(address);
     }
     return true;
 }
@@ -104,7 +112,7 @@ bool listeners_open(struct listeners *listeners, const struct addresses *address
 void listeners_close(struct listeners *listeners) {
     while (listeners->count > 0) {
         const struct address *address = &listeners->addresses.list[--listeners->count];
-        if (address->is_unix) {
+        if (address->is_unix && socket_file(address) == listeners->files[listeners->count]) {
             unlink(address->host);
         }
         close(listeners->sockets[listeners->count]);
