@@ -64,6 +64,21 @@ static enum role role_of(const struct request *request) {
     return granted == ROLE_WRITER && !api->has_token[ROLE_ADMIN] ? ROLE_ADMIN : granted;
 }
 
+/* Names the least of the tokens that are set and would do. */
+static void refuse_role(struct request *request, enum role needed) {
+    static const char *const SETTINGS[ROLE_COUNT] = {
+        [ROLE_READER] = "read-token", [ROLE_WRITER] = "token", [ROLE_ADMIN] = "admin-token"};
+    const bool *has_token = request->api->has_token;
+    if (!has_token[ROLE_WRITER] && !has_token[ROLE_ADMIN]) {
+        reply_problem(request, PROBLEM_FORBIDDEN,
+                      "The read-token cannot do this, and the server has no other; set token.");
+        return;
+    }
+    bool takes_token = has_token[ROLE_WRITER] && (needed == ROLE_WRITER || !has_token[ROLE_ADMIN]);
+    reply_problem(request, PROBLEM_FORBIDDEN, "This needs the %s, and you sent the %s.",
+                  SETTINGS[takes_token ? ROLE_WRITER : ROLE_ADMIN], SETTINGS[request->role]);
+}
+
 bool access_require(struct request *request, enum role role) {
     if (request->role < role) {
         request->role = role_of(request);
@@ -81,10 +96,7 @@ bool access_require(struct request *request, enum role role) {
         reply_header(request, MHD_HTTP_HEADER_WWW_AUTHENTICATE, "Bearer realm=\"larder\"");
         reply_header(request, MHD_HTTP_HEADER_WWW_AUTHENTICATE, "Basic realm=\"larder\"");
     } else {
-        reply_problem(request, PROBLEM_FORBIDDEN, "This needs the %s, and you sent the %s.",
-                      role == ROLE_ADMIN && request->api->has_token[ROLE_ADMIN] ? "admin-token"
-                                                                                : "token",
-                      request->role == ROLE_READER ? "read-token" : "token");
+        refuse_role(request, role);
     }
     return false;
 }
