@@ -7,8 +7,11 @@
 #define FADING 0.98
 /* A class's own figures count as much as the common ones once it has seen this many lives. */
 #define COMMON_LIVES 50.0
-/* With no evidence at all, we presume this chance of a hit in each step. */
-#define PRESUMED_CHANCE 0.05
+/* At ages that no key has reached, we presume this part of the lives that end in a hit, so that
+ * some keys are kept to find out. */
+#define PRESUMED_SHARE 0.1
+/* Every step has this chance, so that with no hits at all the oldest key goes first. */
+#define LEAST_CHANCE 1e-5
 #define HORIZON_STEPS 16
 #define SQUARE_ROOT_OF_2 1.4142135623730951
 
@@ -30,16 +33,25 @@ void hazard_count(struct hazard *hazard, unsigned class, double age, bool hit) {
 }
 
 static void learn_common_chance(struct hazard *hazard) {
+    double hits[HAZARD_STEPS] = {0};
+    double losses[HAZARD_STEPS] = {0};
+    double all_hits = 0;
     double alive = 0;
-    for (int step = HAZARD_STEPS - 1; step >= 0; step--) {
-        double hits = 0;
-        double losses = 0;
-        for (int class = 0; class < HAZARD_CLASSES; class ++) {
-            hits += hazard->hits[class][step];
-            losses += hazard->losses[class][step];
+    for (int class = 0; class < HAZARD_CLASSES; class ++) {
+        for (int step = 0; step < HAZARD_STEPS; step++) {
+            hits[step] += hazard->hits[class][step];
+            losses[step] += hazard->losses[class][step];
         }
-        alive += hits + losses;
-        hazard->common_chance[step] = (float)((hits + PRESUMED_CHANCE) / (alive - losses / 2 + 1));
+    }
+    for (int step = 0; step < HAZARD_STEPS; step++) {
+        all_hits += hits[step];
+        alive += hits[step] + losses[step];
+    }
+    double presumed = PRESUMED_SHARE * all_hits / (alive + 1);
+    for (int step = 0; step < HAZARD_STEPS; step++) {
+        hazard->common_chance[step] =
+            (float)((hits[step] + presumed) / (alive - losses[step] / 2 + 1));
+        alive -= hits[step] + losses[step];
     }
 }
 
@@ -82,8 +94,8 @@ void hazard_learn(struct hazard *hazard) {
     double alive = 0;
     for (int step = HAZARD_STEPS - 1; step >= 0; step--) {
         alive += hits[step] + losses[step];
-        chance[step] = (hits[step] + COMMON_LIVES * hazard->common_chance[step]) /
-                       (alive - losses[step] / 2 + COMMON_LIVES);
+        chance[step] = LEAST_CHANCE + (hits[step] + COMMON_LIVES * hazard->common_chance[step]) /
+                                          (alive - losses[step] / 2 + COMMON_LIVES);
         hits[step] = faded(hits[step]);
         losses[step] = faded(losses[step]);
     }
