@@ -19,6 +19,9 @@ static bool read_secret(struct settings *settings, const char *name, const struc
     bool valid = text && setting_set(settings, setting_named(bytes_of(name), complaint),
                                      (struct bytes){text, length}, complaint);
     free(text);
+    if (valid && !secret->text[0]) {
+        valid = complain(complaint, "'none' is no token; leave the setting out to run without one");
+    }
     return valid || complain(complaint, "%s-file: %s", name, complaint->text);
 }
 

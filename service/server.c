@@ -43,6 +43,21 @@ static void adopt_plan(struct server *server, const struct plan *plan) {
     limit_store_resident(server);
 }
 
+/* Sizes that were asked for and no longer fit would get us killed, so `auto` stands in for them. */
+static void fall_back_on_auto(struct plan *plan) {
+    struct plan automatic = *plan;
+    struct settings *fitted = &automatic.settings;
+    struct api_complaint ignored;
+    fitted->maxmemory = fitted->maxmemory_rss = fitted->maxmemory_clients =
+        (struct allowance){ALLOWANCE_AUTO, 0};
+    if (plan_revise(&automatic, &ignored)) {
+        fitted->maxmemory = plan->settings.maxmemory;
+        fitted->maxmemory_rss = plan->settings.maxmemory_rss;
+        fitted->maxmemory_clients = plan->settings.maxmemory_clients;
+        *plan = automatic;
+    }
+}
+
 /* An orchestrator can resize a container while it runs. */
 static void follow_container(struct server *server) {
     const struct settings *settings = &server->plan.settings;
@@ -50,22 +65,20 @@ static void follow_container(struct server *server) {
     size_t limit;
     if (!settings->cgroup_dir[0] ||
         cgroup_read_limit(settings->cgroup_dir, &limit, &complaint) != CGROUP_READ ||
-        limit == server->plan.machine.container_bytes ||
-        (limit && limit == server->refused_container_bytes)) {
+        limit == server->plan.machine.container_bytes) {
         return;
     }
+    server->plan.machine.container_bytes = limit;
     struct plan plan = server->plan;
-    plan.machine.container_bytes = limit;
-    if (plan_revise(&plan, &complaint)) {
-        adopt_plan(server, &plan);
-        log_write(&settings->log, API_LOG_INFO, "the container's limit has changed; now %s",
-                  plan_describe_limits(&plan).text);
-    } else {
-        server->refused_container_bytes = limit;
+    if (!plan_revise(&plan, &complaint)) {
         log_write(&settings->log, API_LOG_ERROR,
-                  "the container's limit has changed, and the settings stay as they were: %s",
-                  complaint.text);
+                  "the settings do not fit the container's new limit: %s", complaint.text);
+        plan = server->plan;
+        fall_back_on_auto(&plan);
     }
+    adopt_plan(server, &plan);
+    log_write(&settings->log, API_LOG_INFO, "the container's limit has changed; now %s",
+              plan_describe_limits(&plan).text);
 }
 
 void server_watch_memory(struct server *server) {
@@ -137,7 +150,6 @@ static bool host_change_settings(void *context, const struct api_setting *change
         return false;
     }
     adopt_plan(server, &plan);
-    server->refused_container_bytes = 0;
     for (size_t i = 0; i < count; i++) {
         log_write(&plan.settings.log, API_LOG_INFO, "%s is set to %s",
                   text_excerpt(changes[i].name).text, text_excerpt(changes[i].value).text);

@@ -12,7 +12,6 @@ struct server {
     int status_file;
     uint64_t next_watch_ms;
     uint64_t next_container_ms;
-    size_t refused_container_bytes; /* a new limit that the settings do not fit; logged once */
 };
 
 /* The plan must be filled in, and the rest zero. The server must not move afterwards. */

@@ -4,7 +4,7 @@ C_SOURCES := $(wildcard store/*.c api/*.c api/*/*.c service/*.c service/*/*.c to
 C_TESTS := $(shell find tests -name '*.c')
 C_FILES := $(C_SOURCES) $(C_TESTS) $(shell find store api service tools tests -name '*.h')
 SHELL_FILES := .ci/run $(shell grep -rlE '^\#!/.*\b(ba)?sh$$' tools tests)
-TYPED_PYTHON := $(wildcard tests/bench/*.py tools/*.py)
+TYPED_PYTHON := $(wildcard tests/bench/*.py tools/*.py docs/examples/recipes/*.py)
 
 .PHONY: lint lint-all lint-format lint-layers lint-python lint-shell format
 
@@ -26,7 +26,7 @@ lint-layers:
 	! grep -rnE '#include "store/' api service | grep -vE '"store/(store|bytes|record)\.h"'
 
 lint-python:
-	$(PYTHON) -m flake8 tests tools
+	$(PYTHON) -m flake8 tests tools docs
 	$(if $(TYPED_PYTHON),$(PYTHON) -m mypy --strict --cache-dir build/mypy $(TYPED_PYTHON))
 
 lint-shell:

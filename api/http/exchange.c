@@ -280,7 +280,12 @@ void exchange_end(void *context, struct MHD_Connection *handle, void **request_c
     if (why == MHD_REQUEST_TERMINATED_COMPLETED_OK && connection->request.method != METHOD_HEAD) {
         api->counters.output_bytes += connection->request.reply.body_bytes;
     }
-    api->counters.timed_out_clients += why == MHD_REQUEST_TERMINATED_TIMEOUT_REACHED;
+    if (why == MHD_REQUEST_TERMINATED_TIMEOUT_REACHED) {
+        api->counters.timed_out_clients++;
+        api_log(api, API_LOG_WARNING,
+                "closing %s: it took nothing of its response within the request-timeout",
+                connection_name(connection).text);
+    }
     if (why == MHD_REQUEST_TERMINATED_COMPLETED_OK) {
         watchdog_sent(connection);
     }
