@@ -174,6 +174,7 @@ static void count_uses(struct api *api, const struct lookup *lookup) {
             store_touch(api->store, lookup->found[i].item.entry);
         } else {
             api->counters.keyspace_misses++;
+            store_miss(api->store, lookup->keys.keys[i]);
         }
     }
 }

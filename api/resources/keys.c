@@ -43,7 +43,10 @@ void keys_get(struct request *request) {
     }
     struct store_item item;
     if (!store_find(api->store, request->key, &item)) {
-        api->counters.keyspace_misses += is_use;
+        if (is_use) {
+            api->counters.keyspace_misses++;
+            store_miss(api->store, request->key);
+        }
         reply_key_not_found(request);
         return;
     }
@@ -95,8 +98,7 @@ void keys_begin_put(struct request *request) {
     }
 }
 
-/* Conditions and deadline are judged here and not with the head: this is the moment of the write.
- */
+/* Conditions and deadline are judged here, at the moment of the write, and not with the head. */
 void keys_put(struct request *request) {
     struct api *api = request->api;
     struct expiry expiry;
