@@ -5,10 +5,11 @@
 #include "api/http/body.h"
 #include "api/http/reply.h"
 #include "api/parse/encoding.h"
+#include "api/parse/text.h"
 
 #define STEP_BYTES (32 * KIB)
 #define FIRST_TOKENS ((size_t)128)
-/* A full batch with every field of every item has under 15,000. */
+/* A full batch with every field of every item has 16,005. */
 #define MOST_BATCH_TOKENS ((size_t)16384)
 #define MOST_CONTROL_TOKENS ((size_t)512)
 
@@ -27,7 +28,7 @@ static struct json_body *start(struct request *request) {
         return NULL;
     }
     if (request->head.content_encoding.length > 0 &&
-        !bytes_equal(request->head.content_encoding, bytes_of("identity"))) {
+        !text_is(request->head.content_encoding, "identity")) {
         reply_problem(request, PROBLEM_INVALID_JSON,
                       "A JSON body cannot be compressed; send it without Content-Encoding.");
         return NULL;

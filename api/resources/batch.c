@@ -133,8 +133,9 @@ bool batch_read_key(struct request *request, struct batch_place place, const str
                             token_description(token));
     }
     *key = token_text(token);
-    if (base64 && key->length <= 2 * STORE_MAX_KEY_BYTES &&
-        !batch_decode(batch_unpadded(base64), (char *)key->data, &key->length)) {
+    if (base64 && key->length > 2 * STORE_MAX_KEY_BYTES) {
+        key->length = batch_unpadded(base64).length * 3 / 4; /* too long to be worth decoding */
+    } else if (base64 && !batch_decode(batch_unpadded(base64), (char *)key->data, &key->length)) {
         return batch_refuse(request, place, "has a key_base64 that is not standard base64");
     }
     if (key->length == 0 || key->length > STORE_MAX_KEY_BYTES) {

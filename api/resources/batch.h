@@ -15,8 +15,7 @@ struct batch_list {
     size_t count;
 };
 
-/* Reads a body of the form {name: [...]}. Also false, without an answer, if it needs another turn.
- */
+/* Reads a body of the form {name: [...]}. Also false, with no answer, if it needs another turn. */
 bool batch_read_list(struct request *request, const char *name, struct batch_list *list);
 
 /* The token after a whole value. */

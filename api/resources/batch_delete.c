@@ -1,9 +1,10 @@
 /* POST /batch/delete. */
 #include "api/resources/batch.h"
+#include "api/resources/conditions.h"
 
 void batch_delete(struct request *request) {
     struct batch_keys *keys = (struct batch_keys *)request->job;
-    if (!keys) {
+    if (!keys && conditions_forbid(request)) {
         keys = batch_start_keys(request, sizeof *keys, NULL);
     }
     if (!keys || !batch_read_keys(request, keys)) {

@@ -6,6 +6,7 @@
 #include "api/http/head.h"
 #include "api/parse/text.h"
 #include "api/resources/batch.h"
+#include "api/resources/conditions.h"
 #include "api/resources/expiry.h"
 
 #define MEMBER_NAMES "key, key_base64, value, value_base64, ttl, content_type, content_encoding"
@@ -46,8 +47,13 @@ static void release_insertion(struct request *request) {
 }
 
 static struct insertion *start(struct request *request) {
+    if (request->head.ttl.data) {
+        reply_problem(request, PROBLEM_INVALID_HEADER,
+                      "The TTL header does not apply to a batch; give each item a ttl of its own.");
+        return NULL;
+    }
     struct batch_list list;
-    if (!batch_read_list(request, "items", &list)) {
+    if (!conditions_forbid(request) || !batch_read_list(request, "items", &list)) {
         return NULL;
     }
     struct insertion *insertion = request_start_job(

@@ -74,3 +74,12 @@ bool conditions_find(struct request *request, struct store_item *item,
     *current = store_find(request->api->store, request->key, item) ? item : NULL;
     return conditions_judge(request, *current) == CONDITION_MET;
 }
+
+bool conditions_forbid(struct request *request) {
+    if (request->head.conditional) {
+        reply_problem(request, PROBLEM_INVALID_HEADER,
+                      "If-Match and If-None-Match apply to one key at a time, not to %s %s.",
+                      method_name(request->method), request->route->path);
+    }
+    return !request->head.conditional;
+}

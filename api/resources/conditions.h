@@ -18,4 +18,8 @@ enum condition conditions_judge(struct request *request, const struct store_item
 bool conditions_find(struct request *request, struct store_item *item,
                      const struct store_item **current);
 
+/* For writes of many keys, which have no ETag: a condition is refused, and not quietly ignored.
+ * False if it has answered. */
+bool conditions_forbid(struct request *request);
+
 #endif

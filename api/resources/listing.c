@@ -7,6 +7,7 @@
 #include "api/json_writer.h"
 #include "api/parse/glob.h"
 #include "api/parse/text.h"
+#include "api/resources/conditions.h"
 #include "api/resources/resources.h"
 
 #define DEFAULT_COUNT 100
@@ -216,7 +217,7 @@ void listing_get(struct request *request) {
 /* ---- Deleting ---- */
 
 static struct scan *start_deleting(struct request *request) {
-    struct scan *scan = start_scan(request);
+    struct scan *scan = conditions_forbid(request) ? start_scan(request) : NULL;
     bool has_empty = scan && ((query_has(request, PARAMETER_PREFIX) && scan->prefix.length == 0) ||
                               (query_has(request, PARAMETER_MATCH) && !scan->glob));
     if (has_empty || (scan && scan->prefix.length == 0 && !scan->glob)) {
