@@ -5,11 +5,27 @@
 #include "api/parse/text.h"
 #include "service/files.h"
 
+/* They stand among the memory lines of a redis.conf, and tune what larder lacks or always does. */
+#define REDIS_ONLY_NAMES                                                                       \
+    "replica-ignore-maxmemory, slave-ignore-maxmemory, replica-lazy-flush, slave-lazy-flush, " \
+    "lazyfree-lazy-user-flush, dynamic-hz, active-defrag-max-scan-fields, jemalloc-bg-thread"
+
+struct reading {
+    struct settings *settings;
+    size_t line_number;
+    struct save_rules save; /* those of the lines so far */
+};
+
+static bool take_mark(struct bytes *text, const char *mark) {
+    bool found = bytes_start_with(*text, bytes_of(mark));
+    *text = text_after(*text, found ? strlen(mark) : 0);
+    return found;
+}
+
 /* Takes off one of these, if the text starts with it. */
 static bool take_any(struct bytes *text, const char *const *marks) {
     for (; *marks; marks++) {
-        if (bytes_start_with(*text, bytes_of(*marks))) {
-            *text = text_after(*text, strlen(*marks));
+        if (take_mark(text, *marks)) {
             return true;
         }
     }
@@ -50,13 +66,26 @@ static struct bytes take_name(struct bytes *line) {
     return name;
 }
 
+/* Takes off an opening quote, straight or as a word processor curls it. Returns the closing one, or
+ * NULL. */
+static const char *take_quote(struct bytes *line) {
+    static const char *const PAIRS[][2] = {
+        {"\"", "\""}, {"'", "'"}, {"\u201c", "\u201d"}, {"\u2018", "\u2019"}};
+    for (size_t i = 0; i < COUNT_OF(PAIRS); i++) {
+        if (take_mark(line, PAIRS[i][0])) {
+            return PAIRS[i][1];
+        }
+    }
+    return NULL;
+}
+
 /* Takes a quoted word into `out`. Within double quotes, \" and \\ stand for themselves. */
-static bool take_quoted(struct bytes *line, char quote, char **out) {
-    while (!text_take(line, quote)) {
+static bool take_quoted(struct bytes *line, const char *quote, char **out) {
+    while (!take_mark(line, quote)) {
         if (line->length == 0) {
             return false;
         }
-        if (quote == '"' && line->length > 1 && strchr("\"\\", line->data[1])) {
+        if (quote[0] == '"' && line->length > 1 && strchr("\"\\", line->data[1])) {
             text_take(line, '\\');
         }
         *(*out)++ = line->data[0];
@@ -73,8 +102,8 @@ static bool take_value(struct bytes line, char *space, struct bytes *value) {
         if (out > space) {
             *out++ = ' ';
         }
-        char quote = line.data[0];
-        if ((text_take(&line, '"') || text_take(&line, '\'')) && !take_quoted(&line, quote, &out)) {
+        const char *quote = take_quote(&line);
+        if (quote && !take_quoted(&line, quote, &out)) {
             return false;
         }
         while (line.length > 0 && !take_blanks(&line)) {
@@ -91,14 +120,38 @@ static bool is_for_replicas(const struct setting *setting, struct bytes value) {
            text_place_in(text_take_word(&value), "replica, slave") >= 0;
 }
 
-static bool apply_line(struct settings *settings, struct bytes line, bool *for_replicas,
+static bool pass_over(struct reading *reading) {
+    if (reading->settings->replica_line == 0) {
+        reading->settings->replica_line = reading->line_number;
+    }
+    return true;
+}
+
+/* As in redis.conf, the `save` lines of a file add up, and one without rules clears them. */
+static bool add_save_rules(struct reading *reading, struct api_complaint *complaint) {
+    struct save_rules *given = &reading->settings->disk.save;
+    struct save_rules *all = &reading->save;
+    if (all->count + given->count > MOST_SAVE_RULES) {
+        return complain(complaint, "the save lines hold more than %d rules", MOST_SAVE_RULES);
+    }
+    memcpy(all->list + all->count, given->list, given->count * sizeof *given->list);
+    all->count = given->count > 0 ? all->count + given->count : 0;
+    *given = *all;
+    return true;
+}
+
+static bool apply_line(struct reading *reading, struct bytes line,
                        struct api_complaint *complaint) {
     char space[4 * SETTING_TEXT_BYTES];
     take_blanks(&line);
     if (line.length == 0 || line.data[0] == '#') {
         return true;
     }
-    const struct setting *setting = setting_named(take_name(&line), complaint);
+    struct bytes name = take_name(&line);
+    if (text_place_in(name, REDIS_ONLY_NAMES) >= 0) {
+        return pass_over(reading);
+    }
+    const struct setting *setting = setting_named(name, complaint);
     if (!setting) {
         return false;
     }
@@ -110,20 +163,19 @@ static bool apply_line(struct settings *settings, struct bytes line, bool *for_r
     if (!take_value(line, space, &value)) {
         return complain(complaint, "a quote in the value of %s is not closed", setting->name);
     }
-    *for_replicas = is_for_replicas(setting, value);
-    return *for_replicas || setting_set(settings, setting, value, complaint);
+    if (is_for_replicas(setting, value)) {
+        return pass_over(reading);
+    }
+    return setting_set(reading->settings, setting, value, complaint) &&
+           (strcmp(setting->name, "save") != 0 || add_save_rules(reading, complaint));
 }
 
 bool config_apply(struct settings *settings, const char *path, struct bytes text,
                   struct api_complaint *complaint) {
-    for (size_t number = 1; text.length > 0; number++) {
-        bool for_replicas = false;
-        if (!apply_line(settings, take_line(&text), &for_replicas, complaint)) {
-            return complain(complaint, "%s:%zu: %s", path, number, complaint->text);
-        }
-        /* Every redis.conf has this line among its memory settings. */
-        if (for_replicas && settings->replica_line == 0) {
-            settings->replica_line = number;
+    for (struct reading reading = {settings, .line_number = 1}; text.length > 0;
+         reading.line_number++) {
+        if (!apply_line(&reading, take_line(&text), complaint)) {
+            return complain(complaint, "%s:%zu: %s", path, reading.line_number, complaint->text);
         }
     }
     return true;

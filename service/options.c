@@ -79,7 +79,7 @@ static bool read_flags(char *const *arguments, enum command *command, const char
         }
         struct flag flag = take_flag(&arguments);
         if (text_is(flag.name, "config")) {
-            if (!flag.value) {
+            if (!flag.value || !flag.value[0]) {
                 return complain(complaint, "--config needs the path of a file");
             }
             *config = flag.value;
@@ -159,7 +159,8 @@ void options_warn(char *const *environment, const struct settings *settings) {
     }
     if (settings->replica_line) {
         log_write(&settings->log, API_LOG_WARNING,
-                  "passing over line %zu of the config file: larder has no replica clients",
+                  "passing over line %zu of the config file, and any others that tune "
+                  "parts of Redis which larder lacks, such as replicas",
                   settings->replica_line);
     }
 }
