@@ -10,11 +10,21 @@
 #define REQUEST "GET /readyz HTTP/1.1\r\nHost: localhost\r\nConnection: close\r\n\r\n"
 #define READY "HTTP/1.1 200"
 
-/* One without TLS if there is one, and for "every address", loopback. */
+static bool is_findable(const struct address *address) {
+    return address->is_unix || address->port != 0;
+}
+
+static int preference_for(const struct address *address) {
+    return is_findable(address) ? 1 + !address->tls : 0;
+}
+
+/* One that can be found, without TLS if possible, and for "every address", loopback. */
 static struct address choose(const struct addresses *addresses) {
     size_t chosen = 0;
-    while (addresses->list[chosen].tls && chosen + 1 < addresses->count) {
-        chosen++;
+    for (size_t i = 1; i < addresses->count; i++) {
+        if (preference_for(&addresses->list[i]) > preference_for(&addresses->list[chosen])) {
+            chosen = i;
+        }
     }
     struct address address = addresses->list[chosen];
     union socket_address *resolved = &address.resolved;
@@ -28,8 +38,7 @@ static struct address choose(const struct addresses *addresses) {
 }
 
 /* The certificate is not checked: it names the service and not loopback, and nothing secret is
- * sent.
- */
+ * sent. */
 static ssize_t ask_with_tls(int socket, char *answer, size_t size) {
     gnutls_certificate_credentials_t credentials;
     gnutls_session_t session;
@@ -78,6 +87,10 @@ bool health_check(const struct settings *settings, struct api_complaint *complai
         return false;
     }
     struct address address = choose(&addresses);
+    if (!is_findable(&address)) {
+        return complain(complaint, "with port 0 the server picks its own port; give the one that "
+                                   "it logged, as --listen HOST:PORT");
+    }
     int descriptor = socket(address.resolved.any.sa_family, SOCK_STREAM | SOCK_CLOEXEC, 0);
     bool ready = descriptor >= 0 ? probe(descriptor, &address, complaint)
                                  : complain(complaint, "%s", strerror(errno));
