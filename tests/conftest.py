@@ -1,5 +1,5 @@
 """Fixtures for every test of the real binary."""
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from itertools import count
 
 import pytest
@@ -28,6 +28,23 @@ def server(start):
 @pytest.fixture
 def client(server):
     return server.client()
+
+
+@pytest.fixture(scope="module")
+def shared_server(tmp_path_factory):
+    server = Server(tmp_path_factory.mktemp("shared") / "larder.log")
+    with ExitStack() as running:
+        running.callback(server.stop)
+        yield server.wait_until_listening()
+
+
+@pytest.fixture
+def cache(shared_server):
+    """Like `client`, without the cost of a process: for tests that change no setting and read no
+    counter. The tests of one file share the server, which is emptied for each."""
+    with closing(shared_server.client()) as client:
+        assert client.post("/admin/flush").status == 200
+        yield client
 
 
 def pytest_collection_modifyitems(config, items):
