@@ -1,0 +1,25 @@
+"""The little that the recipes share: an address, a token and a pool of connections."""
+import os
+from collections.abc import Collection, Mapping
+from urllib.parse import quote
+
+import requests
+
+
+class Cache:
+    def __init__(self, url: str | None = None, token: str | None = None) -> None:
+        self.url = url or os.environ.get("CACHE_URL", "http://127.0.0.1:7380")
+        self.session = requests.Session()
+        self.session.trust_env = False  # the cache is not behind the proxy for the internet
+        if token := token or os.environ.get("CACHE_TOKEN"):
+            self.session.headers["Authorization"] = f"Bearer {token}"
+
+    def call(self, method: str, route: str, key: str = "", *, body: bytes = b"",
+             headers: Mapping[str, str] | None = None, expect: Collection[int] = (),
+             **parameters: str | float) -> requests.Response:
+        """Raises requests.RequestException, except for the error statuses in `expect`."""
+        response = self.session.request(method, self.url + route + quote(key, safe=""), data=body,
+                                        params=parameters, headers=headers, timeout=(1, 10))
+        if response.status_code not in expect:
+            response.raise_for_status()
+        return response
