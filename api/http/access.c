@@ -125,8 +125,8 @@ static bool is_own_origin(const struct head *head) {
         return text_is(head->fetch_site, "same-origin") || text_is(head->fetch_site, "none");
     }
     struct bytes origin = head->origin;
-    text_take_until(&origin, ':');
-    return text_take(&origin, '/') && text_take(&origin, '/') && text_same(origin, head->host);
+    text_take_until(&origin, '/'); /* the scheme, and the first of its slashes */
+    return text_take(&origin, '/') && text_same(origin, head->host);
 }
 
 static bool origin_is_listed(const struct request *request) {
