@@ -43,6 +43,34 @@ static struct bytes own_path(struct bytes membership, bool *is_version_1) {
     return unified;
 }
 
+/* What `path` has below `root`; NULL data if it lies elsewhere, or outside our namespace. */
+static struct bytes path_below(struct bytes path, struct bytes root) {
+    root = text_is(root, "/") ? bytes_of("") : root;
+    if (!bytes_start_with(path, root) || bytes_start_with(path, bytes_of("/.."))) {
+        return (struct bytes){NULL, 0};
+    }
+    struct bytes rest = text_after(path, root.length);
+    if (rest.length > 0 && rest.data[0] != '/') {
+        return (struct bytes){NULL, 0};
+    }
+    return text_is(rest, "/") ? bytes_of("") : rest;
+}
+
+/* mountinfo writes a space or a backslash, as in systemd's `a\x2db.slice`, in octal. */
+static struct bytes unescape(struct bytes text, char out[PATH_MAX]) {
+    size_t length = 0;
+    for (size_t i = 0; i < text.length && length < PATH_MAX; i++) {
+        const char *next = text.data + i;
+        if (next[0] == '\\' && i + 3 < text.length) {
+            out[length++] = (char)((next[1] & 3) << 6 | (next[2] & 7) << 3 | (next[3] & 7));
+            i += 3;
+        } else {
+            out[length++] = next[0];
+        }
+    }
+    return (struct bytes){out, length};
+}
+
 /* Lines are `id parent device root mount-point options... - type source options`. */
 void cgroup_locate(struct bytes membership, struct bytes mounts, char *folder, size_t size) {
     bool is_version_1;
@@ -62,14 +90,15 @@ void cgroup_locate(struct bytes membership, struct bytes mounts, char *folder, s
                            : text_is(type, "cgroup2"))) {
             continue;
         }
-        /* In a container the mount often starts at our own cgroup, or we cannot see our path. */
-        struct bytes root = text_is(fields[3], "/") ? bytes_of("") : fields[3];
-        struct bytes below =
-            bytes_start_with(path, root) && !bytes_start_with(path, bytes_of("/.."))
-                ? text_after(path, root.length)
-                : bytes_of("");
-        snprintf(folder, size, "%.*s%.*s", (int)fields[4].length, fields[4].data,
-                 text_is(below, "/") ? 0 : (int)below.length, below.data);
+        /* In a container the mount often starts at our own cgroup. One that does not show our path
+         * at all is the best guess only for want of another. */
+        char space[PATH_MAX];
+        struct bytes below = path_below(path, unescape(fields[3], space));
+        if (below.data || !folder[0]) {
+            struct bytes mount_point = unescape(fields[4], space);
+            snprintf(folder, size, "%.*s%.*s", (int)mount_point.length, mount_point.data,
+                     (int)below.length, below.data ? below.data : "");
+        }
     }
 }
 
@@ -91,15 +120,15 @@ void cgroup_detect(char *folder, size_t size) {
 
 /* ---- Reading the limit ---- */
 
-/* Version 1 tells in memory.stat of limits above it, which a container cannot see otherwise. */
-static const struct source {
+struct source {
     const char *file;
     const char *label;
-} SOURCES[] = {
-    {"memory.max", ""},
-    {"memory.limit_in_bytes", ""},
-    {"memory.stat", "hierarchical_memory_limit "},
 };
+
+static const struct source VERSION_2 = {"memory.max", ""};
+static const struct source VERSION_1 = {"memory.limit_in_bytes", ""};
+/* Tells of limits above the folder, which a container cannot see otherwise. */
+static const struct source VERSION_1_INHERITED = {"memory.stat", "hierarchical_memory_limit "};
 
 static enum cgroup_reading read_source(const char *folder, const struct source *source,
                                        size_t *limit, struct api_complaint *complaint) {
@@ -147,13 +176,19 @@ enum cgroup_reading cgroup_read_limit(const char *folder, size_t *limit,
     bool found = false;
     for (char *end = path + strlen(path); end && end > path; end = strrchr(path, '/')) {
         *end = '\0';
-        for (size_t i = 0; i < COUNT_OF(SOURCES); i++) {
-            enum cgroup_reading reading = read_source(path, &SOURCES[i], limit, complaint);
-            if (reading == CGROUP_UNREADABLE) {
-                return reading;
+        enum cgroup_reading reading = read_source(path, &VERSION_2, limit, complaint);
+        if (reading == CGROUP_ABSENT) {
+            reading = read_source(path, &VERSION_1, limit, complaint);
+            /* Only once: the kernel sums up a whole subtree for memory.stat, while clients wait. */
+            if (reading == CGROUP_READ && !found &&
+                read_source(path, &VERSION_1_INHERITED, limit, complaint) == CGROUP_UNREADABLE) {
+                reading = CGROUP_UNREADABLE;
             }
-            found |= reading == CGROUP_READ;
         }
+        if (reading == CGROUP_UNREADABLE) {
+            return reading;
+        }
+        found |= reading == CGROUP_READ;
     }
     if (!found) {
         complain(complaint, "%s has neither memory.max nor memory.limit_in_bytes", folder);

@@ -4,6 +4,8 @@
 
 /* Code, libraries, stack and the allocator's own records. */
 #define PROCESS_BYTES (8 * MIB)
+/* For what comes and goes between two measurements: JSON being built, connections being closed. */
+#define UNMEASURED_BYTES MIB
 #define LEAST_DATA_BYTES MIB
 #define ROOMY_CLIENT_BYTES (256 * MIB)
 /* Listeners, files, and refused clients that are still being listened to. */
@@ -72,11 +74,13 @@ static bool check_fit(const struct settings *settings, const struct machine *mac
     size_t clients = settings->api.max_client_bytes;
     bool resident_is_set = settings->maxmemory_rss.kind != ALLOWANCE_AUTO && resident;
     if (container && size_max(resident, data) > container) {
+        /* An automatic maxmemory is too large only because maxmemory-rss is. */
+        bool is_data = resident <= container;
         return complain(
             complaint,
             "%s (%s) is more than the container's limit (%s); lower it or set it to auto",
-            data > container ? "maxmemory" : "maxmemory-rss",
-            human_size(data > container ? data : resident).text, human_size(container).text);
+            is_data ? "maxmemory" : "maxmemory-rss", human_size(is_data ? data : resident).text,
+            human_size(container).text);
     }
     if (resident_is_set && data > resident) {
         return complain(complaint,
@@ -136,11 +140,10 @@ size_t limits_store_resident(const struct settings *settings, size_t own_bytes,
     if (settings->max_resident == 0) {
         return 0;
     }
-    /* The connections' whole budget is set aside, so that their comings and goings evict nothing.
-     */
+    /* All of the connections' budget is set aside, so that their coming evicts nothing. */
     size_t clients = settings->api.max_client_bytes ? settings->api.max_client_bytes : client_bytes;
-    return size_max(size_over(settings->max_resident, size_max(own_bytes, PROCESS_BYTES) + clients),
-                    LEAST_DATA_BYTES);
+    size_t process = size_max(own_bytes + UNMEASURED_BYTES, PROCESS_BYTES);
+    return size_max(size_over(settings->max_resident, process + clients), LEAST_DATA_BYTES);
 }
 
 unsigned limits_most_clients(const struct machine *machine) {
