@@ -1,10 +1,15 @@
 #include "api/http/body.h"
 
 #include <inttypes.h>
+#include <stdio.h>
 
 #include "api/http/budget.h"
 #include "api/http/reply.h"
 #include "api/parse/text.h"
+
+/* libmicrohttpd cannot answer in the middle of a body. A chunked one is counted this far beyond its
+ * limit, for the exact length and to keep the connection; then we answer without the library. */
+#define MOST_EXCESS_BYTES (16 * MIB)
 
 struct limit {
     size_t bytes;
@@ -22,22 +27,36 @@ static struct limit limit_for(const struct request *request) {
     return setting.bytes && setting.bytes <= route.bytes ? setting : route;
 }
 
-static bool check_length(struct request *request, uint64_t length) {
+struct excess {
+    char text[160];
+};
+
+static struct excess describe_excess(const struct request *request, uint64_t length, bool whole) {
+    struct excess excess;
+    struct limit limit = limit_for(request);
+    snprintf(excess.text, sizeof excess.text, "The body is %s%" PRIu64 " bytes, and %s is %zu.",
+             whole ? "" : "at least ", length, limit.name, limit.bytes);
+    return excess;
+}
+
+/* Counts and logs it, if the limit that it is over is the setting. */
+static bool is_over_limit(struct request *request, uint64_t length) {
     struct api *api = request->api;
     struct limit limit = limit_for(request);
-    if (length <= limit.bytes) {
-        return true;
-    }
-    if (limit.bytes == api->config.max_body_bytes) {
+    if (length > limit.bytes && limit.bytes == api->config.max_body_bytes) {
         api->counters.query_limit_disconnections++;
         api_log(api, API_LOG_WARNING,
-                "refusing %s: a body of %" PRIu64 " bytes is over the client-query-buffer-limit of "
-                "%zu",
-                connection_name(request->connection).text, length, limit.bytes);
+                "refusing %s: a body of %s%" PRIu64
+                " bytes is over the client-query-buffer-limit of %zu",
+                connection_name(request->connection).text, request->head.chunked ? "at least " : "",
+                length, limit.bytes);
     }
-    reply_problem(request, PROBLEM_BODY_TOO_LARGE, "The body is %" PRIu64 " bytes, and %s is %zu.",
-                  length, limit.name, limit.bytes);
-    return false;
+    return length > limit.bytes;
+}
+
+static void reply_too_long(struct request *request, uint64_t length) {
+    reply_problem(request, PROBLEM_BODY_TOO_LARGE, "%s",
+                  describe_excess(request, length, true).text);
 }
 
 /* Tells "never" (413) from "not now" (503). */
@@ -46,9 +65,10 @@ static bool check_budget(struct request *request, size_t length, size_t cost) {
         return true;
     }
     reply_problem(request, PROBLEM_BODY_TOO_LARGE,
-                  "A body of %zu bytes does not fit in the %zu that maxmemory-clients allows all "
+                  "A body of %s%zu bytes does not fit in the %zu that maxmemory-clients allows all "
                   "connections together.",
-                  length, request->api->config.max_client_bytes);
+                  request->head.chunked ? "at least " : "", length,
+                  request->api->config.max_client_bytes);
     return false;
 }
 
@@ -69,9 +89,12 @@ static bool reserve_buffer(struct request *request, size_t needed) {
 }
 
 bool body_begin(struct request *request) {
-    return check_length(request, request->head.content_length) &&
-           (request->route->body == BODY_VALUE ||
-            reserve_buffer(request, request->head.content_length));
+    uint64_t length = request->head.content_length;
+    if (is_over_limit(request, length)) {
+        reply_too_long(request, length);
+        return false;
+    }
+    return request->route->body == BODY_VALUE || reserve_buffer(request, length);
 }
 
 /* Charges for a draft that will take `growth` more bytes, and then hold `length` of value. */
@@ -108,13 +131,24 @@ static void append_to_draft(struct request *request, struct bytes piece) {
     }
 }
 
+static void skip(struct request *request) {
+    bool too_long = request->overflowed || request->reply.status == MHD_HTTP_CONTENT_TOO_LARGE;
+    if (too_long && !request->connection->certificate &&
+        request->received > limit_for(request).bytes + MOST_EXCESS_BYTES) {
+        request->api->counters.error_replies += request->overflowed;
+        connection_refuse_body(request->connection, PROBLEM_BODY_TOO_LARGE,
+                               describe_excess(request, request->received, false).text);
+    }
+}
+
 void body_receive(struct request *request, struct bytes piece) {
     size_t offset = request->received;
     request->received += piece.length;
     if (request_is_answered(request) || request->overflowed) {
+        skip(request);
         return;
     }
-    if (request->head.chunked && request->received > limit_for(request).bytes) {
+    if (request->head.chunked && is_over_limit(request, request->received)) {
         request->overflowed = true; /* the answer waits for the whole length */
     } else if (request->draft) {
         append_to_draft(request, piece);
@@ -128,7 +162,9 @@ void body_receive(struct request *request, struct bytes piece) {
 
 bool body_end(struct request *request) {
     if (request->overflowed) {
-        if (check_length(request, request->received)) { /* the limit was raised meanwhile */
+        if (request->received > limit_for(request).bytes) {
+            reply_too_long(request, request->received);
+        } else { /* the limit was raised meanwhile */
             reply_problem(request, PROBLEM_BODY_TOO_LARGE,
                           "The body was over the client-query-buffer-limit when it was sent.");
         }

@@ -1,5 +1,6 @@
 #include "api/http/budget.h"
 
+#include "api/http/sockets.h"
 #include "api/http/streams.h"
 
 /* libmicrohttpd's own record of a connection, and GnuTLS's session with its buffers. */
@@ -7,12 +8,18 @@
 #define TLS_SESSION_BYTES (40 * KIB)
 /* A request that holds no more than this is ordinary, and is never the one refused. */
 #define SMALL_REQUEST_BYTES (32 * KIB)
+/* Longer than TCP takes to send a lost packet again. */
 #define STALLED_AFTER_MS 250
+/* Too short to condemn a connection, but enough to choose between it and a busy one. */
+#define PAUSED_AFTER_MS 20
 
+/* The later, the sooner it is closed. */
 enum standing {
     STANDING_SAFE,
-    STANDING_IDLE,
+    STANDING_SMALL,
     STANDING_LARGE,
+    STANDING_LARGE_AND_PAUSED,
+    STANDING_CROWDING,
     STANDING_STALLED,
 };
 
@@ -21,11 +28,11 @@ struct rank {
     uint64_t weight; /* bytes if large, and otherwise milliseconds */
 };
 
-/* Who may be closed, besides the stalled. */
-struct quarry {
+struct shortage {
     const struct connection *asker;
-    size_t holding_more_than;
-    bool idle_too;
+    size_t wanted;
+    size_t asker_bytes; /* what it would hold; 0 if that is small */
+    size_t crowd_bytes; /* what small connections hold beyond half of the budget */
 };
 
 size_t budget_fixed_bytes(bool tls) {
@@ -73,49 +80,87 @@ static bool waits_for_client(const struct connection *connection) {
 }
 
 static struct rank rank_of(const struct api *api, const struct connection *connection,
-                           const struct quarry *quarry) {
-    if (connection->closing || connection == quarry->asker) {
+                           const struct shortage *shortage) {
+    if (connection->closing || connection == shortage->asker) {
         return (struct rank){STANDING_SAFE, 0};
     }
     uint64_t still_ms = api_now_ms(api) - connection->paced_ms;
     if (still_ms >= STALLED_AFTER_MS && waits_for_client(connection)) {
         return (struct rank){STANDING_STALLED, still_ms};
     }
-    /* Of two that hold the same, the one that keeps an old value alive gives way to a new one. */
+    bool paused = still_ms >= PAUSED_AFTER_MS && connection->phase != PHASE_WORKING;
     size_t held = held_by(connection);
-    if (held + (held > 0 && connection->request.reply.pinned) > quarry->holding_more_than &&
-        held > SMALL_REQUEST_BYTES) {
-        return (struct rank){STANDING_LARGE, held};
+    if (held <= SMALL_REQUEST_BYTES) {
+        if (paused && shortage->crowd_bytes > 0) {
+            return (struct rank){STANDING_CROWDING, still_ms};
+        }
+        return (struct rank){shortage->asker_bytes ? STANDING_SAFE : STANDING_SMALL, still_ms};
     }
-    bool may_go =
-        quarry->idle_too && (quarry->holding_more_than == 0 || held <= SMALL_REQUEST_BYTES);
-    return (struct rank){may_go ? STANDING_IDLE : STANDING_SAFE, still_ms};
+    /* Of two that hold the same, the newcomer yields, or busy uploads would keep ending each other.
+     * Not so to one that has paused, or that keeps an old value alive. */
+    bool yields = paused || connection->request.reply.pinned;
+    if (held + yields <= shortage->asker_bytes) {
+        return (struct rank){STANDING_SAFE, 0};
+    }
+    return (struct rank){paused ? STANDING_LARGE_AND_PAUSED : STANDING_LARGE, held};
 }
 
 static size_t excess(const struct api *api, size_t wanted) {
     return size_over(budget_used(api) + wanted, api->config.max_client_bytes);
 }
 
-static void evict(struct api *api, struct connection *connection, enum standing standing) {
-    static const char *const REASONS[] = {[STANDING_IDLE] = "idle the longest",
+static struct shortage assess(const struct api *api, const struct connection *asker,
+                              size_t wanted) {
+    size_t small_bytes = 0;
+    for (size_t i = 0; i < api->connection_count; i++) {
+        const struct connection *connection = api->connections[i];
+        if (!connection->closing && held_by(connection) <= SMALL_REQUEST_BYTES) {
+            small_bytes += budget_size_of(connection);
+        }
+    }
+    size_t asker_bytes = asker ? held_by(asker) + wanted : 0;
+    return (struct shortage){asker, wanted, asker_bytes > SMALL_REQUEST_BYTES ? asker_bytes : 0,
+                             size_over(small_bytes, api->config.max_client_bytes / 2)};
+}
+
+/* After we were kept from running, every client seems to have stopped. */
+static bool waits_for_us(const struct connection *connection) {
+    return connection->phase <= PHASE_BODY && connection->socket_bytes == 0 &&
+           socket_unread(connection->socket) > 0;
+}
+
+/* Or else corrects its standing. */
+static void evict(struct api *api, struct connection *connection, enum standing standing,
+                  struct shortage *shortage) {
+    static const char *const REASONS[] = {[STANDING_SMALL] = "idle the longest",
                                           [STANDING_LARGE] = "the largest",
+                                          [STANDING_LARGE_AND_PAUSED] = "large and has paused",
+                                          [STANDING_CROWDING] = "idle the longest",
                                           [STANDING_STALLED] = "stalled"};
+    if (standing > STANDING_LARGE && waits_for_us(connection)) {
+        connection->paced_ms = api_now_ms(api);
+        return;
+    }
+    size_t bytes = budget_size_of(connection);
+    if (held_by(connection) <= SMALL_REQUEST_BYTES) {
+        shortage->crowd_bytes = size_over(shortage->crowd_bytes, bytes);
+    }
     api->counters.evicted_clients++;
     api_log(api, API_LOG_WARNING,
             "evicting %s, which is %s and holds %zu bytes: maxmemory-clients (%zu) is used up",
-            connection_name(connection).text, REASONS[standing], budget_size_of(connection),
+            connection_name(connection).text, REASONS[standing], bytes,
             api->config.max_client_bytes);
     connection_close(connection, CLOSE_ABRUPTLY);
 }
 
 /* Each round finds the worst connection and takes with it, as far as needed, those nearly as bad.
  * So thousands can go in a few passes over the list. */
-static void shed(struct api *api, const struct quarry *quarry, size_t wanted) {
-    while (excess(api, wanted) > 0) {
+static void shed(struct api *api, struct shortage *shortage) {
+    while (excess(api, shortage->wanted) > 0) {
         struct connection *worst = NULL;
         struct rank worst_rank = {STANDING_SAFE, UINT64_MAX};
         for (size_t i = 0; i < api->connection_count; i++) {
-            struct rank rank = rank_of(api, api->connections[i], quarry);
+            struct rank rank = rank_of(api, api->connections[i], shortage);
             if (rank.standing > worst_rank.standing ||
                 (rank.standing == worst_rank.standing && rank.weight > worst_rank.weight)) {
                 worst = api->connections[i];
@@ -125,45 +170,45 @@ static void shed(struct api *api, const struct quarry *quarry, size_t wanted) {
         if (!worst) {
             return;
         }
-        evict(api, worst, worst_rank.standing);
-        for (size_t i = 0; i < api->connection_count && excess(api, wanted) > 0; i++) {
-            struct rank rank = rank_of(api, api->connections[i], quarry);
+        evict(api, worst, worst_rank.standing, shortage);
+        for (size_t i = 0; i < api->connection_count && excess(api, shortage->wanted) > 0; i++) {
+            struct rank rank = rank_of(api, api->connections[i], shortage);
             if (rank.standing == worst_rank.standing && rank.weight >= worst_rank.weight / 4 * 3) {
-                evict(api, api->connections[i], rank.standing);
+                evict(api, api->connections[i], rank.standing, shortage);
             }
         }
     }
 }
 
-static bool can_shed(const struct api *api, const struct quarry *quarry, size_t bytes) {
-    for (size_t i = 0; i < api->connection_count && bytes > 0; i++) {
-        if (rank_of(api, api->connections[i], quarry).standing != STANDING_SAFE) {
-            bytes = size_over(bytes, budget_size_of(api->connections[i]));
+static bool can_shed(const struct api *api, const struct shortage *shortage) {
+    size_t crowding_bytes = 0;
+    size_t other_bytes = 0;
+    for (size_t i = 0; i < api->connection_count; i++) {
+        enum standing standing = rank_of(api, api->connections[i], shortage).standing;
+        if (standing == STANDING_CROWDING && shortage->asker_bytes) {
+            crowding_bytes += budget_size_of(api->connections[i]);
+        } else if (standing != STANDING_SAFE) {
+            other_bytes += budget_size_of(api->connections[i]);
         }
     }
-    return bytes == 0;
+    return other_bytes + size_min(crowding_bytes, shortage->crowd_bytes) >=
+           excess(api, shortage->wanted);
 }
 
 bool budget_admit(struct api *api, const struct connection *asker, size_t bytes) {
-    size_t limit = api->config.max_client_bytes;
-    if (limit == 0 || bytes == 0 || excess(api, bytes) == 0) {
+    if (api->config.max_client_bytes == 0 || bytes == 0 || excess(api, bytes) == 0) {
         return true;
     }
-    size_t would_hold = asker ? held_by(asker) + bytes : 0;
-    bool is_small = would_hold <= SMALL_REQUEST_BYTES;
-    /* Idle connections must not be able to keep out every upload just by being many. */
-    bool crowded = api->connection_count * budget_fixed_bytes(false) > limit / 2;
-    struct quarry quarry = {asker, is_small ? 0 : would_hold,
-                            is_small || (crowded && would_hold <= limit / 2)};
-    if (!can_shed(api, &quarry, excess(api, bytes))) {
-        return false;
+    struct shortage shortage = assess(api, asker, bytes);
+    if (can_shed(api, &shortage)) {
+        shed(api, &shortage);
     }
-    shed(api, &quarry, bytes);
     return excess(api, bytes) == 0;
 }
 
 void budget_enforce(struct api *api) {
-    if (api->config.max_client_bytes) {
-        shed(api, &(struct quarry){.idle_too = true}, 0);
+    if (api->config.max_client_bytes && excess(api, 0) > 0) {
+        struct shortage shortage = assess(api, NULL, 0);
+        shed(api, &shortage);
     }
 }

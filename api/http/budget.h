@@ -1,7 +1,8 @@
 /* maxmemory-clients: what connections hold together, and who goes when that is too much.
  *
- * Stalled connections go first, longest stalled first; then those that hold the most; then those
- * that hold nothing but their pool, longest idle first. */
+ * Stalled connections go first, longest stalled first. Then idle ones, for as long as small
+ * connections fill over half of the budget. Then those that hold the most, the paused before the
+ * busy. Last, and only for a small request, any other, longest idle first. */
 #ifndef LARDER_API_HTTP_BUDGET_H
 #define LARDER_API_HTTP_BUDGET_H
 

@@ -103,6 +103,9 @@ static void enlist(struct api *api, struct connection *connection, struct MHD_Co
     api->connections[api->connection_count++] = connection;
     api->holdings.heap_bytes += budget_fixed_bytes(connection->certificate);
     api->counters.connections_received++;
+    if (!connection_is_tcp(connection)) {
+        socket_mark_input(connection->socket);
+    }
     /* If this fails, a client that has gone is left to the timeouts. */
     epoll_ctl(api->hangup_epoll, EPOLL_CTL_ADD, connection->socket,
               &(struct epoll_event){.events = EPOLLRDHUP, .data.ptr = connection});
@@ -140,6 +143,14 @@ void connection_refuse(struct connection *connection, enum problem problem, cons
         connection->request.api->counters.error_replies++;
     }
     connection_close(connection, CLOSE_GENTLY);
+}
+
+/* libmicrohttpd lets go of it with the next piece of the body, or else the watchdog ends it. */
+void connection_refuse_body(struct connection *connection, enum problem problem,
+                            const char *detail) {
+    reply_directly(connection->socket, problem, detail);
+    begin_closing(connection);
+    connection->lingers = true;
 }
 
 static void delist(struct api *api, struct connection *connection) {

@@ -7,8 +7,9 @@
 #include "api/http/request.h"
 
 /* libmicrohttpd's buffer for a request's head and for pieces of its body. It is zeroed for each
- * request and so stays resident. This is jemalloc's largest size that needs no padding page. */
-#define CONNECTION_POOL_BYTES ((size_t)14336)
+ * request and so stays resident. jemalloc gives this size three pages to itself; pools that shared
+ * pages would leave holes, which no budget counts. */
+#define CONNECTION_POOL_BYTES ((size_t)12288)
 
 enum phase {
     PHASE_IDLE,
@@ -48,6 +49,7 @@ struct connection {
     uint64_t delivered_start; /* the same when a response over the soft limit began */
     uint64_t over_soft_ms;    /* since when; 0 if it is not */
     uint64_t head_seen_ms;    /* when part of a request line was noticed */
+    uint64_t request_bytes;   /* of all finished requests; UINT64_MAX if that is unknown */
     uint64_t unread_at;       /* 1 + the body received when input was last found unread */
     size_t socket_bytes;
     bool may_have_queue; /* the kernel may still hold part of a response */
@@ -74,6 +76,10 @@ enum close_manner {
 void connection_close(struct connection *connection, enum close_manner manner);
 /* Closes it with an answer that libmicrohttpd knows nothing of; over TLS, with none. */
 void connection_refuse(struct connection *connection, enum problem problem, const char *detail);
+/* The same from its own handler, for a client that is still sending a body and must not be reset
+ * before it has read the answer. Not for TLS. */
+void connection_refuse_body(struct connection *connection, enum problem problem,
+                            const char *detail);
 
 struct connection_text {
     char text[112];

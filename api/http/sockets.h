@@ -19,6 +19,10 @@ struct tcp_progress {
 /* All zero for a socket that is not TCP. */
 struct tcp_progress socket_progress(int socket);
 
+/* For a Unix socket, which keeps no such figures. */
+void socket_mark_input(int socket);
+bool socket_was_read_since_mark(int socket);
+
 /* Closing will reset the connection, and free its queues at once. */
 void socket_discard_on_close(int socket);
 

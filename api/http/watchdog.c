@@ -15,6 +15,7 @@
 #define DRAIN_GRACE_MS 200
 #define CLOCK_SLACK_MS 20
 #define FRUITLESS_TURNS 256
+#define LONGEST_CLOSING_MS 2000
 
 /* ---- Clients that have gone ---- */
 
@@ -72,8 +73,24 @@ void watchdog_sending(struct connection *connection) {
     }
 }
 
+/* So that any input from here on can be known for the start of another request. */
+static void note_end_of_request(struct connection *connection) {
+    if (!connection_is_tcp(connection)) {
+        socket_mark_input(connection->socket);
+        return;
+    }
+    const union MHD_ConnectionInfo *info =
+        MHD_get_connection_info(connection->handle, MHD_CONNECTION_INFO_REQUEST_HEADER_SIZE);
+    if (!info || connection->request.head.chunked || connection->certificate) {
+        connection->request_bytes = UINT64_MAX;
+    } else if (connection->request_bytes != UINT64_MAX) {
+        connection->request_bytes += info->header_size + connection->request.received;
+    }
+}
+
 void watchdog_sent(struct connection *connection) {
     connection->head_seen_ms = 0;
+    note_end_of_request(connection);
     if (connection->library_timeout) {
         set_library_timeout(connection, 0);
     }
@@ -113,7 +130,7 @@ static void time_out(struct api *api, struct connection *connection, uint64_t si
     }
 }
 
-/* We hear of a request only once its first line is complete, but TCP knows when bytes came. */
+/* We hear of a request only once its first line is complete, but the kernel knows of any input. */
 static void look_for_partial_head(struct api *api, struct connection *connection) {
     uint64_t now_ms = api_now_ms(api);
     uint64_t interval_ms = api->draining ? 0 : api->config.request_timeout_ms / 4;
@@ -122,10 +139,14 @@ static void look_for_partial_head(struct api *api, struct connection *connection
         return;
     }
     connection->probed_ms = now_ms;
+    if (!connection_is_tcp(connection)) {
+        connection->head_seen_ms = socket_was_read_since_mark(connection->socket) ? now_ms : 0;
+        return;
+    }
     struct tcp_progress progress = socket_progress(connection->socket);
     uint64_t idle_ms = now_ms - connection->phase_ms;
-    if (progress.received > 0 &&
-        (connection->requests == 0 || progress.silent_ms + CLOCK_SLACK_MS < idle_ms)) {
+    if (progress.received > connection->request_bytes ||
+        (progress.received > 0 && progress.silent_ms + CLOCK_SLACK_MS < idle_ms)) {
         connection->head_seen_ms = now_ms - size_min(progress.silent_ms, idle_ms);
     }
 }
@@ -204,6 +225,8 @@ bool watchdog_run(struct api *api) {
         struct connection *connection = api->connections[--api->watchdog.remaining];
         if (!connection->closing) {
             check(api, connection);
+        } else if (api_now_ms(api) - connection->phase_ms > LONGEST_CLOSING_MS) {
+            shutdown(connection->socket, SHUT_RDWR);
         }
     }
     return starts;
