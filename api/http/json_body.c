@@ -1,5 +1,8 @@
 #include "api/http/json_body.h"
 
+#include <errno.h>
+#include <math.h>
+#include <stdio.h>
 #include <stdlib.h>
 
 #include "api/http/body.h"
@@ -8,6 +11,7 @@
 #include "api/parse/text.h"
 
 #define STEP_BYTES (32 * KIB)
+#define STEP_TOKENS ((size_t)256)
 #define FIRST_TOKENS ((size_t)128)
 /* A full batch with every field of every item has 16,005. */
 #define MOST_BATCH_TOKENS ((size_t)16384)
@@ -17,7 +21,8 @@ struct json_body {
     enum encoding encoding;
     struct bytes unconverted;
     struct json_reader reader;
-    bool finished;
+    bool parsed;
+    size_t tidied; /* tokens */
 };
 
 static struct json_body *start(struct request *request) {
@@ -37,7 +42,7 @@ static struct json_body *start(struct request *request) {
     struct json_body *json = request_allocate(
         request, sizeof *json + (converts ? encoding_utf8_capacity(text.length) : 0));
     if (json && converts) {
-        *json = (struct json_body){encoding, text, {.text = (char *)(json + 1)}, false};
+        *json = (struct json_body){encoding, text, .reader = {.text = (char *)(json + 1)}};
     } else if (json) {
         json->reader = (struct json_reader){.text = (char *)text.data, .length = text.length};
     }
@@ -63,8 +68,47 @@ static void grow_tokens(struct request *request, struct json_reader *reader) {
     }
 }
 
+/* Serialisers write 20 as 20.0 and a million as 1e+06, which our parsers of counts, sizes and
+ * durations do not take. A number that has no short plain form stays as it is. */
+static bool tidy_number(struct request *request, struct token *token) {
+    char text[80];
+    snprintf(text, sizeof text, "%.*s", (int)token->length, token->data);
+    if (!strpbrk(text, ".eE")) {
+        return true;
+    }
+    errno = 0;
+    double number = strtod(text, NULL);
+    if (errno || fabs(number) >= 1e15) {
+        return true;
+    }
+    size_t length = (size_t)snprintf(text, sizeof text, "%.15g", number);
+    char *space = length <= token->length ? (char *)token->data : request_allocate(request, length);
+    if (space) {
+        *token = (struct token){TOKEN_NUMBER, (uint32_t)length, memcpy(space, text, length)};
+    }
+    return space != NULL;
+}
+
+static void tidy_numbers(struct request *request, struct json_body *json) {
+    for (size_t stop = size_min(json->tidied + STEP_TOKENS, json->reader.count);
+         json->tidied < stop; json->tidied++) {
+        struct token *token = &json->reader.tokens[json->tidied];
+        if (token->kind == TOKEN_NUMBER && !tidy_number(request, token)) {
+            return;
+        }
+    }
+}
+
+static bool is_finished(const struct json_body *json) {
+    return json->parsed && json->tidied == json->reader.count;
+}
+
 static void step(struct request *request, struct json_body *json) {
     struct json_reader *reader = &json->reader;
+    if (json->parsed) {
+        tidy_numbers(request, json);
+        return;
+    }
     if (json->unconverted.length > 0) {
         if (!encoding_convert(json->encoding, &json->unconverted, STEP_BYTES, reader->text,
                               &reader->length)) {
@@ -81,7 +125,7 @@ static void step(struct request *request, struct json_body *json) {
         grow_tokens(request, reader);
         break;
     case JSON_FINISHED:
-        json->finished = true;
+        json->parsed = true;
         break;
     case JSON_MALFORMED:
         reply_problem(request, PROBLEM_INVALID_JSON, "The body is not JSON: at byte %zu, %s.",
@@ -94,10 +138,10 @@ const struct token *json_body_read(struct request *request) {
     if (!request->json && !(request->json = start(request))) {
         return NULL;
     }
-    while (!request->json->finished) {
+    while (!is_finished(request->json)) {
         step(request, request->json);
         if (request_is_answered(request) ||
-            (!request->json->finished && request_slice_is_over(request))) {
+            (!is_finished(request->json) && request_slice_is_over(request))) {
             return NULL;
         }
     }

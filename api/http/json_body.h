@@ -6,7 +6,7 @@
 #include "api/parse/json_reader.h"
 
 /* The first token of a well-formed body, which lasts until the request is answered. NULL if it has
- * answered, or needs another turn. */
+ * answered, or needs another turn. Numbers come in plain decimal: 20.0 and 2e1 are both 20. */
 const struct token *json_body_read(struct request *request);
 void json_body_release(struct request *request);
 

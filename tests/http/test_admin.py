@@ -78,6 +78,15 @@ def test_a_body_saved_by_powershell_is_read(client):
     assert client.patch("/admin/config", body).json["hz"] == 20
 
 
+def test_a_number_is_read_however_a_serialiser_wrote_it(client):
+    body = '{"hz": 20.0, "maxmemory": 1e7, "timeout": 15E-1, "default-ttl": 6.0e+01}'
+    settings = client.patch("/admin/config", body).json
+    assert [settings[name] for name in ["hz", "maxmemory", "timeout", "default-ttl"]] == [
+        20, 10_000_000, 1.5, 60]
+    for number in ["20.5", "1e-999", "1e999"]:
+        assert f"'{number}'" in client.patch("/admin/config", f'{{"maxmemory": {number}}}').detail
+
+
 def test_flush_empties_the_cache_at_once_and_frees_it_afterwards(client):
     empty = client.memory()["used_memory"]
     client.fill(10_000, 100, ttl="1h")

@@ -54,6 +54,12 @@ def test_an_item_has_its_own_ttl(cache, ttl, seconds):
     assert seconds - 30 < int(cache.get("/keys/a").headers.get("TTL", 0)) <= seconds
 
 
+def test_a_ttl_may_have_an_exponent(cache):
+    items = ",".join(f'{{"key": "{number}", "value": "", "ttl": 1e3}}' for number in range(1000))
+    assert cache.post("/batch/put", f'{{"items": [{items}]}}').json == {"stored": 1000}
+    assert 970_000 < get(cache, "999")[0]["ttl_ms"] <= 1_000_000
+
+
 def test_a_ttl_header_is_refused_rather_than_ignored(cache):
     assert put(cache, GOOD, headers={"TTL": "60"}).problem == (400, "invalid_header")
     assert get(cache, "a") == [None]
