@@ -5,8 +5,9 @@ import {budgeted} from "./history.js";
 
 /** @typedef {import("./history.js").Reading} Reading */
 
-/** The time axis is the shortest of these that holds the history. */
-const SPANS_SECONDS = [60, 120, 240, 600];
+// The time axis grows with the history.
+const LEAST_SPAN_SECONDS = 60;
+const SPAN_STEP_SECONDS = 20;
 
 /**
  * @typedef {{label: string, tone: string, style?: "area" | "dashed",
@@ -173,7 +174,8 @@ export class Charts {
         ({id, series, unit}) => lineChart(id, series.map(dataset), ago, unit));
     }
     const seconds = (readings[readings.length - 1].time - readings[0].time) / 1000;
-    const span = SPANS_SECONDS.find(candidate => candidate >= seconds) || seconds;
+    const span = Math.max(LEAST_SPAN_SECONDS,
+      Math.ceil(seconds / SPAN_STEP_SECONDS) * SPAN_STEP_SECONDS);
     TIMELINES.forEach(({series, unit}, index) => {
       const chart = this.timelines[index];
       const lines = series.map(one => pointsOf(readings, one));

@@ -14,8 +14,8 @@ export function showFindings({findings}) {
   show("doctor-note");
   show("findings", ...items.length > 0 ? items : [
     finding("healthy", "teal", "Nothing needs attention.",
-      "The doctor looks for refused writes, swapping, fragmentation, large connection buffers " +
-      "and limits that do not fit the container."),
+      "The doctor looks for refused writes, disk failures, swapping, fragmentation, large " +
+      "connection buffers and limits that do not fit the container."),
   ]);
 }
 

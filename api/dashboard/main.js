@@ -126,7 +126,8 @@ async function refresh() {
   if (!reading) {
     return;
   }
-  showStatus("Live", "teal");
+  const {loading, loading_loaded_perc: loaded} = reading.stats;
+  showStatus(loading ? `Loading from disk: ${loaded}%` : "Live", loading ? "amber" : "teal");
   byId("sign-in").hidden = true;
   byId("board").hidden = false;
   byId("forget-token").hidden = !server.token;
@@ -139,7 +140,7 @@ async function refresh() {
   if (performance.now() >= due.details) {
     await refreshDetails(reading.memory);
   }
-  if (performance.now() >= due.scan && !scanButton.disabled) {
+  if (performance.now() >= due.scan && !loading && !scanButton.disabled) {
     scan();
   }
 }

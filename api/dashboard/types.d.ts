@@ -26,6 +26,8 @@ interface Counters {
 interface Stats extends Counters {
   larder_version: string;
   uptime_in_seconds: number;
+  loading: number;
+  loading_loaded_perc: number;
   keys: number;
   expires: number;
   connected_clients: number;

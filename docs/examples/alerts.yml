@@ -82,3 +82,27 @@ groups:
         annotations:
           summary: "1% of reads and writes on {{ $labels.instance }} take over {{ $value | humanizeDuration }}."
           description: Look for swapping in GET /memory/doctor, and for a throttled CPU.
+
+      - alert: LarderSnapshotFailing
+        expr: larder_rdb_last_bgsave_status == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} cannot save a snapshot."
+          description: Its log gives the cause. Check the free space and permissions of dir.
+
+      - alert: LarderLogWriteFailing
+        expr: larder_aof_last_write_status == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: Changes on {{ $labels.instance }} are not reaching the append-only log.
+          description: Its log gives the cause. Check the free space and permissions of dir.
+
+      - alert: LarderStillLoading
+        expr: larder_loading_dump_file == 1
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} has been loading its data for 10 minutes."
+          description: It serves no keys until it is done. GET /stats shows how far it has come.

@@ -1,5 +1,6 @@
 """/metrics: its format, its names, and its agreement with /memory and /stats."""
 import re
+import shutil
 import subprocess
 
 import pytest
@@ -123,6 +124,16 @@ def test_nothing_that_a_client_sends_makes_a_series(client):
     scrape(client)
     assert send("quince") == send("medlar")
     assert not re.search(b"quince|medlar", client.get("/metrics").body, re.IGNORECASE)
+
+
+def test_a_failed_snapshot_shows_as_0(start, tmp_path):
+    folder = tmp_path / "data"
+    folder.mkdir()
+    client = start(dir=folder, save="").client()
+    assert scrape(client)["rdb_last_bgsave_status"] == 1
+    shutil.rmtree(folder)
+    assert client.post("/admin/snapshot").status == 507
+    assert scrape(client)["rdb_last_bgsave_status"] == 0
 
 
 def test_the_read_token_is_needed_and_enough(start):

@@ -213,6 +213,16 @@ def test_the_curve_marks_the_maxmemory_of_today(page, proxy, client):
     assert {2 ** point["x"] for point in lines["maxmemory today"]} == {16 * MIB}
 
 
+def test_it_shows_the_progress_of_loading_and_scans_afterwards(page, proxy, client):
+    proxy.canned["/stats"] = 200, {**client.stats(), "loading": 1, "loading_loaded_perc": 40}
+    page.open(proxy.url)
+    page.wait_for("#status", "Loading from disk: 40%")
+    wait_until(lambda: proxy.asked.count("/cache/stats") > 1)
+    assert "/cache/memory/top" not in proxy.asked
+    proxy.canned.clear()
+    page.wait_for("#keys-note", "The cache is empty")
+
+
 def test_a_part_that_fails_says_why_and_leaves_the_rest(page, proxy):
     proxy.canned["/memory/curve"] = 200, {"ready": False, "points": [], "message": "Too few reads."}
     proxy.canned["/memory/doctor"] = 502, "Bad Gateway"

@@ -45,6 +45,10 @@ SCENARIOS = {
          'command_latency_seconds_bucket{cmd="get",le="0.065536"}': "0+100x60",
          'command_latency_seconds_bucket{cmd="get",le="+Inf"}': "0+100x60"},
         {'command_latency_seconds_bucket{cmd="get",le="0.016384"}': "0+100x60"}],
+    "LarderSnapshotFailing": [{"rdb_last_bgsave_status": "0x60"},
+                              {"rdb_last_bgsave_status": "1x58 0 0"}],
+    "LarderLogWriteFailing": [{"aof_last_write_status": "0x60"}, {"aof_last_write_status": "1x60"}],
+    "LarderStillLoading": [{"loading_dump_file": "1x60"}, {"loading_dump_file": "0x55 1x4"}],
 }
 
 
