@@ -7,6 +7,12 @@ from support import contract
 from support.client import Reply
 
 
+class Refused(Exception):
+    def __init__(self, status, body):
+        super().__init__(status, body)
+        self.status = status
+
+
 class Subscriber:
     """A stream that the server has confirmed. It reads only when asked to."""
 
@@ -16,11 +22,16 @@ class Subscriber:
         self.raw.send(f"GET {target} {version}\r\nHost: localhost\r\n{credential}\r\n".encode())
         self.response = http.client.HTTPResponse(self.raw.socket)
         server.clients.append(self.response)
-        self.response.begin()
-        assert self.response.status == 200, self.response.read()
-        contract.check("GET", target, Reply(200, self.response.headers, b""))
         self.pending = b""
-        assert self.next_block() == [": subscribed"]
+        try:
+            self.response.begin()
+            if self.response.status != 200:
+                raise Refused(self.response.status, self.response.read())
+            contract.check("GET", target, Reply(200, self.response.headers, b""))
+            assert self.next_block() == [": subscribed"]
+        except BaseException:
+            self.close()
+            raise
 
     def next_block(self):
         """The lines up to the next empty one; None if the stream has ended properly."""

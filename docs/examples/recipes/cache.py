@@ -8,7 +8,7 @@ import requests
 
 class Cache:
     def __init__(self, url: str | None = None, token: str | None = None) -> None:
-        self.url = url or os.environ.get("CACHE_URL", "http://127.0.0.1:7380")
+        self.url = url or os.environ.get("CACHE_URL") or "http://127.0.0.1:7380"
         self.session = requests.Session()
         self.session.trust_env = False  # the cache is not behind the proxy for the internet
         if token := token or os.environ.get("CACHE_TOKEN"):
