@@ -6,7 +6,8 @@ UNIT_PROGRAMS := $(UNIT_LAYERS:%=$(OUT)/test-%)
 
 # The tests make allocations fail by wrapping them at link time (tests/unit/faults.h). The code
 # under test keeps its link-time optimisation; the wrappers must stay out of it.
-WRAPPED := malloc calloc realloc mallocx mmap mremap XXH3_createState
+WRAPPED := malloc calloc realloc mallocx mmap mremap XXH3_createState \
+	MHD_create_response_from_buffer MHD_create_response_from_callback MHD_add_response_header
 UNIT_LINK = $(LINK) $(WRAPPED:%=-Wl,--wrap=%) -o $@ $^ $(LIBRARIES) $$(pkg-config --libs check)
 $(OUT)/tests/%.o: FLAVOUR_FLAGS += -fno-lto
 

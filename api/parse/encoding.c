@@ -12,8 +12,14 @@ static bool take_mark(struct bytes *text, const char *mark, size_t length) {
     return true;
 }
 
+static bool starts_with_wide_ascii(struct bytes text) {
+    return text.length >= 4 && text.data[1] == '\0' && text.data[2] == '\0' &&
+           (text.data[0] == '\0') != (text.data[3] == '\0');
+}
+
 enum encoding encoding_detect(struct bytes *text) {
-    if (take_mark(text, "\xff\xfe\0\0", 4) || take_mark(text, "\0\0\xfe\xff", 4)) {
+    if (take_mark(text, "\xff\xfe\0\0", 4) || take_mark(text, "\0\0\xfe\xff", 4) ||
+        starts_with_wide_ascii(*text)) {
         return ENCODING_UTF32;
     }
     if (take_mark(text, "\xff\xfe", 2)) {

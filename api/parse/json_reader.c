@@ -149,9 +149,11 @@ static bool read_number(struct json_reader *reader) {
         }
         valid = take_digits(&text);
     }
-    if (!valid || window - text.length > LONGEST_NUMBER) {
-        return fail(reader,
-                    valid ? "a number is longer than 64 characters" : "a number is cut short");
+    if (window - text.length > LONGEST_NUMBER) {
+        return fail(reader, "a number is longer than 64 characters");
+    }
+    if (!valid) {
+        return fail(reader, "a number is cut short");
     }
     add_token(reader, TOKEN_NUMBER, window - text.length);
     return true;

@@ -1,6 +1,7 @@
 #include "tests/unit/faults.h"
 
 #include <errno.h>
+#include <microhttpd.h>
 #include <stddef.h>
 #include <sys/mman.h>
 #include <sys/types.h>
@@ -33,9 +34,10 @@ static bool fails(void) {
 
 /* Declares the two names that the linker's --wrap gives a function. The real one is weak because
  * the sanitizer build has no jemalloc, and never calls mallocx. */
-#define WRAP(name, ...)                                                            \
-    __attribute__((weak)) void *real_##name(__VA_ARGS__) __asm__("__real_" #name); \
-    void *wrap_##name(__VA_ARGS__) __asm__("__wrap_" #name)
+#define WRAP_AS(type, name, ...)                                                  \
+    __attribute__((weak)) type real_##name(__VA_ARGS__) __asm__("__real_" #name); \
+    type wrap_##name(__VA_ARGS__) __asm__("__wrap_" #name)
+#define WRAP(name, ...) WRAP_AS(void *, name, __VA_ARGS__)
 
 WRAP(malloc, size_t size);
 WRAP(calloc, size_t count, size_t size);
@@ -44,6 +46,11 @@ WRAP(mallocx, size_t size, int flags);
 WRAP(mmap, void *address, size_t size, int protection, int flags, int file, off_t offset);
 WRAP(mremap, void *block, size_t old_size, size_t new_size, int flags, ...);
 WRAP(XXH3_createState, void);
+WRAP(MHD_create_response_from_buffer, size_t size, void *body, enum MHD_ResponseMemoryMode mode);
+WRAP(MHD_create_response_from_callback, uint64_t size, size_t block_size,
+     MHD_ContentReaderCallback produce, void *context, MHD_ContentReaderFreeCallback release);
+WRAP_AS(enum MHD_Result, MHD_add_response_header, struct MHD_Response *response, const char *name,
+        const char *value);
 
 void *wrap_malloc(size_t size) {
     return fails() ? NULL : real_malloc(size);
@@ -72,4 +79,22 @@ void *wrap_mremap(void *block, size_t old_size, size_t new_size, int flags, ...)
 
 void *wrap_XXH3_createState(void) {
     return fails() ? NULL : real_XXH3_createState();
+}
+
+void *wrap_MHD_create_response_from_buffer(size_t size, void *body,
+                                           enum MHD_ResponseMemoryMode mode) {
+    return fails() ? NULL : real_MHD_create_response_from_buffer(size, body, mode);
+}
+
+void *wrap_MHD_create_response_from_callback(uint64_t size, size_t block_size,
+                                             MHD_ContentReaderCallback produce, void *context,
+                                             MHD_ContentReaderFreeCallback release) {
+    return fails() ? NULL
+                   : real_MHD_create_response_from_callback(size, block_size, produce, context,
+                                                            release);
+}
+
+enum MHD_Result wrap_MHD_add_response_header(struct MHD_Response *response, const char *name,
+                                             const char *value) {
+    return fails() ? MHD_NO : real_MHD_add_response_header(response, name, value);
 }

@@ -1,6 +1,8 @@
 /* Makes allocations fail. The linker sends our own code's calls of malloc, calloc, realloc,
- * mallocx, mmap, mremap and XXH3_createState through faults.c; calls made inside shared libraries
- * are not seen. Check is linked statically, so use EXPECT and not ck_assert while armed.
+ * mallocx, mmap, mremap, XXH3_createState and libmicrohttpd's makers of responses through faults.c;
+ * calls made inside shared libraries are not seen, but for jansson's after
+ * json_set_alloc_funcs(malloc, free). Check is linked statically, so use EXPECT and not ck_assert
+ * while armed.
  *
  *     for (unsigned nth = 1;; nth++) {
  *         faults_arm(nth, FAULT_ONCE);

@@ -1,0 +1,61 @@
+/* The findings that depend on the machine or on time, which a real server cannot be made to show.
+ */
+#include "tests/unit/api/rig.h"
+#include "tests/unit/unit.h"
+
+/* With a NULL code, expects none. */
+static void expect_only_finding(const char *code, const char *message) {
+    json_t *body = response_json(rig_expect(200, "GET /memory/doctor", ""));
+    json_t *findings = json_object_get(body, "findings");
+    EXPECT(json_is_array(findings));
+    EXPECT_EQUAL(json_array_size(findings), code != NULL);
+    if (code) {
+        json_t *finding = json_array_get(findings, 0);
+        EXPECT_TEXT(json_string_value(json_object_get(finding, "code")), code);
+        EXPECT_CONTAINS(json_string_value(json_object_get(finding, "message")), message);
+    }
+    json_decref(body);
+}
+
+static void limit_store(size_t max_bytes) {
+    struct store_config config = *store_config(rig.store);
+    config.max_bytes = max_bytes;
+    config.policy = STORE_NOEVICTION;
+    store_configure(rig.store, &config);
+}
+
+TEST(swap_is_reported_from_eight_mebibytes) {
+    rig_open();
+    rig.system.swapped = 8 * MIB - 1;
+    expect_only_finding(NULL, NULL);
+    rig.system.swapped = 8 * MIB;
+    expect_only_finding("swapping", "8.00M of the process is in swap");
+    rig.system.swapped = 0;
+    expect_only_finding(NULL, NULL);
+    rig_close();
+}
+
+TEST(maxmemory_is_held_against_the_container) {
+    rig_open();
+    rig.system.container_limit = 100 * MIB;
+    rig.system.room_for_data = 60 * MIB;
+    expect_only_finding("maxmemory_near_container_limit", "unlimited");
+    limit_store(60 * MIB + 1);
+    expect_only_finding("maxmemory_near_container_limit", "100.00M leaves about 60.00M");
+    limit_store(60 * MIB);
+    expect_only_finding(NULL, NULL);
+    rig_close();
+}
+
+TEST(a_refused_write_is_remembered_for_five_minutes) {
+    static char value[600 * KIB];
+    rig_open();
+    limit_store(MIB);
+    EXPECT_EQUAL(rig_send("PUT /keys/a", "", (struct bytes){value, sizeof value}).status, 201);
+    EXPECT_EQUAL(rig_send("PUT /keys/b", "", (struct bytes){value, sizeof value}).status, 507);
+    rig_pass(299999);
+    expect_only_finding("writes_refused", "299 seconds ago");
+    rig_pass(1);
+    expect_only_finding(NULL, NULL);
+    rig_close();
+}
