@@ -126,8 +126,8 @@ static void log_access(const struct request *request, uint64_t microseconds) {
     const struct api *api = request->api;
     char path[512];
     char line[1024];
-    /* Without the query, where a careless client may have put a token. */
-    text_make_printable(bytes_of(request->target), path, sizeof path);
+    /* Only the path: a careless client may have put a token in the query, or before the host. */
+    text_make_printable(path_of(request->target), path, sizeof path);
     snprintf(line, sizeof line, "%s %.20s %s %u %zu %.3fms",
              peer_address(&request->connection->peer).text,
              request->method == METHOD_OTHER ? "?" : request->method_text, path,
