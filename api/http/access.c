@@ -129,6 +129,12 @@ static bool is_own_origin(const struct head *head) {
     return text_take(&origin, '/') && text_same(origin, head->host);
 }
 
+/* Browsers send Origin even for a page's own modules. Over plain HTTP, and behind a proxy that
+ * rewrites Host, it cannot be told from a stranger's; but these files are the same for all. */
+static bool is_dashboard_file(const struct route *route) {
+    return route && strcmp(route->name, "dashboard") == 0;
+}
+
 static bool origin_is_listed(const struct request *request) {
     const char *origins = request->api->config.cors_origins;
     struct bytes origin = request->head.origin;
@@ -156,7 +162,7 @@ bool access_check_source(struct request *request, enum role role) {
         request->cross_origin = head->origin.length > 0;
         return true;
     }
-    if (is_own_origin(head)) {
+    if (is_own_origin(head) || is_dashboard_file(request->route)) {
         return true;
     }
     api->counters.denied_requests++;

@@ -186,6 +186,13 @@ def test_another_site_may_link_to_the_dashboard(client):
     assert client.get("/", {"Sec-Fetch-Site": "cross-site"}).status == 200
 
 
+def test_an_unknown_origin_gets_the_dashboards_files_and_nothing_else(client):
+    reply = client.get("/dashboard/main.js", {"Origin": APP})
+    assert reply.status == 200 and "Access-Control-Allow-Origin" not in reply.headers
+    for path in ["/", "/healthz", "/stats"]:
+        assert client.get(path, {"Origin": APP}).problem == (403, "origin_not_allowed"), path
+
+
 @pytest.mark.parametrize("origins", [f"https://other.example, {APP}/", "*"])
 def test_a_listed_origin_may_preflight_and_read_replies_and_errors(start, origins):
     server = start(cors_origins=origins, token="secret")
