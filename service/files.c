@@ -15,8 +15,10 @@ char *file_decode_text(struct bytes raw, size_t *length, struct api_complaint *c
     const char *fault = NULL;
     *length = 0;
     if (!text) {
-        fault = strerror(ENOMEM);
-    } else if (encoding == ENCODING_UTF32) {
+        complain(complaint, "%s", strerror(ENOMEM));
+        return NULL;
+    }
+    if (encoding == ENCODING_UTF32) {
         fault = "it is saved as UTF-32; save it as UTF-8";
     } else if (encoding == ENCODING_UTF8) {
         *length = raw.length;

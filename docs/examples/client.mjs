@@ -1,11 +1,12 @@
 // larder from Node 18 or later: CACHE_URL=http://127.0.0.1:7380 node client.mjs
 
-const base = process.env.CACHE_URL ?? "http://127.0.0.1:7380";
+const base = process.env.CACHE_URL || "http://127.0.0.1:7380";
 const token = process.env.CACHE_TOKEN;
 
 async function call(method, path, { body, headers } = {}) {
   const credential = token ? { Authorization: `Bearer ${token}` } : {};
-  const response = await fetch(base + path, { method, body, headers: { ...credential, ...headers } });
+  const options = { method, body, headers: { ...credential, ...headers } };
+  const response = await fetch(base + path, options);
   if (!response.ok && response.status !== 404 && response.status !== 412) {
     throw new Error((await response.json()).detail);
   }
@@ -25,29 +26,33 @@ async function* eventsOf(response) {
   }
 }
 
-const changes = await call("GET", "/events?prefix=user:");
-const path = `/keys/${encodeURIComponent("user:Zoë/1")}`;
+async function main() {
+  const changes = await call("GET", "/events?prefix=user:");
+  const path = `/keys/${encodeURIComponent("user:Zoë/1")}`;
 
-const created = await call("PUT", `${path}?ttl=5m`, {
-  body: JSON.stringify({ visits: 1 }),
-  headers: { "Content-Type": "application/json" },
-});
-const found = await call("GET", path);
-console.log(created.status, await found.json(), found.headers.get("Content-Type"));
-
-// Compare-and-set: the second write names a value that is gone.
-for (const visits of [2, 3]) {
-  const written = await call("PUT", `${path}?ttl=keep`, {
-    body: JSON.stringify({ visits }),
-    headers: { "Content-Type": "application/json", "If-Match": found.headers.get("ETag") },
+  const created = await call("PUT", `${path}?ttl=5m`, {
+    body: JSON.stringify({ visits: 1 }),
+    headers: { "Content-Type": "application/json" },
   });
-  console.log(written.status);
-}
+  const found = await call("GET", path);
+  console.log(created.status, await found.json(), found.headers.get("Content-Type"));
 
-await call("DELETE", path);
-for await (const [type, data] of eventsOf(changes)) {
-  console.log(type, JSON.parse(data).key);
-  if (type === "del") {
-    break;
+  // Compare-and-set: the second write names a value that is gone.
+  for (const visits of [2, 3]) {
+    const written = await call("PUT", `${path}?ttl=keep`, {
+      body: JSON.stringify({ visits }),
+      headers: { "Content-Type": "application/json", "If-Match": found.headers.get("ETag") },
+    });
+    console.log(written.status);
+  }
+
+  await call("DELETE", path);
+  for await (const [type, data] of eventsOf(changes)) {
+    console.log(type, JSON.parse(data).key);
+    if (type === "del") {
+      break;
+    }
   }
 }
+
+main();

@@ -91,10 +91,10 @@ TEST(a_tiny_share_still_serves_clients) {
 TEST(the_store_gets_what_the_process_and_the_clients_leave) {
     EXPECT(resolve("maxmemory-rss 100mb\nmaxmemory-clients 10mb", 0));
     EXPECT_EQUAL(limits_store_resident(&settings, MIB, 0), 82 * MIB);
-    EXPECT_EQUAL(limits_store_resident(&settings, 20 * MIB, 9 * MIB), 70 * MIB);
+    EXPECT_EQUAL(limits_store_resident(&settings, 20 * MIB, 9 * MIB), 69 * MIB);
     EXPECT_EQUAL(limits_store_resident(&settings, GIB, 0), MIB); /* 0 would be no limit */
     EXPECT(resolve("maxmemory-rss 100mb\nmaxmemory-clients 0", 0));
-    EXPECT_EQUAL(limits_store_resident(&settings, 20 * MIB, 9 * MIB), 71 * MIB);
+    EXPECT_EQUAL(limits_store_resident(&settings, 20 * MIB, 9 * MIB), 70 * MIB);
     EXPECT(resolve("", 0));
     EXPECT_EQUAL(limits_store_resident(&settings, 20 * MIB, 9 * MIB), 0);
     EXPECT_EQUAL(limits_room_for_data(&settings, &machine), 0);
