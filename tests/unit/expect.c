@@ -8,9 +8,8 @@
 
 static ptrdiff_t table_row = -1;
 
-bool unit_at_row(ptrdiff_t row, size_t count) {
-    table_row = (size_t)row < count ? row : -1;
-    return table_row >= 0;
+void unit_note_row(ptrdiff_t row) {
+    table_row = row;
 }
 
 void unit_fail(const char *file, int line, const char *what) {

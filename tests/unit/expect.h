@@ -27,7 +27,15 @@
 /* Ends the test. Each runner has its own. */
 _Noreturn void unit_abort(const char *file, int line, const char *message);
 
-bool unit_at_row(ptrdiff_t row, size_t count);
+void unit_note_row(ptrdiff_t row);
+
+/* Inline, so that the static analyser sees where a table ends. */
+static inline bool unit_at_row(ptrdiff_t row, size_t count) {
+    bool inside = (size_t)row < count;
+    unit_note_row(inside ? row : -1);
+    return inside;
+}
+
 _Noreturn void unit_fail(const char *file, int line, const char *what);
 void unit_expect_between(const char *file, int line, const char *what, uint64_t number,
                          uint64_t least, uint64_t most);

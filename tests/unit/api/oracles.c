@@ -14,7 +14,7 @@ struct cursor {
     const unsigned char *end;
 };
 
-static bool skip(struct cursor *pattern, char byte) {
+static bool skip(struct cursor *pattern, unsigned char byte) {
     bool is_next = pattern->at < pattern->end && *pattern->at == byte;
     pattern->at += is_next;
     return is_next;

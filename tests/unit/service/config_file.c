@@ -16,8 +16,7 @@ TEST(a_line_may_be_written_in_many_ways) {
         "maxmemory-samples '7' # it's seven",
         "# one\r\nmaxmemory-samples 7\r\n",
         "# one\rmaxmemory-samples 7\r",
-        "maxmemory-samples\xc2\xa0"
-        "7\xc2\xa0",
+        "maxmemory-samples\u00a07\u00a0",
         "hz 5\n\xef\xbb\xbfmaxmemory-samples 7\n\x1a",
         "maxmemory-samples 1\nmaxmemory-samples 7\n#maxmemory-samples 2",
     };
