@@ -8,6 +8,8 @@ import {budgeted} from "./history.js";
 // The time axis grows with the history.
 const LEAST_SPAN_SECONDS = 60;
 const SPAN_STEP_SECONDS = 20;
+// An axis narrower than this has room for three sizes, not five.
+const NARROW_PIXELS = 440;
 
 /**
  * @typedef {{label: string, tone: string, style?: "area" | "dashed",
@@ -212,8 +214,9 @@ export class Charts {
       {...dataset({label: "maxmemory today", tone: "amber", style: "dashed"}), pointRadius: [0, 5]},
       dataset({label: "Hit ratio under LRU", tone: "teal", style: "area"}),
     ], doublings => format.bytes(2 ** doublings), format.percent, {
-      afterBuildTicks: (/** @type {{min: number, max: number, ticks: object[]}} */ axis) => {
-        axis.ticks = [0, 1, 2, 3, 4].map(i => ({value: axis.min + (axis.max - axis.min) * i / 4}));
+      afterBuildTicks: (/** @type {DrawnAxis} */ axis) => {
+        const places = axis.width < NARROW_PIXELS ? [0, 0.5, 1] : [0, 0.25, 0.5, 0.75, 1];
+        axis.ticks = places.map(place => ({value: axis.min + (axis.max - axis.min) * place}));
       },
     });
     this.curve = chart;

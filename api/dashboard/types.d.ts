@@ -88,6 +88,13 @@ interface Axis {
   ticks: {stepSize?: number};
 }
 
+interface DrawnAxis {
+  min: number;
+  max: number;
+  width: number;
+  ticks: {value: number}[];
+}
+
 declare class Chart {
   static defaults: {font: {family: string; size: number}; animation: boolean};
   constructor(canvas: HTMLElement, configuration: object);

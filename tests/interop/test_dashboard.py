@@ -211,6 +211,11 @@ def test_the_curve_marks_the_maxmemory_of_today(page, proxy, client):
     lines = page.lines("curve-chart")
     assert [point["y"] for point in lines["Hit ratio under LRU"]] == list(ratios.values())
     assert {2 ** point["x"] for point in lines["maxmemory today"]} == {16 * MIB}
+    labels = "return Chart.getChart('curve-chart').scales.x.ticks.map(tick => tick.label)"
+    assert page.run(labels) == ["4 MiB", "8 MiB", "16 MiB", "32 MiB", "64 MiB"]
+    page.open(proxy.url, width=390)
+    page.wait_for("#curve-note", "60%")
+    assert page.run(labels) == ["4 MiB", "16 MiB", "64 MiB"]
 
 
 def test_it_shows_the_progress_of_loading_and_scans_afterwards(page, proxy, client):
