@@ -63,7 +63,8 @@ size_t limits_room_for_data(const struct settings *settings, const struct machin
         client_bytes = 0;
         shares += clients.amount;
     }
-    return size_over(ceiling, PROCESS_BYTES + client_bytes) / shares * WHOLE;
+    size_t set_aside = PROCESS_BYTES + settings->disk.buffer_bytes;
+    return size_over(size_over(ceiling, set_aside), client_bytes) / shares * WHOLE;
 }
 
 static bool check_fit(const struct settings *settings, const struct machine *machine,
@@ -96,8 +97,8 @@ static bool check_fit(const struct settings *settings, const struct machine *mac
                         "%s for maxmemory-clients; raise %s, or lower maxmemory-clients",
                         human_size(ceiling).text,
                         resident_is_set ? "" : ", 90% of the container's limit",
-                        human_size(PROCESS_BYTES).text, human_size(clients).text,
-                        resident_is_set ? "it" : "the limit");
+                        human_size(PROCESS_BYTES + settings->disk.buffer_bytes).text,
+                        human_size(clients).text, resident_is_set ? "it" : "the limit");
     }
     if (settings->maxmemory_clients.kind == ALLOWANCE_SHARE && data == 0) {
         return complain(complaint, "maxmemory-clients is a share of maxmemory, which has no limit; "
@@ -132,6 +133,12 @@ bool limits_resolve(struct settings *settings, const struct machine *machine,
         settings->api.max_client_bytes =
             size_max(settings->api.max_client_bytes, API_LEAST_CLIENT_BYTES);
     }
+    /* A value that is replaced on its way to the disk stays on the connections' account until it is
+     * written. Those must not add up to so much that a slow disk has readers closed. */
+    if (settings->api.max_client_bytes) {
+        settings->disk.buffer_bytes =
+            size_min(settings->disk.buffer_bytes, settings->api.max_client_bytes / 4);
+    }
     return check_fit(settings, machine, complaint);
 }
 
@@ -140,9 +147,11 @@ size_t limits_store_resident(const struct settings *settings, size_t own_bytes,
     if (settings->max_resident == 0) {
         return 0;
     }
-    /* All of the connections' budget is set aside, so that their coming evicts nothing. */
+    /* The budgets of connections and disk are set aside whole, so that using them evicts nothing.
+     */
     size_t clients = settings->api.max_client_bytes ? settings->api.max_client_bytes : client_bytes;
-    size_t process = size_max(own_bytes + UNMEASURED_BYTES, PROCESS_BYTES);
+    size_t process =
+        size_max(own_bytes + UNMEASURED_BYTES, PROCESS_BYTES) + settings->disk.buffer_bytes;
     return size_max(size_over(settings->max_resident, process + clients), LEAST_DATA_BYTES);
 }
 

@@ -20,9 +20,7 @@ struct writer *disk_open_writer(const struct disk *disk, struct frame_place end)
 
 void disk_retire(struct disk *disk, struct writer **writer) {
     if (*writer) {
-        struct writer **place = &disk->closing[writer == &disk->appender];
-        writer_free(*place); /* only if the disk is so slow that two are on their way out */
-        *place = *writer;
+        disk->closing[disk->closing[0] != NULL] = *writer;
         *writer = NULL;
     }
 }

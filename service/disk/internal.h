@@ -22,6 +22,7 @@ struct snapshot {
     uint64_t started_ms;
     uint64_t last_change; /* the last that it is sure to hold */
     bool follows_changes; /* has missed none, and so can become the log */
+    bool gave_way;        /* to writers, instead of scanning for the last errand */
 };
 
 struct disk {
@@ -51,7 +52,9 @@ struct disk {
     uint64_t retry_ms;
     bool file_is_stale; /* it differs from the store though nothing has changed since loading */
 
-    struct writer *closing[2]; /* a snapshot's and an appender, until their threads end */
+    /* Until their threads end. No snapshot starts meanwhile, so there are never more than two
+     * writers in all. */
+    struct writer *closing[2];
 };
 
 static inline uint64_t disk_now_ms(const struct disk *disk) {

@@ -72,6 +72,16 @@ static enum load_progress damaged(const struct loader *loader, uint64_t offset, 
     return LOAD_FAILED;
 }
 
+static enum load_progress too_large(const struct loader *loader, struct api_complaint *complaint) {
+    complain(complaint,
+             "%s holds more than fits within maxmemory (%s) and maxmemory-rss, and "
+             "maxmemory-policy %s cannot evict the rest. It is untouched. Raise the limit, "
+             "choose an allkeys policy, or move the file away to start empty",
+             loader->path, loader->max_bytes ? human_size(loader->max_bytes).text : "none",
+             store_policy_name(store_config(loader->store)->policy));
+    return LOAD_FAILED;
+}
+
 static enum load_progress feed(struct loader *loader, const struct frame *frame,
                                const char *payload, struct api_complaint *complaint) {
     uint64_t offset = loader->reader.place.offset - FRAME_HEADER_BYTES - frame->length;
@@ -81,13 +91,7 @@ static enum load_progress feed(struct loader *loader, const struct frame *frame,
     case REPLAY_INVALID:
         return damaged(loader, offset, "a frame holds something other than records", complaint);
     case REPLAY_FULL:
-        complain(complaint,
-                 "%s holds more than fits within maxmemory (%s) and maxmemory-rss, and "
-                 "maxmemory-policy %s cannot evict the rest. It is untouched. Raise the limit, "
-                 "choose an allkeys policy, or move the file away to start empty",
-                 loader->path, loader->max_bytes ? human_size(loader->max_bytes).text : "none",
-                 store_policy_name(store_config(loader->store)->policy));
-        break;
+        return too_large(loader, complaint);
     case REPLAY_NO_MEMORY:
         complain(complaint, "cannot load %s: %s", loader->path, strerror(ENOMEM));
         break;
@@ -126,10 +130,20 @@ static enum load_progress start(struct loader *loader, struct api_complaint *com
 
 /* The same keys take a little more or less in a table with another seed. A cache that was full must
  * still load, so the limit is eased until the end. */
+static size_t eased_bytes(const struct loader *loader) {
+    return loader->max_bytes +
+           size_min(loader->max_bytes / 1024 + 32 * KIB, SIZE_MAX - loader->max_bytes);
+}
+
+/* On its way a log can hold more than the store ever did, since expiry waits for the end. Where
+ * that would stop start-up, only the end is held to the limit. */
 static enum load_progress start_applying(struct loader *loader) {
-    if (loader->max_bytes) {
-        set_max_bytes(loader->store, loader->max_bytes + loader->max_bytes / 1024 + 32 * KIB);
+    size_t bytes = eased_bytes(loader);
+    bool has_log = replay_tally(loader->replay).records_after_snapshot > 0;
+    if (has_log && store_config(loader->store)->policy == STORE_NOEVICTION) {
+        bytes += size_min(bytes, SIZE_MAX - bytes);
     }
+    set_max_bytes(loader->store, loader->max_bytes ? bytes : 0);
     replay_start_applying(loader->replay);
     store_hold_expiry(loader->store, true);
     loader->reader.place.offset = FILE_HEADER_BYTES;
@@ -193,8 +207,11 @@ static enum load_progress apply(struct loader *loader, struct api_complaint *com
 }
 
 static enum load_progress settle(struct loader *loader, struct api_complaint *complaint) {
-    (void)complaint;
-    return store_catch_up(loader->store) ? LOAD_UNFINISHED : LOAD_FINISHED;
+    if (store_catch_up(loader->store)) {
+        return LOAD_UNFINISHED;
+    }
+    bool fits = loader->max_bytes == 0 || store_used_bytes(loader->store) <= eased_bytes(loader);
+    return fits ? LOAD_FINISHED : too_large(loader, complaint);
 }
 
 enum load_progress loader_step(struct loader *loader, struct api_complaint *complaint) {

@@ -113,9 +113,11 @@ static void add_item(void *context, const struct store_item *item) {
 }
 
 static bool may_scan(const struct disk *disk) {
-    return disk->snapshot.stage == SNAPSHOT_SCANNING &&
-           writer_state(disk->snapshot.writer).waiting_bytes <
-               size_min(SCAN_AHEAD_BYTES, disk->config->buffer_bytes / 4);
+    struct writer_state state = writer_state(disk->snapshot.writer);
+    size_t buffer_bytes = disk->config->buffer_bytes;
+    return disk->snapshot.stage == SNAPSHOT_SCANNING && !disk->snapshot.gave_way &&
+           state.waiting_bytes < size_min(SCAN_AHEAD_BYTES, buffer_bytes / 4) &&
+           state.backlog_bytes < buffer_bytes / 2;
 }
 
 /* If it insists, it adds a little however much is waiting, so that writers cannot keep the scan
@@ -139,7 +141,11 @@ static void send_next(struct disk *disk, const struct writer_state *state) {
     uint64_t last_change = disk->status->last_change;
     switch (snapshot->stage) {
     case SNAPSHOT_SCANNING:
-        scan(disk, true);
+        /* Large values fill the buffer by themselves, so scan and writers then take turns. */
+        snapshot->gave_way = disk->status->backlogged && !snapshot->gave_way;
+        if (!snapshot->gave_way) {
+            scan(disk, true);
+        }
         writer_send(snapshot->writer, ERRAND_WRITE, last_change);
         break;
     case SNAPSHOT_ENDING:

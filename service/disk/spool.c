@@ -2,7 +2,8 @@
 
 #include <stdlib.h>
 
-#define PINNED_FROM_BYTES (4 * KIB)
+/* This also bounds what one batch can add to a buffer that was nearly full. */
+#define PINNED_FROM_BYTES KIB
 /* Pieces start small, since most spools hold one record, and stay within malloc's quick sizes. */
 #define SMALLEST_PIECE_BYTES ((size_t)256)
 #define LARGEST_PIECE_BYTES (8 * KIB)

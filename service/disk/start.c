@@ -105,6 +105,7 @@ static void finish_loading(struct disk *disk) {
     struct api_disk *status = disk->status;
     uint64_t lost = stats.counters.evicted_keys + report.tally.left_out;
     loader_close(disk->loader);
+    fchmod(disk->loaded_file, PRIVATE_MODE); /* it may have been copied here */
     close(disk->loaded_file);
     disk->loader = NULL;
     disk->loaded_file = -1;
@@ -117,7 +118,11 @@ static void finish_loading(struct disk *disk) {
     /* A key that did not fit is still in the file, and deleting it would now go unrecorded. */
     disk->file_is_stale = lost > 0 || !report.tally.snapshot_is_whole;
     if (disk->config->appendonly && !disk->file_is_stale) {
-        disk->appender = disk_open_writer(disk, report.end);
+        disk->appender = disk_open_writer(disk, report.end); /* or else a snapshot replaces it */
+    }
+    if (disk->appender) {
+        /* Drops a torn tail, and makes sure of what the last process left unsynced. */
+        writer_send(disk->appender, ERRAND_SYNC, status->last_change);
     }
     disk_follow_store(disk);
 }

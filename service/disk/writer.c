@@ -13,7 +13,6 @@
 
 #include "service/disk/spool.h"
 
-#define PRIVATE_MODE 0600
 /* Unwritten pages count against a container, and cannot be reclaimed until the disk has them. */
 #define UNFLUSHED_BYTES (4 * MIB)
 
@@ -25,6 +24,7 @@ struct output {
     int file;
     struct frame_place end;
     uint64_t flushed_offset;
+    bool prepared;
     bool published;
     int error;
     const char *failed_step;
@@ -73,21 +73,26 @@ static bool append(struct output *output, const char *data, size_t length) {
     return succeeded(output, status == 0 || (errno != EIO && errno != ENOSPC), "write");
 }
 
-static bool open_file(struct output *output) {
-    if (output->published) {
-        /* Cuts off a torn tail, which would otherwise end up in the middle. */
-        output->file = openat(output->folder, DATA_FILE, O_WRONLY | O_CLOEXEC);
-        fchmod(output->file, PRIVATE_MODE); /* it may have been copied here */
-        return succeeded(output, output->file >= 0, "open") &&
-               succeeded(output, ftruncate(output->file, (off_t)output->end.offset) == 0,
-                         "truncate");
-    }
+/* Cuts off a torn tail, which would otherwise end up in the middle. The folder is synced in case
+ * the last process ended just after its rename. */
+static bool resume_file(struct output *output) {
+    return succeeded(output, ftruncate(output->file, (off_t)output->end.offset) == 0, "truncate") &&
+           succeeded(output, fsync(output->folder) == 0, "sync the folder of");
+}
+
+static bool create_draft(struct output *output) {
     char header[FILE_HEADER_BYTES];
     file_header_write(header, output->end.salt);
     unlinkat(output->folder, DRAFT_FILE, 0);
     output->file =
         openat(output->folder, DRAFT_FILE, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, PRIVATE_MODE);
     return succeeded(output, output->file >= 0, "create") && append(output, header, sizeof header);
+}
+
+static bool prepare(struct output *output) {
+    output->prepared =
+        output->prepared || (output->published ? resume_file(output) : create_draft(output));
+    return output->prepared;
 }
 
 static bool write_frame(struct output *output, bool commits) {
@@ -116,8 +121,8 @@ static bool write_spool(struct output *output) {
 
 static void run_errand(struct output *output) {
     bool abandoned = output->errand == ERRAND_CLOSE && !output->published;
-    bool synced = !abandoned && !output->error && (output->file >= 0 || open_file(output)) &&
-                  write_spool(output) && output->errand != ERRAND_WRITE &&
+    bool synced = !abandoned && !output->error && prepare(output) && write_spool(output) &&
+                  output->errand != ERRAND_WRITE &&
                   succeeded(output, fdatasync(output->file) == 0, "sync");
     if (synced && output->errand == ERRAND_PUBLISH) {
         output->published = succeeded(
@@ -155,13 +160,19 @@ struct writer *writer_open(const struct writer_options *options) {
     writer->store = options->store;
     writer->wakeup = options->wakeup;
     writer->output.folder = options->folder;
-    writer->output.file = -1;
     writer->output.end = options->end;
     writer->output.flushed_offset = writer->state.file_bytes = options->end.offset;
     writer->output.published = writer->state.published = options->end.offset > 0;
+    /* Opened now: by the first errand, the name may belong to a newer snapshot. */
+    writer->output.file =
+        writer->state.published ? openat(options->folder, DATA_FILE, O_WRONLY | O_CLOEXEC) : -1;
+    int error = writer->state.published && writer->output.file < 0 ? errno : 0;
     sem_init(&writer->asked, 0, 0);
-    int error = pthread_create(&writer->thread, NULL, work, writer);
+    error = error ? error : pthread_create(&writer->thread, NULL, work, writer);
     if (error) {
+        if (writer->output.file >= 0) {
+            close(writer->output.file);
+        }
         free(writer);
         errno = error;
         return NULL;
@@ -195,7 +206,9 @@ void writer_add(struct writer *writer, const struct record *record, const struct
 
 void writer_send(struct writer *writer, enum errand errand, uint64_t last_change) {
     if (writer->state.error) {
+        /* Records are missing, so the thread must neither write on nor publish. */
         spool_clear(&writer->waiting, writer->store);
+        writer->output.error = writer->state.error;
     }
     writer->output.errand = errand;
     writer->output.spool = writer->waiting;

@@ -9,6 +9,7 @@
 
 #define DATA_FILE "larder.data"
 #define DRAFT_FILE "larder.data.new"
+#define PRIVATE_MODE 0600
 
 struct writer;
 
@@ -44,7 +45,7 @@ struct writer_state {
     size_t heap_bytes;
 };
 
-/* NULL, with errno, if memory or threads are short. */
+/* NULL, with errno, if memory or threads are short or DATA_FILE cannot be opened. */
 struct writer *writer_open(const struct writer_options *options);
 /* Waits for the errand under way, and closes the file if that is yet to be done. Accepts NULL. */
 void writer_free(struct writer *writer);
