@@ -4,6 +4,7 @@ from itertools import count
 
 import pytest
 
+from support.disk import Disk, build_library
 from support.server import Server
 
 
@@ -45,6 +46,18 @@ def cache(shared_server):
     with closing(shared_server.client()) as client:
         assert client.post("/admin/flush").status == 200
         yield client
+
+
+@pytest.fixture(scope="session")
+def faulty_disk_library(tmp_path_factory):
+    return build_library(tmp_path_factory.mktemp("library"))
+
+
+@pytest.fixture
+def disk(tmp_path, start, faulty_disk_library):
+    disk = Disk(tmp_path, start, faulty_disk_library)
+    yield disk
+    disk.mend()
 
 
 def pytest_collection_modifyitems(config, items):

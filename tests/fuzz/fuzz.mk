@@ -10,7 +10,8 @@ FUZZ_RUNS ?= 5000
 FUZZ_FLAGS := -O1 -g -fno-omit-frame-pointer -fsanitize=address,undefined -fno-sanitize-recover=all
 FUZZ_OPTIONS = -max_len=4096 -timeout=60 -artifact_prefix=build/fuzz/$*- $(ARGS)
 FUZZ_SOURCES := $(filter-out store/allocator_jemalloc.c service/main.c, \
-	$(wildcard store/*.c api/*.c api/*/*.c service/*.c tests/fuzz/*.c)) \
+	$(wildcard store/*.c api/*.c api/*/*.c service/*.c service/*/*.c tests/fuzz/*.c)) \
+	tests/unit/service/data_file.c \
 	tests/unit/expect.c tests/unit/api/oracles.c tests/unit/api/rig.c
 FUZZ_PROGRAMS := $(FUZZ_TARGETS:%=build/fuzz/%)
 FUZZ_LONG := $(FUZZ_TARGETS:%=fuzz-long-%)

@@ -100,6 +100,23 @@ TEST(the_store_gets_what_the_process_and_the_clients_leave) {
     EXPECT_EQUAL(limits_room_for_data(&settings, &machine), 0);
 }
 
+TEST(the_disk_buffer_is_set_aside) {
+    EXPECT(resolve("maxmemory-rss 100mb\nmaxmemory-clients 10mb", 0));
+    size_t without = settings.store.max_bytes;
+    settings.disk.buffer_bytes = 2 * MIB;
+    EXPECT(limits_resolve(&settings, &machine, &complaint));
+    EXPECT_BETWEEN(without - settings.store.max_bytes, 2 * MIB * 100 / 113, 2 * MIB * 100 / 111);
+    EXPECT_EQUAL(limits_store_resident(&settings, MIB, 0), 80 * MIB);
+    EXPECT_EQUAL(limits_store_resident(&settings, 20 * MIB, 0), 67 * MIB);
+}
+
+TEST(the_disk_buffer_cannot_pin_more_than_a_quarter_of_the_clients_budget) {
+    EXPECT(resolve("maxmemory-clients 1mb", 0));
+    settings.disk.buffer_bytes = 8 * MIB;
+    EXPECT(limits_resolve(&settings, &machine, &complaint));
+    EXPECT_EQUAL(settings.disk.buffer_bytes, MIB / 4);
+}
+
 TEST(some_descriptors_are_kept_from_clients) {
     EXPECT_EQUAL(limits_most_clients(&(struct machine){.descriptors = 1024}), 928);
     EXPECT_EQUAL(limits_most_clients(&(struct machine){.descriptors = 64}), 32);

@@ -1,0 +1,155 @@
+/* Preloaded into a server under test, this makes the calls on its data folder fail, wait or end the
+ * process. tests/support/disk.py drives it through the folder that FAULTY_DISK names:
+ *
+ *     CALL or CALL:FILE   a rule for that call: `fail ERRNO`, `hold 0`, `delay MS` or `kill NTH`
+ *     calls               gets a line for each call that succeeds or is held
+ *     unsynced            a link to the old data file, from a rename until the folder is synced
+ */
+#include <dlfcn.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <limits.h>
+#include <signal.h>
+#include <stdatomic.h>
+#include <stdbool.h>
+#include <stdint.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#define REAL(name) (__extension__(__typeof__(&(name))) dlsym(RTLD_NEXT, #name))
+
+struct text {
+    char text[PATH_MAX];
+};
+
+struct call {
+    const char *name;
+    const char *file; /* NULL if it is none of larder's data */
+    struct stat before;
+    int error;
+    bool kills;
+};
+
+static struct text control_path(const char *name, const char *file) {
+    struct text path;
+    snprintf(path.text, sizeof path.text, "%s/%s%s%s", getenv("FAULTY_DISK"), name, file ? ":" : "",
+             file ? file : "");
+    return path;
+}
+
+static const char *file_behind(int descriptor, const struct stat *status) {
+    char link[64];
+    char path[PATH_MAX] = "";
+    snprintf(link, sizeof link, "/proc/self/fd/%d", descriptor);
+    if (S_ISDIR(status->st_mode)) {
+        return "folder";
+    }
+    if (readlink(link, path, sizeof path - 1) < 0 || !strstr(path, "/larder.data")) {
+        return NULL;
+    }
+    return strstr(path, "/larder.data.new") ? "draft" : "data";
+}
+
+static void note(const char *name, const struct call *call) {
+    int calls = open(control_path("calls", NULL).text, O_WRONLY | O_APPEND | O_CREAT, 0600);
+    dprintf(calls, "%s %s %ju %jd\n", name, call->file, (uintmax_t)call->before.st_ino,
+            (intmax_t)call->before.st_size);
+    close(calls);
+}
+
+/* The first letter of the rule, or 0 if there is none. */
+static char read_rule(const struct call *call, int *number) {
+    char rule[32] = "";
+    int file = open(control_path(call->name, call->file).text, O_RDONLY);
+    file = file >= 0 ? file : open(control_path(call->name, NULL).text, O_RDONLY);
+    if (file >= 0) {
+        if (read(file, rule, sizeof rule - 1) > 0) {
+            *number = (int)strtol(rule + strcspn(rule, " "), NULL, 10);
+        }
+        close(file);
+    }
+    return rule[0];
+}
+
+static struct call begin(const char *name, int descriptor) {
+    static atomic_int fatal_calls;
+    struct call call = {.name = name};
+    int number = 0;
+    if (fstat(descriptor, &call.before) == 0) {
+        call.file = file_behind(descriptor, &call.before);
+    }
+    if (!call.file) {
+        return call;
+    }
+    if (read_rule(&call, &number) == 'h') {
+        note("held", &call);
+    }
+    char rule;
+    while ((rule = read_rule(&call, &number)) == 'h') {
+        usleep(1000);
+    }
+    if (rule == 'd') {
+        usleep((unsigned)number * 1000);
+    }
+    call.error = rule == 'f' ? number : 0;
+    call.kills = rule == 'k' && ++fatal_calls >= number;
+    return call;
+}
+
+static bool goes_ahead(const struct call *call) {
+    if (call->kills) {
+        raise(SIGKILL);
+    }
+    errno = call->error;
+    return call->error == 0;
+}
+
+static ssize_t end(const struct call *call, ssize_t result) {
+    if (result >= 0 && call->file) {
+        note(call->name, call);
+    }
+    return result;
+}
+
+ssize_t pread(int file, void *data, size_t length, off_t offset) {
+    struct call call = begin("pread", file);
+    return goes_ahead(&call) ? REAL(pread)(file, data, length, offset) : -1;
+}
+
+/* As on a disk that fills up, a part is written before the fault. */
+ssize_t pwrite(int file, const void *data, size_t length, off_t offset) {
+    struct call call = begin("pwrite", file);
+    if ((call.error || call.kills) && length > 20) {
+        ssize_t written = REAL(pwrite)(file, data, length / 2, offset);
+        goes_ahead(&call);
+        return written;
+    }
+    return goes_ahead(&call) ? end(&call, REAL(pwrite)(file, data, length, offset)) : -1;
+}
+
+/* The tests model what a sync promises, so they need not wait for the machine's own disk. */
+int fdatasync(int file) {
+    struct call call = begin("fdatasync", file);
+    return goes_ahead(&call) ? (int)end(&call, 0) : -1;
+}
+
+int fsync(int file) {
+    struct call call = begin("fsync", file);
+    if (!goes_ahead(&call)) {
+        return -1;
+    }
+    unlink(control_path("unsynced", NULL).text);
+    return (int)end(&call, 0);
+}
+
+int renameat(int old_folder, const char *old_name, int new_folder, const char *new_name) {
+    struct call call = begin("renameat", new_folder);
+    if (!goes_ahead(&call)) {
+        return -1;
+    }
+    linkat(new_folder, new_name, AT_FDCWD, control_path("unsynced", NULL).text, 0);
+    return (int)end(&call, REAL(renameat)(old_folder, old_name, new_folder, new_name));
+}
