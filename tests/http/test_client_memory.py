@@ -125,7 +125,14 @@ def test_misbehaving_clients_cost_no_key_and_leave_nothing_behind(start, misbeha
     client.fill(2500, 1000)
     baseline = held(client)
 
+    def all_have_arrived():
+        """Until then a newcomer may end our upload, which is as large as any."""
+        stats = client.stats()
+        arrived = stats["total_connections_received"] + stats["rejected_connections"]
+        return arrived == len(server.clients)
+
     misbehave(server, client)
+    wait_until(all_have_arrived)
     wait_until(lambda: client.stats()["evicted_clients"] > 0)
     assert held(client) <= 8 * MIB
     wait_until(lambda: client.put("/keys/big", bytes(MIB)).status == 204)
