@@ -21,14 +21,19 @@ $(OUT)/test-service: $(call objects,$(wildcard tests/unit/service/*.c)) $(UNIT_S
 		$(SERVICE) $(API) $(STORE)
 	$(UNIT_LINK)
 
-.PHONY: test test-programs test-unit test-http
+.PHONY: test test-release test-sanitize test-programs test-unit test-http
 
-test: ## Install missing packages and run every test, then again under ASan and UBSan
+# The tests mostly wait, so the flavours run side by side. Each reports when it has finished.
+test: ## Install missing packages and run every test, both as released and under ASan and UBSan
 	@tools/packages install build test
 	@$(SUBMAKE) -s FLAVOUR=release test-programs
 	@$(SUBMAKE) -s FLAVOUR=sanitize test-programs
-	@$(MAKE) --no-print-directory -j1 FLAVOUR=release test-unit test-http
-	@$(MAKE) --no-print-directory -j1 FLAVOUR=sanitize test-unit test-http
+	@echo "Running the tests, which takes a few minutes."
+	@$(MAKE) --no-print-directory -j2 --output-sync=recurse test-release test-sanitize
+
+test-release test-sanitize: test-%:
+	@$(MAKE) --no-print-directory FLAVOUR=$* test-unit
+	@$(MAKE) --no-print-directory FLAVOUR=$* test-http
 
 test-programs: $(SERVER) $(UNIT_PROGRAMS)
 
