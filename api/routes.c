@@ -138,6 +138,9 @@ struct route_match routes_find(enum method method, struct bytes path) {
         if (methods & 1U << method) {
             match.route = route;
         }
+        if (route->method == method) {
+            break;
+        }
     }
     return match;
 }

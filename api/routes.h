@@ -84,7 +84,7 @@ const char *method_name(enum method method);
 
 struct route_match {
     const struct route *route; /* NULL if the method is not allowed; HEAD falls back on GET */
-    unsigned methods;          /* a bit for each that the path allows; 0 for an unknown path */
+    unsigned methods;          /* if there is no route: a bit for each that the path allows */
     struct bytes rest;         /* what stands for the braces, still encoded; else data is NULL */
 };
 

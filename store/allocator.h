@@ -17,6 +17,8 @@ void allocator_close(struct allocator *allocator);
 size_t allocator_cost(size_t size);
 
 void *allocator_get(struct allocator *allocator, size_t size);
+/* Says that this part of a block is about to be written, in order, for the first time. */
+void allocator_prepare(void *block, size_t size, size_t offset, size_t length);
 void allocator_put(struct allocator *allocator, void *block, size_t size);
 /* NULL on failure, with the block untouched. */
 void *allocator_resize(struct allocator *allocator, void *block, size_t old_size, size_t new_size);

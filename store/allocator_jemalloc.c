@@ -16,8 +16,12 @@
 /* A purge makes a system call for each run of free pages, so their number is bounded too. */
 #define DIRTY_RUNS_KEPT 64
 
-/* The rest of the process: one arena, that returns pages at once behind a small thread cache. */
-const char *malloc_conf = "narenas:1,dirty_decay_ms:0,muzzy_decay_ms:0,tcache_max:14336,thp:never";
+#define FAULT_STEP_BYTES (128 * KIB)
+
+/* The rest of the process: one arena, that returns pages at once behind a small thread cache. That
+ * keeps two blocks of each size up to 64 KiB, so that a reply does not fault its pages in anew. */
+const char *malloc_conf = "narenas:1,dirty_decay_ms:0,muzzy_decay_ms:0,tcache_max:65536,"
+                          "tcache_nslots_large:2,thp:never";
 
 /* The reply of experimental.utilization.query, which the public header does not declare. */
 struct utilization {
@@ -163,6 +167,18 @@ void *allocator_get(struct allocator *allocator, size_t size) {
         allocator->padding_bytes += padding(size);
     }
     return block;
+}
+
+/* One call for many pages costs about half as much as a fault for each. Before Linux 5.14 the call
+ * fails, and the pages come one by one. */
+void allocator_prepare(void *block, size_t size, size_t offset, size_t length) {
+#ifdef MADV_POPULATE_WRITE
+    size_t start = (offset + FAULT_STEP_BYTES - 1) / FAULT_STEP_BYTES * FAULT_STEP_BYTES;
+    for (; is_huge(size) && start < offset + length; start += FAULT_STEP_BYTES) {
+        madvise((char *)block + start, size_min(FAULT_STEP_BYTES, size - start),
+                MADV_POPULATE_WRITE);
+    }
+#endif
 }
 
 void allocator_put(struct allocator *allocator, void *block, size_t size) {

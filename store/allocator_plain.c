@@ -3,6 +3,7 @@
  * Defrag thus runs often here, and a stale pointer shows. */
 #include "store/allocator.h"
 
+#include <assert.h>
 #include <malloc.h>
 #include <stdlib.h>
 
@@ -36,6 +37,10 @@ void *allocator_get(struct allocator *allocator, size_t size) {
         allocator->holes = size_over(allocator->holes, allocator_cost(size));
     }
     return block;
+}
+
+void allocator_prepare(void *block, size_t size, size_t offset, size_t length) {
+    assert(block && offset + length <= size);
 }
 
 void allocator_put(struct allocator *allocator, void *block, size_t size) {

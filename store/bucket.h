@@ -9,6 +9,7 @@
 
 #include "store/packed.h"
 
+#define CACHE_LINE_BYTES 64
 #define BUCKET_SLOTS 9U
 #define BUCKET_LINK_SLOT (BUCKET_SLOTS - 1)
 
@@ -19,7 +20,7 @@ struct bucket {
     struct packed slots[BUCKET_SLOTS];
 };
 
-static_assert(sizeof(struct bucket) == 64, "a bucket is one cache line");
+static_assert(sizeof(struct bucket) == CACHE_LINE_BYTES, "a bucket is one cache line");
 
 static inline struct bucket *bucket_next(const struct bucket *bucket) {
     return bucket->linked ? unpack_pointer(bucket->slots[BUCKET_LINK_SLOT]) : NULL;

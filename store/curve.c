@@ -8,6 +8,9 @@
 #define FADING_MS ((uint64_t)60 * 60 * 1000)
 #define FADING_READS 4e6
 #define FADING_SAMPLED_READS 1e5
+/* Measuring a distance is the costly part, so once there are plenty only one in this many is. */
+#define PLENTY_OF_READS (FADING_SAMPLED_READS / 2)
+#define HITS_A_MEASURE 13
 
 /* How many keys each sampled one stands for. */
 static double scale_of(const struct curve *curve) {
@@ -122,6 +125,14 @@ static float position_of(double bytes) {
     return fminf(log2f(fmaxf((float)bytes, 1)) * CURVE_STEPS_AN_OCTAVE, CURVE_STEPS - 1);
 }
 
+static void count_hit(struct curve *curve, const struct curve_key *key, double scale) {
+    if (++curve->unmeasured_hits >= HITS_A_MEASURE || curve->sampled_reads < PLENTY_OF_READS) {
+        double distance = (double)bytes_after(curve, key) * scale + key->bytes;
+        curve->hits[(size_t)position_of(distance)] += scale * curve->unmeasured_hits;
+        curve->unmeasured_hits = 0;
+    }
+}
+
 void curve_read(struct curve *curve, uint64_t hash, size_t bytes) {
     curve->reads++;
     if (!curve_samples(curve, hash)) {
@@ -132,8 +143,7 @@ void curve_read(struct curve *curve, uint64_t hash, size_t bytes) {
     curve->sampled_reads++;
     curve->estimated_reads += scale;
     if (old && !has_expired(curve, old)) {
-        curve->hits[(size_t)position_of((double)bytes_after(curve, old) * scale + old->bytes)] +=
-            scale;
+        count_hit(curve, old, scale);
         use(curve, old, *old);
     } else if (bytes > 0) {
         curve_write(curve, hash, bytes, 0);

@@ -37,6 +37,7 @@ struct curve {
     double sampled_reads;
     double estimated_reads;
     double hits[CURVE_STEPS]; /* estimated, by distance */
+    unsigned unmeasured_hits;
     uint64_t faded_ms;
 };
 

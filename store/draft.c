@@ -145,7 +145,10 @@ enum store_status store_draft_append(struct store *store, struct store_draft *dr
         return STORE_NO_MEMORY;
     }
     if (piece.length > 0) {
-        memcpy(entry_value_space(draft->entry) + draft->length, piece.data, piece.length);
+        char *space = entry_value_space(draft->entry) + draft->length;
+        allocator_prepare(draft->entry, entry_size(draft->entry),
+                          (size_t)(space - (char *)draft->entry), piece.length);
+        memcpy(space, piece.data, piece.length);
         draft->length += piece.length;
         if (draft->hasher) {
             XXH3_128bits_update(draft->hasher, piece.data, piece.length);

@@ -61,11 +61,6 @@ static void rank(struct store *store, struct ranking *ranking, struct store_entr
     if (entry->shielded) {
         return;
     }
-    for (size_t i = 0; i < ranking->count; i++) {
-        if (ranking->entries[i] == entry) {
-            return;
-        }
-    }
     uint64_t score = POLICIES[store->config.policy].score(store, entry);
     size_t place = ranking->count;
     if (place < COUNT_OF(ranking->entries)) {
@@ -81,6 +76,15 @@ static void rank(struct store *store, struct ranking *ranking, struct store_entr
     ranking->scores[place] = score;
 }
 
+static void rank_once(struct store *store, struct ranking *ranking, struct store_entry *entry) {
+    for (size_t i = 0; i < ranking->count; i++) {
+        if (ranking->entries[i] == entry) {
+            return;
+        }
+    }
+    rank(store, ranking, entry);
+}
+
 static void rank_samples(struct store *store, struct ranking *ranking, bool is_volatile) {
     struct store_entry *samples[MOST_SAMPLES];
     size_t count = size_min(size_max(store->config.samples, 1), MOST_SAMPLES);
@@ -92,7 +96,7 @@ static void rank_samples(struct store *store, struct ranking *ranking, bool is_v
         __builtin_prefetch(samples[i]);
     }
     for (size_t i = 0; i < count; i++) {
-        rank(store, ranking, samples[i]);
+        rank_once(store, ranking, samples[i]);
     }
 }
 
@@ -109,7 +113,7 @@ bool eviction_step(struct store *store, size_t shielded) {
     if (store->config.policy == STORE_VOLATILE_TTL) {
         /* The index knows the best candidate: its root, or if that is shielded, a child. */
         for (size_t i = 0; i <= DEADLINES_FAN_OUT && i < eligible; i++) {
-            rank(store, &ranking, deadlines_entry_at(&store->deadlines, i));
+            rank_once(store, &ranking, deadlines_entry_at(&store->deadlines, i));
         }
     }
     do {

@@ -71,6 +71,7 @@ struct store {
     struct allocator *allocator;
     struct table table;
     struct deadlines deadlines;
+    uint64_t prefetched[2]; /* the hashes of the latest keys announced, the older first */
 
     size_t entry_bytes;
     size_t volatile_bytes; /* the part of entry_bytes that has a deadline */

@@ -2,6 +2,9 @@
  * deadline index, the eviction pool and the byte counts cannot drift from it. */
 #include "store/internal.h"
 
+/* Fewer mostly stay in the processor's caches anyway. */
+#define KEYS_WORTH_PREFETCHING 8192
+
 static struct store_item item_of(const struct store *store, struct store_entry *entry) {
     return (struct store_item){
         .entry = entry,
@@ -111,6 +114,17 @@ struct store_entry *keys_find(struct store *store, struct bytes key, uint64_t ha
         return NULL;
     }
     return entry;
+}
+
+/* Where an entry lies is known only once its bucket has arrived. */
+void store_prefetch(struct store *store, struct bytes key) {
+    if (store->table.count < KEYS_WORTH_PREFETCHING) {
+        return;
+    }
+    table_prefetch_entry(&store->table, store->prefetched[0]);
+    store->prefetched[0] = store->prefetched[1];
+    store->prefetched[1] = table_hash(&store->table, key);
+    table_prefetch_bucket(&store->table, store->prefetched[1]);
 }
 
 bool store_find(struct store *store, struct bytes key, struct store_item *item) {

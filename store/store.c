@@ -88,8 +88,9 @@ uint64_t store_elapsed_us(const struct store *store) {
     return store->clock.microseconds(store->clock.context) - store->opened_us;
 }
 
-void store_advance(struct store *store) {
+uint64_t store_advance(struct store *store) {
     store->now_us = store_elapsed_us(store);
+    return store->opened_us + store->now_us;
 }
 
 uint64_t store_now_ms(const struct store *store) {

@@ -111,8 +111,9 @@ void store_limit_resident(struct store *store, size_t bytes);
 
 /* ---- Time and housekeeping ---- */
 
-/* Reads the clock. Call it before each operation, or before each atomic group of them. */
-void store_advance(struct store *store);
+/* Reads the clock, and returns the reading. Call it before each operation, or before each atomic
+ * group of them. */
+uint64_t store_advance(struct store *store);
 /* The instant of the last store_advance; never 0. */
 uint64_t store_now_ms(const struct store *store);
 
@@ -136,6 +137,11 @@ struct store_item {
     const char *content_encoding; /* "" for none */
     uint64_t deadline_ms;
 };
+
+/* Says that the key will soon be asked for, so that its memory is fetched meanwhile. This works in
+ * stages: it pays to stay STORE_PREFETCH_LEAD keys ahead, or more. */
+#define STORE_PREFETCH_LEAD ((size_t)4)
+void store_prefetch(struct store *store, struct bytes key);
 
 /* Does not count as use of the key. An expired key is removed and reported missing. */
 bool store_find(struct store *store, struct bytes key, struct store_item *item);

@@ -261,6 +261,28 @@ struct store_entry *table_find(const struct table *table, struct bytes key, uint
     return NULL;
 }
 
+void table_prefetch_bucket(const struct table *table, uint64_t hash) {
+    if (table->count > 0) {
+        __builtin_prefetch(chain_for(table, hash));
+    }
+}
+
+void table_prefetch_entry(const struct table *table, uint64_t hash) {
+    if (table->count == 0) {
+        return;
+    }
+    const struct bucket *bucket = chain_for(table, hash);
+    for (unsigned slot = 0; slot < bucket->count; slot++) {
+        if (bucket->tags[slot] == tag_of(hash)) {
+            const char *entry = unpack_pointer(bucket->slots[slot]);
+            __builtin_prefetch(entry);
+            __builtin_prefetch(entry + CACHE_LINE_BYTES);
+            return;
+        }
+    }
+    __builtin_prefetch(bucket_next(bucket));
+}
+
 void table_insert(struct table *table, struct store_entry *entry, uint64_t hash) {
     assert(table->promised > 0);
     table->promised--;
@@ -307,6 +329,10 @@ struct store_entry *table_sample(struct table *table) {
             table->hand_bucket = 0;
         }
         size_t slot = table->hand_slot;
+        if (slot == 0 && table->hand_bucket + 2 < table->buckets) {
+            bucket_prefetch_entries(bucket_at(table, table->hand_bucket + 1));
+            __builtin_prefetch(bucket_at(table, table->hand_bucket + 2));
+        }
         for (struct bucket *bucket = bucket_at(table, table->hand_bucket); bucket;
              bucket = bucket_next(bucket)) {
             if (slot < bucket->count) {

@@ -41,6 +41,10 @@ struct store_entry *table_find(const struct table *table, struct bytes key, uint
 bool table_reserve(struct table *table, size_t inserts);
 void table_settle(struct table *table);
 
+/* Hints to the processor, for a search that is to come. */
+void table_prefetch_bucket(const struct table *table, uint64_t hash);
+void table_prefetch_entry(const struct table *table, uint64_t hash);
+
 /* The key must be absent. */
 void table_insert(struct table *table, struct store_entry *entry, uint64_t hash);
 /* `old` must be present. */

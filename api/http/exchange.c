@@ -28,12 +28,11 @@
 /* ---- The request line ---- */
 
 void *exchange_start(void *context, const char *target, struct MHD_Connection *handle) {
-    struct api *api = context;
+    (void)context;
     struct connection *connection = connection_of(handle);
     if (connection->closing) {
         return connection;
     }
-    store_advance(api->store);
     connection_enter(connection, PHASE_HEAD);
     connection->request.target_length = strlen(target);
     size_t parameters = 0;
@@ -203,7 +202,6 @@ static enum MHD_Result take_head(struct request *request, const char *version) {
 
 static enum MHD_Result take_piece(struct request *request, struct bytes piece) {
     struct connection *connection = request->connection;
-    store_advance(request->api->store);
     request->api->counters.input_bytes += piece.length;
     connection->active_ms = api_now_ms(request->api);
     if (request->received % FAIR_AMOUNT_BYTES + piece.length >= FAIR_AMOUNT_BYTES) {
@@ -214,8 +212,7 @@ static enum MHD_Result take_piece(struct request *request, struct bytes piece) {
 }
 
 static void run_handler(struct request *request) {
-    store_advance(request->api->store);
-    request->slice_started_us = api_clock_us(request->api);
+    request->slice_started_us = store_advance(request->api->store);
     request->started_us = request->started_us ? request->started_us : request->slice_started_us;
     if (decode_key(request) && parking_admits(request)) {
         request->route->handle(request);

@@ -75,8 +75,22 @@ int text_hex_digit(char digit) {
     return isdigit((unsigned char)digit) ? digit - '0' : tolower((unsigned char)digit) - 'a' + 10;
 }
 
+/* Most text is ASCII, which u8_check would take a byte at a time. */
+static bool is_ascii(struct bytes text) {
+    uint64_t bits = 0;
+    size_t offset = 0;
+    for (uint64_t word; offset + sizeof word <= text.length; offset += sizeof word) {
+        memcpy(&word, text.data + offset, sizeof word);
+        bits |= word;
+    }
+    for (; offset < text.length; offset++) {
+        bits |= (unsigned char)text.data[offset];
+    }
+    return (bits & 0x8080808080808080U) == 0;
+}
+
 bool text_is_utf8(struct bytes text) {
-    return text.length == 0 || u8_check((const uint8_t *)text.data, text.length) == NULL;
+    return is_ascii(text) || u8_check((const uint8_t *)text.data, text.length) == NULL;
 }
 
 struct bytes text_utf8_prefix(struct bytes text, size_t most) {

@@ -49,6 +49,9 @@ static bool find_all(struct request *request, struct lookup *lookup) {
     }
     size_t bytes = 0;
     for (size_t i = 0; i < lookup->keys.count; i++) {
+        if (i + STORE_PREFETCH_LEAD < lookup->keys.count) {
+            store_prefetch(store, lookup->keys.keys[i + STORE_PREFETCH_LEAD]);
+        }
         struct store_item item;
         if (!store_find(store, lookup->keys.keys[i], &item)) {
             continue;
@@ -75,14 +78,14 @@ static const char *value_opening(const struct found *found) {
     return found->is_binary ? ",\"value_base64\":\"" : ",\"value\":\"";
 }
 
-static char *write_tail(char *out, const struct lookup *lookup, const struct store_item *item) {
+static char *write_tail(char *out, const struct lookup *lookup, const struct store_item *item,
+                        const struct etag *etag) {
     out = write_escaped(write_text(out, "\",\"content_type\":\""), bytes_of(item->content_type));
     if (item->content_encoding[0]) {
         out = write_escaped(write_text(out, "\",\"content_encoding\":\""),
                             bytes_of(item->content_encoding));
     }
-    struct etag etag = etag_of(store_digest(item->entry));
-    out = mempcpy(write_text(out, "\",\"etag\":\"\\"), etag.text, sizeof etag.text - 2);
+    out = mempcpy(write_text(out, "\",\"etag\":\"\\"), etag->text, sizeof etag->text - 2);
     out = write_text(out, "\\\"\",\"ttl_ms\":");
     out = item->deadline_ms == STORE_NO_DEADLINE
               ? write_text(out, "null")
@@ -110,11 +113,12 @@ static size_t measure_step(struct lookup *lookup) {
     lookup->escaped_bytes += found->is_binary ? 0 : escaped_length(piece);
     lookup->offset += piece.length;
     if (found->is_binary || lookup->offset == value.length) {
+        static const struct etag ANY_ETAG; /* all have one length */
         char tail[TAIL_BYTES];
         lookup->length += strlen("{") + key_member_length(found->item.key) +
                           strlen(value_opening(found)) +
                           (found->is_binary ? base64_length(value.length) : lookup->escaped_bytes) +
-                          (size_t)(write_tail(tail, lookup, &found->item) - tail);
+                          (size_t)(write_tail(tail, lookup, &found->item, &ANY_ETAG) - tail);
         next_item(lookup);
     }
     return found->item.key.length + piece.length;
@@ -122,7 +126,10 @@ static size_t measure_step(struct lookup *lookup) {
 
 static size_t write_step(struct lookup *lookup) {
     const struct found *found = &lookup->found[lookup->index];
-    char *out = write_text(lookup->out, lookup->index > 0 && lookup->offset == 0 ? "," : "");
+    char *out = lookup->out;
+    if (lookup->index > 0 && lookup->offset == 0) {
+        *out++ = ',';
+    }
     if (!found->item.entry) {
         lookup->out = write_text(out, "null");
         next_item(lookup);
@@ -137,7 +144,8 @@ static size_t write_step(struct lookup *lookup) {
     lookup->out = found->is_binary ? write_base64(out, piece) : write_escaped(out, piece);
     lookup->offset += piece.length;
     if (lookup->offset == found->item.value.length) {
-        lookup->out = write_tail(lookup->out, lookup, &found->item);
+        struct etag etag = etag_of(store_digest(found->item.entry));
+        lookup->out = write_tail(lookup->out, lookup, &found->item, &etag);
         next_item(lookup);
     }
     return found->item.key.length + piece.length;
