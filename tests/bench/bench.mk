@@ -13,4 +13,4 @@ bench: ## Measure beside Redis, Webdis, memcached and nginx; ARGS="--help" lists
 	@$(SUBMAKE) -s FLAVOUR=release bench-programs >&2
 	@$(PYTHON) tests/bench/run.py $(ARGS)
 
-bench-programs: $(SERVER) $(OUT)/bench-load $(OUT)/bench-slices
+bench-programs: $(SERVER) $(SERVER)-replay $(OUT)/bench-load $(OUT)/bench-slices

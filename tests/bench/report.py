@@ -3,13 +3,15 @@ import math
 import operator
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Literal
 
 
 @dataclass(frozen=True)
 class Scale:
-    """Full size, or small enough for a smoke test."""
+    """Full size, or small enough for a smoke test; and the folder of traces, if there is one."""
     quick: bool
+    traces: Path | None = None
 
     @property
     def rounds(self) -> int:

@@ -8,8 +8,10 @@ import resource
 import signal
 import sys
 import time
+from pathlib import Path
 
 import containment
+import hit_ratios
 import machine
 import memory
 import pauses
@@ -24,6 +26,7 @@ WORKLOADS: dict[str, Workload] = {workload.__name__: workload for workload in (
     containment.stalled, containment.container,
     pauses.slices, pauses.latency,
     persistence.snapshot,
+    hit_ratios.hits,
 )}
 
 
@@ -37,10 +40,13 @@ def parse_arguments() -> argparse.Namespace:
         epilog="\n\n".join(f"{name}:\n{method(name)}" for name in WORKLOADS))
     parser.add_argument("workloads", nargs="*", help="those to run; by default all")
     parser.add_argument("--quick", action="store_true", help="a smoke test at a tenth of the size")
+    parser.add_argument("--traces", type=Path, metavar="FOLDER", help="the traces for `hits`")
     arguments = parser.parse_intermixed_args()
     for name in arguments.workloads:
         if name not in WORKLOADS:
             parser.error(f"no workload is named {name}; there are {', '.join(WORKLOADS)}")
+    if not arguments.workloads:
+        arguments.workloads = [name for name in WORKLOADS if name != "hits" or arguments.traces]
     return arguments
 
 
@@ -77,7 +83,7 @@ def summarise(rows: list[tuple[str, Row]], broken: list[str]) -> None:
 
 def main() -> int:
     arguments = parse_arguments()
-    scale = Scale(arguments.quick)
+    scale = Scale(arguments.quick, arguments.traces)
     prepare_process()
     print(f"# Benchmarks\n\n{machine.describe()}\n\n{servers.versions()}\n")
     print("**A smoke test at a tenth of the size: its figures say nothing about the targets.**"
@@ -85,7 +91,7 @@ def main() -> int:
           f"Speeds are medians of {scale.rounds} rounds, which the servers take in turns. CPU is "
           "the server's user and system time.")
     rows: list[tuple[str, Row]] = []
-    broken = [name for name in arguments.workloads or WORKLOADS if not measure(name, scale, rows)]
+    broken = [name for name in arguments.workloads if not measure(name, scale, rows)]
     summarise(rows, broken)
     return 1 if broken else 0
 
