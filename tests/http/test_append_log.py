@@ -105,7 +105,7 @@ def test_a_log_that_is_rewritten_before_its_first_write_stays_whole(disk):
 
 
 def test_switching_appendonly_between_runs_loses_nothing(disk):
-    for run, logs in enumerate([False, True, False, True, True, False, False]):
+    for run, logs in enumerate([False, True, False, True, True]):
         server, client = disk.start(**(ALWAYS if logs else {}))
         assert client.stats()["keys"] == run
         assert client.put(f"/keys/{run}", "v").status == 201

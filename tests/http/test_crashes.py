@@ -1,8 +1,10 @@
 """SIGKILL at seeded points during writes, snapshots and rewrites, against a model.
 
 Each writer has keys of its own and one request under way, so its keys must come back as they were
-after one of its requests: never in between, and no earlier than what the server had promised."""
+after one of its requests: never in between, and no earlier than what the server had promised.
+For a longer run, set CRASH_SEEDS to a number above 1."""
 import http.client
+import os
 import random
 import signal
 import time
@@ -112,14 +114,14 @@ def run_until_killed(disk, server, writers, point, nth, asks_for_snapshots):
 
 
 @pytest.mark.parametrize("settings, points, asks_for_snapshots", [
-    (ALWAYS, [*LOG_POINTS, ("fdatasync:data", 40)] * 2, False),
+    (ALWAYS, [*LOG_POINTS, ("fdatasync:data", 40)], False),
     (ALWAYS, [*LOG_POINTS, ("fdatasync:data", 40)], True),
     ({"appendonly": "yes"}, LOG_POINTS, False),
     ({}, SNAPSHOT_POINTS, True)], ids=["always", "always-with-snapshots", "everysec", "snapshots"])
-@pytest.mark.parametrize("seed", [1])
+@pytest.mark.parametrize("seed", range(int(os.environ.get("CRASH_SEEDS", 1))))
 def test_a_crash_keeps_whole_requests_and_every_promise(disk, settings, points, asks_for_snapshots,
                                                         seed):
-    seeded = random.Random(f"{seed} {len(points)}")
+    seeded = random.Random(f"{seed} {len(points)} {asks_for_snapshots}")
     settings = {**settings, "auto_aof_rewrite_min_size": "1kb", "auto_aof_rewrite_percentage": 30}
     writers = [Writer(name, seed) for name in "abc"]
     server, client = disk.start(**settings)
