@@ -187,6 +187,27 @@ static bool close_level(struct json_reader *reader, char byte) {
     return true;
 }
 
+static const char *why_no_value(struct bytes rest) {
+    static const struct {
+        const char *start;
+        const char *problem;
+    } SLIPS[] = {
+        {"/", "a value was expected; JSON has no comments"},
+        {"#", "a value was expected; JSON has no comments"},
+        {"```", "a value was expected; leave out the Markdown fence"},
+        {"NaN", "a value was expected; JSON has no NaN"},
+        {"Infinity", "a value was expected; JSON has no Infinity"},
+        {"]", "a value was expected; a list cannot end in a comma"},
+    };
+    for (size_t i = 0; i < COUNT_OF(SLIPS); i++) {
+        if (bytes_start_with(rest, bytes_of(SLIPS[i].start))) {
+            return SLIPS[i].problem;
+        }
+    }
+    return "a value was expected; strings need straight double quotes, and true, false and null "
+           "are in lower case";
+}
+
 static bool read_value(struct json_reader *reader, char byte) {
     if (byte == '"') {
         open_string(reader);
@@ -199,9 +220,7 @@ static bool read_value(struct json_reader *reader, char byte) {
         return read_number(reader);
     }
     return read_word(reader, "true", TOKEN_BOOLEAN) || read_word(reader, "false", TOKEN_BOOLEAN) ||
-           read_word(reader, "null", TOKEN_NULL) ||
-           fail(reader, "a value was expected; strings need straight double quotes, and a list "
-                        "cannot end in a comma");
+           read_word(reader, "null", TOKEN_NULL) || fail(reader, why_no_value(rest_of(reader)));
 }
 
 static bool read_name(struct json_reader *reader, char byte) {
