@@ -186,6 +186,14 @@ void plan_warn(const struct plan *plan) {
         log_write(&settings->log, API_LOG_WARNING,
                   "save has no effect without dir: nothing is written to disk");
     }
+    if (!settings->dir[0] && settings->disk.stop_writes_on_error) {
+        log_write(&settings->log, API_LOG_WARNING,
+                  "stop-writes-on-bgsave-error has no effect without dir");
+    }
+    if (!settings->disk.appendonly && settings->disk.appendfsync != FSYNC_EVERY_SECOND) {
+        log_write(&settings->log, API_LOG_WARNING,
+                  "appendfsync has no effect without appendonly: writes are not logged");
+    }
     if (has_token(settings) && !settings->token.text[0] && !settings->admin_token.text[0]) {
         log_write(&settings->log, API_LOG_WARNING,
                   "only a read-token is set, so nobody can write; set a token too");

@@ -90,9 +90,7 @@ void keys_remove(struct store *store, struct store_entry *entry, enum store_remo
         [STORE_EXPIRED] = STORE_EVENT_EXPIRE,
         [STORE_DELETED] = STORE_EVENT_DELETE};
     store_tell(store, EVENTS[why], entry_key(entry));
-    if (why != STORE_EXPIRED) {
-        keys_record(store, STORE_CHANGE_REMOVAL, entry);
-    }
+    keys_record(store, why == STORE_EXPIRED ? STORE_CHANGE_EXPIRY : STORE_CHANGE_REMOVAL, entry);
     table_remove(&store->table, entry, table_hash(&store->table, entry_key(entry)));
     retire(store, entry, why);
     keys_shrink_table(store, TABLE_LOOSE);

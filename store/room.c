@@ -99,7 +99,7 @@ static bool free_for_nothing(struct store *store, enum shortage shortage) {
         return true;
     }
     return reclaim_counted_step(store) || keys_expire_one(store) ||
-           keys_shrink_table(store, TABLE_LOOSE) ||
+           keys_shrink_table(store, TABLE_TIGHT) ||
            (shortage == SHORT_OF_PAGES && defrag_insist(store) && defrag_step(store));
 }
 

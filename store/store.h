@@ -268,7 +268,8 @@ void store_observe(struct store *store, store_observer *observer, void *context)
 enum store_change {
     STORE_CHANGE_VALUE,
     STORE_CHANGE_DEADLINE,
-    STORE_CHANGE_REMOVAL, /* deleted or evicted; expiry follows from the deadline */
+    STORE_CHANGE_REMOVAL, /* deleted or evicted */
+    STORE_CHANGE_EXPIRY,  /* follows from the deadline, so a copy can do without it */
     STORE_CHANGE_FLUSH,   /* its item is empty */
 };
 

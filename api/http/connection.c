@@ -9,6 +9,7 @@
 
 #include "api/http/budget.h"
 #include "api/http/linger.h"
+#include "api/http/parking.h"
 #include "api/http/reply.h"
 #include "api/http/sockets.h"
 #include "api/http/streams.h"
@@ -58,11 +59,26 @@ static void reject(struct api *api, int socket, bool tls, enum problem problem,
     close(socket);
 }
 
+/* Writers that pile up behind a hung disk must not shut out readers and probes. */
+static bool displace_stuck_write(struct api *api) {
+    struct request *stuck = parking_stuck_write(api);
+    if (stuck) {
+        api_log(api, API_LOG_WARNING,
+                "closing %s: it waits for the disk, and maxclients is reached",
+                connection_name(stuck->connection).text);
+        connection_refuse(stuck->connection, PROBLEM_DISK_WRITE_FAILED,
+                          "The disk is not answering, and this connection is needed for another "
+                          "client. The write may or may not have been made.");
+    }
+    return stuck != NULL;
+}
+
 void api_adopt(struct api *api, int socket, const struct sockaddr *peer, socklen_t peer_length,
                bool tls) {
     store_advance(api->store);
     char detail[128];
-    if (api->config.max_clients && api->connection_count >= api->config.max_clients) {
+    if (api->config.max_clients && api->connection_count >= api->config.max_clients &&
+        !displace_stuck_write(api)) {
         snprintf(detail, sizeof detail, "All %u connections that maxclients allows are in use.",
                  api->config.max_clients);
         reject(api, socket, tls, PROBLEM_TOO_MANY_CLIENTS, detail);

@@ -4,6 +4,8 @@
 #include "api/http/query.h"
 #include "api/http/reply.h"
 
+#define STUCK_AFTER_MS 1000
+
 static bool writes(const struct request *request) {
     return request->route->data == DATA_WRITTEN ||
            (request->route->data == DATA_READ && query_has(request, PARAMETER_TTL));
@@ -85,6 +87,15 @@ void parking_release(struct request *request) {
     request->parked_link = NULL;
     MHD_resume_connection(request->connection->handle);
     request->api->run_again = true;
+}
+
+struct request *parking_stuck_write(const struct api *api) {
+    struct request *oldest = NULL;
+    for (struct request *request = api->parked; request; request = request->next_parked) {
+        oldest = request->wait.kind == WAIT_FOR_SNAPSHOT ? oldest : request;
+    }
+    return oldest && api_now_ms(api) - oldest->connection->phase_ms >= STUCK_AFTER_MS ? oldest
+                                                                                      : NULL;
 }
 
 void api_notice_disk(struct api *api) {

@@ -15,4 +15,7 @@ bool parking_holds(struct request *request);
 /* Accepts a request that is not parked. */
 void parking_release(struct request *request);
 
+/* The write that has been parked the longest, if that is longer than a working disk takes. */
+struct request *parking_stuck_write(const struct api *api);
+
 #endif

@@ -109,7 +109,8 @@ static bool check_tag(struct request *request, struct batch_place place, struct 
         return true;
     }
     if (!text_percent_decode(request->head.tag, space, sizeof space, &tag.length) ||
-        tag.length == 0 || tag.length > sizeof space) {
+        tag.length == 0 || tag.length > sizeof space ||
+        (tag.data[0] == '{' && !bytes_equal(tag_of(tag), tag) && !bytes_equal(tag_of(key), tag))) {
         reply_problem(request, PROBLEM_INVALID_HEADER,
                       "Larder-Tag must be a tag without its braces, percent-encoded like a key.");
     } else if (!bytes_equal(tag_of(key), tag)) {

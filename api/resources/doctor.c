@@ -5,6 +5,8 @@
 #include <stdio.h>
 
 #include "api/http/budget.h"
+#include "api/http/connection.h"
+#include "api/http/parking.h"
 #include "api/parse/units.h"
 #include "api/resources/figures.h"
 #include "api/resources/resources.h"
@@ -124,7 +126,19 @@ static void check_disk(struct examination *examination) {
                                "Free space in dir, enough for a second copy of the data, or mend "
                                "the disk. larder keeps trying, and recovers by itself."},
             "The disk is failing: %s. The last good file is kept, and writes are %s.", disk->fault,
-            disk->refuses_writes ? "refused" : "accepted but would be lost in a restart");
+            disk->refuses_writes ? "refused"
+            : disk->appendonly && !disk->log_failed
+                ? "still logged, but the log cannot be made shorter"
+                : "accepted but would be lost in a restart");
+    }
+    const struct request *stuck = parking_stuck_write(examination->api);
+    if (stuck) {
+        report(examination,
+               (struct diagnosis){
+                   "slow_disk", "critical",
+                   "Look at the disk that holds dir. To go on without it, set appendonly to no."},
+               "A write has been waiting for the disk for %" PRIu64 " ms.",
+               api_now_ms(examination->api) - stuck->connection->phase_ms);
     }
 }
 

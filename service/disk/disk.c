@@ -1,5 +1,6 @@
 /* Recording the store's changes, and the log. */
 #include <errno.h>
+#include <fcntl.h>
 #include <poll.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -73,15 +74,19 @@ static void measure_backlog(struct disk *disk) {
     disk->status->backlogged = backlog >= disk->config->buffer_bytes;
 }
 
+/* An expiry needs no sync and no snapshot. It is written so that a replay frees the room when the
+ * store did, and is left out if the buffer is full, since nothing makes expiry wait. */
 static void record_change(void *context, enum store_change change, const struct store_item *item) {
     static const enum record_type TYPES[] = {[STORE_CHANGE_VALUE] = RECORD_VALUE,
                                              [STORE_CHANGE_DEADLINE] = RECORD_DEADLINE,
                                              [STORE_CHANGE_REMOVAL] = RECORD_DELETE,
+                                             [STORE_CHANGE_EXPIRY] = RECORD_DELETE,
                                              [STORE_CHANGE_FLUSH] = RECORD_FLUSH};
     struct disk *disk = context;
     struct writer *snapshot = disk->snapshot.follows_changes ? disk->snapshot.writer : NULL;
-    disk->status->last_change++;
-    if (!disk->appender && !snapshot) {
+    bool is_expiry = change == STORE_CHANGE_EXPIRY;
+    disk->status->last_change += !is_expiry;
+    if ((!disk->appender && !snapshot) || (is_expiry && disk->status->backlogged)) {
         return;
     }
     struct record record = disk_record_of(disk, TYPES[change], item);
@@ -214,7 +219,9 @@ bool disk_finish(struct disk *disk, struct api_complaint *complaint) {
     while (disk->appender && status->durable_change < status->last_change) {
         save_and_wait(disk);
     }
-    if (status->durable_change == status->last_change && !disk->file_is_stale) {
+    bool was_removed =
+        store_stats(disk->store).keys > 0 && faccessat(disk->folder, DATA_FILE, F_OK, 0) != 0;
+    if (status->durable_change == status->last_change && !was_removed) {
         return true;
     }
     log_write(disk->log, API_LOG_INFO, "saving %zu keys before stopping",

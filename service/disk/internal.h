@@ -50,7 +50,6 @@ struct disk {
     uint64_t saved_change;
     uint64_t saved_ms;
     uint64_t retry_ms;
-    bool file_is_stale; /* it differs from the store though nothing has changed since loading */
 
     /* Until their threads end. No snapshot starts meanwhile, so there are never more than two
      * writers in all. */

@@ -2,11 +2,13 @@
 
 #include <errno.h>
 #include <inttypes.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <sys/stat.h>
 
 #include "api/parse/units.h"
 #include "service/disk/reader.h"
+#include "service/disk/writer.h"
 #include "service/log.h"
 
 /* Checking is about this share of the time. */
@@ -64,11 +66,17 @@ void loader_close(struct loader *loader) {
 
 static enum load_progress damaged(const struct loader *loader, uint64_t offset, const char *how,
                                   struct api_complaint *complaint) {
-    complain(
-        complaint,
-        "%s is damaged at offset %" PRIu64 ": %s. It is untouched. Move it away to start empty; "
-        "or, to keep what comes before the damage, save a copy and run: truncate -s %" PRIu64 " %s",
-        loader->path, offset, how, loader->report.end.offset, loader->path);
+    char rescue[128] = "";
+    if (loader->report.end.offset > FILE_HEADER_BYTES) {
+        snprintf(rescue, sizeof rescue,
+                 "; or, to keep what comes before the damage, save a copy and run in its folder: "
+                 "truncate -s %" PRIu64 " " DATA_FILE,
+                 loader->report.end.offset);
+    }
+    complain(complaint,
+             "%s is damaged at offset %" PRIu64 ": %s. It is untouched. Move it away to start "
+             "empty%s",
+             loader->path, offset, how, rescue);
     return LOAD_FAILED;
 }
 
@@ -135,7 +143,7 @@ static size_t eased_bytes(const struct loader *loader) {
            size_min(loader->max_bytes / 1024 + 32 * KIB, SIZE_MAX - loader->max_bytes);
 }
 
-/* On its way a log can hold more than the store ever did, since expiry waits for the end. Where
+/* On its way a log can hold more than the store ever did, if it lacks some expiries. Where
  * that would stop start-up, only the end is held to the limit. */
 static enum load_progress start_applying(struct loader *loader) {
     size_t bytes = eased_bytes(loader);

@@ -5,7 +5,7 @@
 
 #include "api/parse/text.h"
 
-/* A false positive only keeps an expired key until the end of the load. */
+/* A false positive keeps an expired key only for as long as the store did that wrote it. */
 #define REPRIEVE_BITS ((size_t)1 << 21)
 
 struct progress {

@@ -4,6 +4,7 @@
 #include <errno.h>
 #include <stdio.h>
 #include <sys/random.h>
+#include <sys/statvfs.h>
 
 #include "api/parse/units.h"
 #include "service/disk/internal.h"
@@ -45,6 +46,15 @@ static bool is_due(const struct disk *disk) {
            (disk_now_ms(disk) >= disk->retry_ms &&
             (disk->status->snapshot_failed || (disk->config->appendonly && !disk->appender) ||
              has_outgrown_its_snapshot(disk) || meets_a_save_rule(disk)));
+}
+
+/* A retry that fills the disk again would break a log that still works. */
+static bool retry_endangers_log(const struct disk *disk) {
+    struct statvfs space;
+    return disk->appender && disk->status->snapshot_failed &&
+           disk->snapshots_asked <= disk->status->snapshots_ended &&
+           fstatvfs(disk->folder, &space) == 0 &&
+           (uint64_t)space.f_bavail * space.f_frsize < store_stats(disk->store).entry_bytes;
 }
 
 static void fail(struct disk *disk, const char *step, int error) {
@@ -92,7 +102,6 @@ static void succeed(struct disk *disk, uint64_t file_bytes) {
     status->snapshot_failed = false;
     disk->saved_change = snapshot->last_change;
     disk->saved_ms = disk_now_ms(disk);
-    disk->file_is_stale = false;
     disk_retire(disk, &disk->appender);
     if (disk->config->appendonly && snapshot->follows_changes) {
         disk->appender = snapshot->writer;
@@ -168,7 +177,11 @@ static void send_next(struct disk *disk, const struct writer_state *state) {
 bool snapshot_run(struct disk *disk) {
     struct snapshot *snapshot = &disk->snapshot;
     if (!snapshot->writer && is_due(disk)) {
-        begin(disk);
+        if (retry_endangers_log(disk)) {
+            disk->retry_ms = disk_now_ms(disk) + SECOND_MS;
+        } else {
+            begin(disk);
+        }
     }
     if (!snapshot->writer) {
         return false;

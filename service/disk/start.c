@@ -74,17 +74,17 @@ bool start_loading(struct disk *disk, struct api_complaint *complaint) {
 }
 
 static void log_result(const struct disk *disk, const struct load_report *report, uint64_t lost) {
-    if (report->end.offset < report->file_bytes) {
+    if (!report->tally.snapshot_is_whole) {
+        log_write(disk->log, API_LOG_WARNING,
+                  "%s is truncated: it ends at offset %" PRIu64
+                  ", within its snapshot, so keys may be missing or out of date; the next "
+                  "snapshot will replace it",
+                  disk->path, report->end.offset);
+    } else if (report->end.offset < report->file_bytes) {
         log_write(disk->log, API_LOG_WARNING,
                   "%s has a torn tail, as a crash or a full disk leaves it: dropping the %" PRIu64
                   " bytes after offset %" PRIu64,
                   disk->path, report->file_bytes - report->end.offset, report->end.offset);
-    }
-    if (!report->tally.snapshot_is_whole) {
-        log_write(disk->log, API_LOG_WARNING,
-                  "%s is truncated: it ends at offset %" PRIu64
-                  ", within its snapshot, so keys may be missing",
-                  disk->path, report->end.offset);
     }
     if (lost > 0) {
         log_write(disk->log, API_LOG_WARNING,
@@ -115,9 +115,11 @@ static void finish_loading(struct disk *disk) {
     status->file_bytes = report.end.offset;
     status->snapshot_bytes = report.snapshot_bytes;
     log_result(disk, &report, lost);
-    /* A key that did not fit is still in the file, and deleting it would now go unrecorded. */
-    disk->file_is_stale = lost > 0 || !report.tally.snapshot_is_whole;
-    if (disk->config->appendonly && !disk->file_is_stale) {
+    /* A key that did not fit is still in the file, and deleting it would now go unrecorded. So its
+     * loss is a change, which only a snapshot can make durable. */
+    if (lost > 0 || !report.tally.snapshot_is_whole) {
+        status->last_change++;
+    } else if (disk->config->appendonly) {
         disk->appender = disk_open_writer(disk, report.end); /* or else a snapshot replaces it */
     }
     if (disk->appender) {

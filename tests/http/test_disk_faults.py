@@ -9,6 +9,7 @@ import pytest
 
 from support.disk import ALWAYS, values, wait_for_stats
 from support.server import KIB
+from support.waiting import wait_until
 
 FAILED = (507, "disk_write_failed")
 
@@ -144,3 +145,36 @@ def test_a_server_that_cannot_save_as_it_stops_exits_with_1(disk, appendonly):
     assert "Sanitizer" not in server.log()
     disk.mend()
     assert values(disk.start()[1], "a") == ["old"]
+
+
+def test_writers_behind_a_hung_disk_do_not_shut_out_readers(disk):
+    server, client = disk.start(maxclients=5, **ALWAYS)
+    client.put("/keys/a", "1")
+    disk.rule("fdatasync", "hold")
+    writers = [server.raw() for _ in range(4)]
+    for count, writer in enumerate(writers, 1):
+        writer.send_head("PUT", "/keys/b", "Content-Length: 0")
+        wait_for_stats(client, blocked_clients=count)
+    wait_until(lambda: "slow_disk" in findings(client))
+    assert server.client().get("/keys/a").body == b"1"
+    assert writers[0].read_reply("PUT", "/keys/b").problem == FAILED
+    disk.mend()
+    assert writers[1].read_reply("PUT", "/keys/b").status == 204
+    wait_until(lambda: "slow_disk" not in findings(client))
+
+
+def test_the_doctor_knows_that_the_log_outlives_a_failed_rewrite(disk):
+    _, client = disk.start(**ALWAYS)
+    disk.rule("fdatasync:draft", "fail", errno.ENOSPC)
+    assert client.post("/admin/snapshot").problem == FAILED
+    assert "still logged" in findings(client)["disk_write_failed"]
+
+
+@pytest.mark.parametrize("appendonly", ["no", "yes"])
+def test_a_file_that_was_removed_is_written_again_on_stopping(disk, appendonly):
+    server, client = disk.start(appendonly=appendonly)
+    client.put("/keys/a", "1")
+    client.post("/admin/snapshot")
+    disk.file.unlink()
+    server.stop()
+    assert values(disk.start()[1], "a") == ["1"]

@@ -110,7 +110,7 @@ def test_damage_stops_start_up_and_the_way_out_works(disk):
     for appendonly in "no", "yes":
         said = disk.refusal(appendonly=appendonly)
         assert f"{disk.file} is damaged at offset {offset}" in said
-        assert f"truncate -s {offset} {disk.file}" in said
+        assert (f"truncate -s {offset} larder.data" in said) == (offset > 32)
     os.truncate(disk.file, offset)
     assert values(disk.start()[1], "before", "damaged", "after") == ["1", None, None]
 
@@ -155,3 +155,47 @@ def test_a_dir_that_is_a_file_is_refused(tmp_path):
     result = run_larder("--listen=127.0.0.1:0", f"--dir={tmp_path}/file")
     assert result.returncode == 1
     assert f"dir: cannot create or write to {tmp_path}/file" in result.stderr
+
+
+@pytest.mark.parametrize("policy", ["allkeys-lru", "noeviction"])
+def test_values_that_expired_take_no_room_in_a_replay(disk, policy):
+    settings = {"maxmemory": "1mb", "maxmemory_policy": policy, "appendonly": "yes"}
+    server, client = disk.start(**settings)
+    client.fill(50, 4000, prefix="kept:")
+    for group in "abcde":
+        client.fill(120, 4000, prefix=group, ttl="50ms")
+        wait_for_stats(client, keys=50)
+    for group in "abcde":
+        client.fill(120, 1, prefix=group, ttl="1h")
+        for number in range(120):
+            assert client.put(f"/ttl/{group}{number}?ttl=2h").status < 300
+    server.stop()
+    assert disk.start(**settings)[1].stats()["keys"] == 650
+
+
+def test_a_log_that_shrank_its_table_loads_without_evicting(disk):
+    settings = {"maxmemory": "8mb", "appendonly": "yes"}
+    server, client = disk.start(**settings)
+    client.fill(60000, 100, prefix="small:")
+    client.fill(1400, 3000, prefix="large:")
+    wait_until(lambda: client.memory()["mem_overhead_db_hashtable_rehashing"] == 0)
+    client.fill(200, 3000, prefix="last:")
+    keys = client.stats()["keys"]
+    server.stop()
+    assert disk.start(**settings)[1].stats()["keys"] == keys
+
+
+def test_deleting_a_key_that_did_not_fit_waits_until_the_file_lacks_it(disk):
+    save(disk, 1000, 4000)
+    disk.rule("fdatasync:draft", "hold")
+    server = disk.launch(maxmemory="1mb", **ALWAYS)
+    client = server.client()
+    wait_for_stats(client, loading=0)
+    key = f"key:{values(client, *(f'key:{number}' for number in range(1000))).index(None)}"
+    deleter = server.raw()
+    deleter.send_head("DELETE", f"/keys/{key}")
+    wait_for_stats(client, blocked_clients=1)
+    disk.mend()
+    assert deleter.read_reply("DELETE", f"/keys/{key}").status == 204
+    server.kill()
+    assert values(disk.start()[1], key) == [None]

@@ -13,11 +13,9 @@
 static const char USAGE[] =
     "Usage: larder-replay [OPTION]... FILE\n"
     "\n"
-    "Replays a trace through larder's store under each policy, and beside them exact LRU. Each "
-    "key\n"
-    "is read, and written if it was missing. FILE, or - for standard input, has one key a line, "
-    "and\n"
-    "after it perhaps the size of its value.\n"
+    "Replays a trace through larder's store under each policy, and beside them exact LRU.\n"
+    "Each key is read, and written if it was missing. FILE, or - for standard input, has one\n"
+    "key a line, and after a space or a tab perhaps the size of its value.\n"
     "\n"
     "  --maxmemory SIZE    the budget\n"
     "  --keys N            or as much as N average keys take (default: a tenth of the distinct\n"
@@ -66,7 +64,11 @@ static bool read_arguments(int count, char **words, struct arguments *arguments)
             return false;
         }
     }
-    return optind == count - 1 && !(arguments->max_bytes && arguments->keys);
+    if (arguments->max_bytes && arguments->keys) {
+        fputs("larder-replay: give --maxmemory or --keys, not both\n", stderr);
+        return false;
+    }
+    return optind == count - 1;
 }
 
 static size_t budget_for(const struct trace *trace, size_t keys) {
