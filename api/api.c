@@ -11,6 +11,7 @@
 #include "api/http/exchange.h"
 #include "api/http/linger.h"
 #include "api/http/tls.h"
+#include "api/http/turn.h"
 #include "api/http/watchdog.h"
 
 #define WARNINGS_A_SECOND 20
@@ -156,6 +157,18 @@ static uint64_t daemon_wait_ms(struct MHD_Daemon *daemon) {
     return daemon && MHD_get_timeout(daemon, &wait_ms) == MHD_YES ? wait_ms : UINT64_MAX;
 }
 
+/* Returns how long libmicrohttpd can wait for the next. */
+static uint64_t run_pass(struct api *api) {
+    api->run_again = false;
+    /* Never MHD_run_wait: after a full batch of events it sleeps before serving them. */
+    MHD_run(api->plain_daemon);
+    if (api->tls_daemon) {
+        MHD_run(api->tls_daemon);
+    }
+    budget_enforce(api);
+    return size_min(daemon_wait_ms(api->plain_daemon), daemon_wait_ms(api->tls_daemon));
+}
+
 uint64_t api_run(struct api *api) {
     store_advance(api->store);
     renew_log_ration(api);
@@ -163,16 +176,12 @@ uint64_t api_run(struct api *api) {
         follow_wall_clock(api);
     }
     linger_run(api->linger, api_now_ms(api));
-    api->run_again = false;
-    memset(api->retry_us, 0, sizeof api->retry_us);
-    /* Never MHD_run_wait: after a full batch of events it sleeps before serving them. */
-    MHD_run(api->plain_daemon);
-    if (api->tls_daemon) {
-        MHD_run(api->tls_daemon);
-    }
-    budget_enforce(api);
-    return watchdog_pace(
-        api, size_min(daemon_wait_ms(api->plain_daemon), daemon_wait_ms(api->tls_daemon)));
+    turn_begin(api);
+    uint64_t wait_ms;
+    do {
+        wait_ms = run_pass(api);
+    } while (turn_goes_on(api) && (wait_ms == 0 || api->run_again));
+    return watchdog_pace(api, wait_ms);
 }
 
 bool api_has_work(const struct api *api) {

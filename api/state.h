@@ -51,6 +51,22 @@ struct log_ration {
     unsigned dropped;
 };
 
+/* See http/turn.h. */
+struct turn {
+    uint64_t number;
+    uint64_t stop_us;
+    unsigned passes;
+    unsigned arrivals; /* in this pass, like the next two */
+    bool moved;        /* a request, a piece of a body or an event */
+    bool deferred;
+    bool was_crowded; /* the pass before this one deferred a request */
+    struct turn_share {
+        uint64_t round_start; /* a turn's number */
+        uint64_t spent_us;
+        bool round_is_unfinished;
+    } shares[2];
+};
+
 struct api {
     struct api_config config;
     struct store *store;
@@ -88,7 +104,7 @@ struct api {
     struct api_disk disk;
     struct request *parked;
 
-    uint64_t retry_us[2]; /* spent in this turn on waiting writes, and on other long work */
+    struct turn turn;
     size_t waiting_requests;
 
     uint64_t started_ms;

@@ -1,5 +1,7 @@
 #include "service/log.h"
 
+#include <inttypes.h>
+#include <poll.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <unistd.h>
@@ -10,6 +12,7 @@
 #include "service/system.h"
 
 #define MESSAGE_BYTES 1536
+#define PATIENCE_MS 50
 
 static void write_line(const struct log *log, const char *level, const char *raw_message) {
     char message[MESSAGE_BYTES];
@@ -29,6 +32,26 @@ static void write_line(const struct log *log, const char *level, const char *raw
     (void)written;
 }
 
+/* A reader that has fallen behind is waited for once, briefly, and not again until it is back. */
+static void offer_line(const struct log *log, const char *level, const char *message) {
+    struct pollfd output = {STDERR_FILENO, POLLOUT, 0};
+    if (log->dropped && poll(&output, 1, *log->dropped ? 0 : PATIENCE_MS) == 0) {
+        ++*log->dropped;
+        return;
+    }
+    if (log->dropped && *log->dropped) {
+        char notice[96];
+        snprintf(notice, sizeof notice,
+                 "dropped %" PRIu64 " lines, since the log was not being read", *log->dropped);
+        write_line(log, "warning", notice);
+        *log->dropped = poll(&output, 1, 0) == 0;
+        if (*log->dropped) {
+            return;
+        }
+    }
+    write_line(log, level, message);
+}
+
 void log_write(const struct log *log, enum api_log_level level, const char *format, ...) {
     static const char *const NAMES[] = {"debug", "info", "warning", "error"};
     if (level < log->level) {
@@ -39,11 +62,11 @@ void log_write(const struct log *log, enum api_log_level level, const char *form
     va_start(arguments, format);
     vsnprintf(message, sizeof message, format, arguments);
     va_end(arguments);
-    write_line(log, NAMES[level], message);
+    offer_line(log, NAMES[level], message);
 }
 
 void log_access(const struct log *log, const char *message) {
-    write_line(log, "access", message);
+    offer_line(log, "access", message);
 }
 
 bool complain(struct api_complaint *complaint, const char *format, ...) {

@@ -15,6 +15,8 @@ enum log_format {
 struct log {
     unsigned level;  /* enum api_log_level */
     unsigned format; /* enum log_format */
+    /* If this is set, lines that nobody reads are dropped and counted here, not waited for. */
+    uint64_t *dropped;
 };
 
 /* Whatever the arguments hold, the result is one line of UTF-8. */

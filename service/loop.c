@@ -182,7 +182,7 @@ static void announce(const struct loop *loop) {
                                    address_url(&loop->listeners.addresses.list[i]).text);
     }
     /* At every level: with port 0 it is the only way to learn the address. */
-    struct log log = {API_LOG_INFO, loop->log->format};
+    struct log log = {.level = API_LOG_INFO, .format = loop->log->format};
     log_write(&log, API_LOG_INFO, "larder " LARDER_VERSION " listening on %s with %s", urls,
               plan_describe_limits(&loop->server->plan).text);
 }

@@ -170,10 +170,47 @@ static bool asks_for_saving(const struct settings *settings) {
             memcmp(rules->list, defaults.disk.save.list, rules->count * sizeof *rules->list) != 0);
 }
 
-void plan_warn(const struct plan *plan) {
+static void warn_of_buffers(const struct settings *settings) {
+    const struct api_config *api = &settings->api;
+    size_t hard_bytes = api->output_limits[API_CLASS_NORMAL].hard_bytes;
+    if (hard_bytes && hard_bytes < api->max_body_bytes) {
+        log_write(&settings->log, API_LOG_WARNING,
+                  "client-query-buffer-limit (%s) lets in values that the hard "
+                  "client-output-buffer-limit (%s) will not let out",
+                  human_size(api->max_body_bytes).text, human_size(hard_bytes).text);
+    }
+    for (size_t i = 0; i < COUNT_OF(api->output_limits); i++) {
+        const struct api_output_limit *limit = &api->output_limits[i];
+        if (limit->hard_bytes && limit->soft_bytes > limit->hard_bytes) {
+            log_write(
+                &settings->log, API_LOG_WARNING,
+                "a soft client-output-buffer-limit (%s) above the hard one (%s) has no effect",
+                human_size(limit->soft_bytes).text, human_size(limit->hard_bytes).text);
+        }
+    }
+}
+
+static void warn_of_memory(const struct plan *plan) {
     const struct settings *settings = &plan->settings;
+    const struct store_config *store = &settings->store;
     size_t room = limits_room_for_data(settings, &plan->machine);
-    if (room && settings->store.max_bytes > room) {
+    if (store->max_bytes && store->max_bytes < 16 * KIB) {
+        log_write(&settings->log, API_LOG_WARNING,
+                  "maxmemory is only %zu bytes; a size takes a unit, as in 100mb",
+                  store->max_bytes);
+    }
+    if (store->max_bytes > plan->machine.total_bytes) {
+        log_write(&settings->log, API_LOG_WARNING,
+                  "maxmemory (%s) is more than the machine has (%s)",
+                  human_size(store->max_bytes).text, human_size(plan->machine.total_bytes).text);
+    }
+    if (store->defrag.threshold_lower > store->defrag.threshold_upper) {
+        log_write(
+            &settings->log, API_LOG_WARNING,
+            "active-defrag-threshold-lower (%u) is more than active-defrag-threshold-upper (%u)",
+            store->defrag.threshold_lower, store->defrag.threshold_upper);
+    }
+    if ((room || plan->machine.container_bytes) && settings->store.max_bytes > room) {
         log_write(&settings->log, API_LOG_WARNING,
                   "maxmemory (%s) is more than the %s that %s leaves after the process, "
                   "maxmemory-clients and allocator slack; %s",
@@ -182,6 +219,12 @@ void plan_warn(const struct plan *plan) {
                   settings->max_resident ? "maxmemory-rss may be reached first"
                                          : "larder may be killed");
     }
+}
+
+void plan_warn(const struct plan *plan) {
+    const struct settings *settings = &plan->settings;
+    warn_of_memory(plan);
+    warn_of_buffers(settings);
     if (!settings->dir[0] && asks_for_saving(settings)) {
         log_write(&settings->log, API_LOG_WARNING,
                   "save has no effect without dir: nothing is written to disk");

@@ -216,12 +216,16 @@ json_t *settings_show(const struct settings *settings) {
     return object;
 }
 
-/* So that what GET answered can be sent back. A secret never is: that would confirm a guess. */
+/* So that what GET answered can be sent back, and `auto` then stays automatic. A secret is never
+ * unchanged: that would confirm a guess. */
 static bool is_unchanged(const struct settings *settings, const struct setting *setting,
                          struct bytes value) {
     json_t *shown = setting_is_secret(setting) ? NULL : setting_show(settings, setting);
-    bool unchanged =
-        json_is_string(shown) && bytes_equal(bytes_of(json_string_value(shown)), value);
+    uint64_t number = 0;
+    bool unchanged = json_is_string(shown)
+                         ? bytes_equal(bytes_of(json_string_value(shown)), value)
+                         : json_is_integer(shown) && parse_count(value, &number) == PARSED &&
+                               number == (uint64_t)json_integer_value(shown);
     json_decref(shown);
     return unchanged;
 }
@@ -238,11 +242,14 @@ bool settings_change(struct settings *settings, const struct api_setting *change
             return complain(complaint, "%s is given more than once", setting->name);
         }
         seen[setting - SETTINGS] = true;
-        if (setting->fixed && !is_unchanged(settings, setting, changes[i].value)) {
+        if (is_unchanged(settings, setting, changes[i].value)) {
+            continue;
+        }
+        if (setting->fixed) {
             return complain(complaint, "%s cannot be changed while larder runs; set it at start-up",
                             setting->name);
         }
-        if (!setting->fixed && !setting_set(settings, setting, changes[i].value, complaint)) {
+        if (!setting_set(settings, setting, changes[i].value, complaint)) {
             return false;
         }
     }

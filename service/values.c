@@ -273,6 +273,15 @@ static bool is_origin(struct bytes text) {
     return valid && text.length > 0;
 }
 
+/* A browser leaves it out. */
+static struct bytes without_default_port(struct bytes origin) {
+    const char *port = bytes_start_with(origin, bytes_of("https://"))  ? ":443"
+                       : bytes_start_with(origin, bytes_of("http://")) ? ":80"
+                                                                       : "";
+    size_t length = size_over(origin.length, strlen(port));
+    return text_is(text_after(origin, length), port) ? (struct bytes){origin.data, length} : origin;
+}
+
 static bool parse_origins(const struct setting *setting, void *field, struct bytes text) {
     (void)setting;
     char *origins = field;
@@ -285,6 +294,7 @@ static bool parse_origins(const struct setting *setting, void *field, struct byt
         for (struct bytes words = text_trim(text_take_until(&text, ',')); words.length > 0;) {
             struct bytes origin = text_take_word(&words);
             origin.length -= origin.data[origin.length - 1] == '/';
+            origin = without_default_port(origin);
             if (!is_origin(origin) || length + origin.length + 2 > API_MAX_ORIGINS_BYTES) {
                 return false;
             }

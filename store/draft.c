@@ -99,14 +99,15 @@ static size_t capacity_of(const struct store_draft *draft) {
     return entry_value(draft->entry).length;
 }
 
-/* Doubles while growing means copying, and from then on goes in even steps. */
+/* Doubles while growing means copying, and from then on overshoots by little. */
 static size_t capacity_for(const struct store_draft *draft, size_t extra) {
     size_t capacity = capacity_of(draft);
     if (!draft->growing || extra <= capacity - draft->length) {
         return capacity;
     }
     size_t needed = draft->length + size_min(extra, STORE_MAX_VALUE_BYTES);
-    capacity += size_min(capacity, ALLOCATOR_HUGE_BYTES);
+    capacity +=
+        capacity < ALLOCATOR_HUGE_BYTES ? capacity : size_min(capacity / 32, ALLOCATOR_HUGE_BYTES);
     return size_min(size_max(capacity, needed), STORE_MAX_VALUE_BYTES);
 }
 

@@ -167,9 +167,10 @@ bool access_check_source(struct request *request, enum role role) {
     }
     api->counters.denied_requests++;
     reply_problem(request, PROBLEM_ORIGIN_NOT_ALLOWED,
-                  "Requests from a page of another origin%s%s are refused unless cors-origins "
+                  "Requests from a page of another origin%s%s%s are refused unless cors-origins "
                   "lists it.",
-                  head->origin.data ? ", here " : "", text_excerpt(head->origin).text);
+                  head->origin.data ? " (" : "", text_excerpt(head->origin).text,
+                  head->origin.data ? ")" : "");
     return false;
 }
 

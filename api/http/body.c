@@ -24,7 +24,9 @@ static struct limit limit_for(const struct request *request) {
     } else if (request->route->body != BODY_VALUE) {
         route = (struct limit){CONTROL_BODY_BYTES, "the limit for this route"};
     }
-    return setting.bytes && setting.bytes <= route.bytes ? setting : route;
+    /* A limit that was set too low must not keep out the request that would raise it. */
+    bool applies = setting.bytes && request->route->role != ROLE_ADMIN;
+    return applies && setting.bytes <= route.bytes ? setting : route;
 }
 
 struct excess {
@@ -60,13 +62,13 @@ static void reply_too_long(struct request *request, uint64_t length) {
 }
 
 /* Tells "never" (413) from "not now" (503). */
-static bool check_budget(struct request *request, size_t length, size_t cost) {
-    if (budget_could_hold(request->connection, cost)) {
+static bool check_budget(struct request *request, size_t length) {
+    if (budget_could_hold(request->connection, length)) {
         return true;
     }
     reply_problem(request, PROBLEM_BODY_TOO_LARGE,
-                  "A body of %s%zu bytes does not fit in the %zu that maxmemory-clients allows all "
-                  "connections together.",
+                  "A body of %s%zu bytes and its connection do not fit in the %zu that "
+                  "maxmemory-clients allows all connections together.",
                   request->head.chunked ? "at least " : "", length,
                   request->api->config.max_client_bytes);
     return false;
@@ -78,7 +80,10 @@ static bool reserve_buffer(struct request *request, size_t needed) {
     }
     size_t capacity =
         size_max(needed, size_min(2 * request->body_capacity, limit_for(request).bytes));
-    char *body = check_budget(request, needed, capacity)
+    if (!budget_could_hold(request->connection, capacity)) {
+        capacity = needed;
+    }
+    char *body = check_budget(request, needed)
                      ? request_resize(request, request->body, request->body_capacity, capacity)
                      : NULL;
     if (body) {
@@ -103,9 +108,7 @@ static bool admit_draft(struct request *request, size_t length, size_t growth) {
         reply_store_failure(request, STORE_TOO_LARGE, length);
         return false;
     }
-    if (!check_budget(request, size_max(length, request->received),
-                      request->heap_bytes + request->draft_bytes + growth) ||
-        !request_admit(request, growth)) {
+    if (!check_budget(request, length) || !request_admit(request, growth)) {
         return false;
     }
     request->draft_bytes += growth;

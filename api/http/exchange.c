@@ -10,6 +10,7 @@
 #include "api/http/query.h"
 #include "api/http/reply.h"
 #include "api/http/streams.h"
+#include "api/http/turn.h"
 #include "api/http/watchdog.h"
 #include "api/parse/text.h"
 #include "api/resources/resources.h"
@@ -22,8 +23,6 @@
 /* A chunked body cannot be answered before it ends; this is how long we wait for that. */
 #define LONGEST_SKIPPED_BODY (2 * GIB)
 #define FAIR_AMOUNT_BYTES (4 * KIB)
-/* The time that requests which need several turns may take together in one. */
-#define RETRY_US_A_TURN 1000
 
 /* ---- The request line ---- */
 
@@ -73,7 +72,8 @@ static bool decode_key(struct request *request) {
     }
     if (request->key.length == 0) {
         reply_problem(request, PROBLEM_INVALID_KEY,
-                      "The key is empty: it is the rest of the path, after the slash.");
+                      "The %s is empty: it is the rest of the path, after the slash.",
+                      request->route ? strchr(request->route->path, '{') : "{key}");
     } else if (request->key.length > STORE_MAX_KEY_BYTES) {
         reply_problem(request, PROBLEM_KEY_TOO_LONG,
                       "The key is %zu bytes long, and at most %zu are allowed.",
@@ -213,6 +213,7 @@ static enum MHD_Result take_piece(struct request *request, struct bytes piece) {
 
 static void run_handler(struct request *request) {
     request->slice_started_us = store_advance(request->api->store);
+    request->last_turn = request->api->turn.number;
     request->started_us = request->started_us ? request->started_us : request->slice_started_us;
     if (decode_key(request) && parking_admits(request)) {
         request->route->handle(request);
@@ -226,11 +227,13 @@ static void run_handler(struct request *request) {
 static enum MHD_Result finish(struct request *request) {
     struct api *api = request->api;
     if (request->connection->phase == PHASE_WORKING) {
-        uint64_t *spent_us = &api->retry_us[request->job || request->json];
-        if (!request_is_answered(request) && *spent_us < RETRY_US_A_TURN) {
+        if (!request_is_answered(request) && turn_grants_slice(request)) {
             run_handler(request);
-            *spent_us += api_clock_us(api) - request->slice_started_us;
+            turn_charge_slice(request);
         }
+    } else if (!request_is_answered(request) && turn_defers(request)) {
+        store_prefetch(api->store, request->key);
+        return MHD_YES;
     } else if (!request_is_answered(request) && body_end(request)) {
         run_handler(request);
     }
@@ -252,6 +255,7 @@ enum MHD_Result exchange_handle(void *context, struct MHD_Connection *handle, co
     struct connection *connection = *request_context;
     struct request *request = &connection->request;
     api->watchdog.fruitless_turns = 0;
+    api->turn.moved |= connection->phase != PHASE_WORKING;
     if (connection->closing) {
         return MHD_NO;
     }

@@ -159,9 +159,10 @@ static bool request_line_is_clean(const struct request *request, const char *ver
 }
 
 static void refuse_size(struct request *request, size_t pool_bytes) {
-    char detail[160];
+    char detail[192];
     snprintf(detail, sizeof detail,
-             "The request line and headers take %zu bytes, counting %d for each header, and at "
+             "The request line and headers take %zu bytes, counting %d for each header and cookies "
+             "twice, and at "
              "most %zu are allowed.",
              pool_bytes, RECORD_BYTES, MOST_HEAD_BYTES);
     reply_problem(request, PROBLEM_HEAD_TOO_LARGE, "%s", detail);

@@ -82,6 +82,9 @@ static bool tidy_number(struct request *request, struct token *token) {
         return true;
     }
     size_t length = (size_t)snprintf(text, sizeof text, "%.15g", number);
+    if (strchr(text, 'e')) {
+        return true;
+    }
     char *space = length <= token->length ? (char *)token->data : request_allocate(request, length);
     if (space) {
         *token = (struct token){TOKEN_NUMBER, (uint32_t)length, memcpy(space, text, length)};

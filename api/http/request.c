@@ -18,8 +18,27 @@ bool request_slice_is_over(const struct request *request) {
     return api_clock_us(request->api) - request->slice_started_us >= REQUEST_SLICE_US;
 }
 
+/* No retry would help. */
+static void refuse_for_good(struct request *request, size_t bytes) {
+    bool is_upload = request->method != METHOD_GET && request->route->data != DATA_READ;
+    reply_problem(request, is_upload ? PROBLEM_BODY_TOO_LARGE : PROBLEM_RESPONSE_TOO_LARGE,
+                  "This request needs %zu bytes of memory beside its connection's own, and "
+                  "maxmemory-clients allows all connections together %zu. %s, or raise "
+                  "maxmemory-clients.",
+                  bytes, request->api->config.max_client_bytes,
+                  request->route->body == BODY_BATCH
+                      ? "A batch holds both its JSON and its values: use smaller ones"
+                  : is_upload ? "Send less"
+                              : "Ask for less");
+}
+
 bool request_admit(struct request *request, size_t bytes) {
     struct api *api = request->api;
+    size_t total = request->heap_bytes + request->draft_bytes + bytes;
+    if (!budget_could_hold(request->connection, total)) {
+        refuse_for_good(request, total);
+        return false;
+    }
     if (budget_admit(api, request->connection, bytes)) {
         return true;
     }

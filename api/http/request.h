@@ -86,6 +86,8 @@ struct request {
     struct request **parked_link; /* what points to it; NULL unless it is parked */
     uint64_t started_us;          /* when the handler first ran */
     uint64_t slice_started_us;
+    uint64_t last_turn; /* in which the handler ran */
+    bool was_deferred;
     struct reply reply;
 };
 

@@ -6,6 +6,8 @@
 #include "api/resources/resources.h"
 
 #define HEARTBEAT_MS 10000
+#define BEHIND_BYTES (128 * KIB)
+#define STOPPED_AFTER_MS 250
 #define FIRST_QUEUE_LENGTH ((size_t)16)
 /* Chunked replies are written straight into the pool; only HTTP/1.0 needs this buffer. */
 #define BLOCK_BYTES KIB
@@ -153,6 +155,17 @@ size_t streams_publish(struct api *api, const struct publication *publication) {
     return receivers;
 }
 
+bool streams_are_catching_up(const struct api *api) {
+    for (const struct subscriber *subscriber = api->subscribers[STREAM_EVENTS]; subscriber;
+         subscriber = subscriber->next) {
+        if (subscriber->queued_bytes > BEHIND_BYTES &&
+            api_now_ms(api) - subscriber->connection->active_ms < STOPPED_AFTER_MS) {
+            return true;
+        }
+    }
+    return false;
+}
+
 /* ---- Sending ---- */
 
 static size_t take_comment(struct subscriber *subscriber, char *out, size_t space) {
@@ -190,6 +203,7 @@ static ssize_t produce(void *context, uint64_t position, char *out, size_t space
     if (length > 0) {
         api->counters.output_bytes += length;
         api->watchdog.fruitless_turns = 0;
+        api->turn.moved = true;
         connection->active_ms = connection->paced_ms = api_now_ms(api);
         connection->may_have_queue |= length == space;
         return (ssize_t)length;

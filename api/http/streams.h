@@ -30,6 +30,9 @@ struct publication {
  * stream ever has a silent gap. It does not change the store, so an observer may call it. */
 size_t streams_publish(struct api *api, const struct publication *publication);
 
+/* Whether a subscriber to events is well behind, but still reading. */
+bool streams_are_catching_up(const struct api *api);
+
 /* Sends a heartbeat when one is due, and ends the stream when the server drains. */
 void streams_keep_alive(struct connection *connection);
 

@@ -2,6 +2,7 @@
 #include "api/http/connection.h"
 #include "api/http/json_body.h"
 #include "api/parse/text.h"
+#include "api/resources/conditions.h"
 #include "api/resources/resources.h"
 
 #define MOST_CHANGES 128
@@ -58,6 +59,9 @@ void admin_patch_config(struct request *request) {
 
 void admin_flush(struct request *request) {
     struct api *api = request->api;
+    if (!conditions_forbid(request)) {
+        return;
+    }
     size_t keys = store_stats(api->store).keys;
     enum store_status status = store_flush(api->store);
     if (status == STORE_OK) {

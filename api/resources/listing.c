@@ -4,6 +4,7 @@
 #include <stdlib.h>
 
 #include "api/http/query.h"
+#include "api/http/streams.h"
 #include "api/json_writer.h"
 #include "api/parse/glob.h"
 #include "api/parse/text.h"
@@ -16,6 +17,8 @@
 #define PAGE_BYTES (256 * KIB)
 #define PAGE_SLICES 100
 #define MOST_MATCHES 32
+/* Deleting makes events faster than anyone reads them, so a slice waits this long for readers. */
+#define LONGEST_PAUSE_MS 20
 /* A position in the table, and a mark of the process whose table it is. */
 #define CURSOR_FORMAT "%016" PRIx64 "%08" PRIx32
 #define CURSOR_DIGITS 24
@@ -36,6 +39,7 @@ struct scan {
     size_t found;
     size_t wanted;
     unsigned slices;
+    uint64_t resume_ms;
     char *page;
     size_t page_length;
     size_t page_capacity;
@@ -234,6 +238,11 @@ void listing_delete(struct request *request) {
     if (!scan) {
         return;
     }
+    uint64_t now_ms = api_now_ms(request->api);
+    if (now_ms < scan->resume_ms && streams_are_catching_up(request->api)) {
+        return;
+    }
+    scan->resume_ms = now_ms + LONGEST_PAUSE_MS;
     while (!scan->finished) {
         size_t count = step(scan, MOST_MATCHES);
         for (size_t i = 0; i < count; i++) {

@@ -102,3 +102,36 @@ def test_purge_tells_the_resident_size_and_keeps_the_data(client):
     resident = client.post("/admin/purge").json["used_memory_rss"]
     assert resident == pytest.approx(client.memory()["used_memory_rss"], rel=0.2)
     assert client.get("/keys/key:99").body == b"v" * 10 * KIB
+
+
+def test_a_body_limit_that_was_set_too_low_can_be_raised(client):
+    client.configure(client_query_buffer_limit=16)
+    assert client.put("/keys/a", "v" * 17).status == 413
+    client.configure(client_query_buffer_limit="1mb")
+    assert client.put("/keys/a", "v" * 17).status == 201
+
+
+def test_a_flush_takes_no_condition(client):
+    client.put("/keys/a", "1")
+    assert client.post("/admin/flush", headers={"If-Match": '"x"'}).status == 400
+    assert client.stats()["keys"] == 1
+
+
+def test_an_origin_is_listed_as_a_browser_sends_it(client):
+    client.configure(cors_origins="https://a.example:443, http://b.example:80, http://c:8080")
+    assert client.fetch("/admin/config")["cors-origins"] == (
+        "https://a.example,http://b.example,http://c:8080")
+
+
+@pytest.mark.parametrize("settings, warning", [
+    ({"maxmemory": "100"}, "a size takes a unit"),
+    ({"maxmemory": "1000000gb", "maxmemory_rss": 0}, "more than the machine has"),
+    ({"client_query_buffer_limit": "1gb"}, "will not let out"),
+    ({"client_output_buffer_limit": "pubsub 1mb 2mb 60"}, "above the hard one"),
+    ({"active_defrag_threshold_lower": 200}, "more than active-defrag-threshold-upper"),
+    ({"appendfsync": "always"}, "no effect without appendonly"),
+    ({"stop_writes_on_bgsave_error": "yes"}, "no effect without dir"),
+])
+def test_settings_that_make_no_sense_get_a_warning(start, tmp_path, settings, warning):
+    (tmp_path / "memory.max").write_text("max")
+    assert warning in start(cgroup_dir=tmp_path, **settings).log()

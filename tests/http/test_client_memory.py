@@ -1,4 +1,5 @@
 """maxmemory-clients: what it counts, and who gives way."""
+import re
 from contextlib import suppress
 
 import pytest
@@ -151,3 +152,21 @@ def test_lowering_the_budget_takes_effect_at_once(server, client):
     client.configure(**{"maxmemory-clients": "1mb"})
     wait_until_closed(upload)
     assert client.stats()["evicted_clients"] == 1
+
+
+def test_a_batch_that_can_never_fit_is_not_told_to_try_again(start):
+    client = start(maxmemory_clients="1mb").client()
+    keys = [str(number) for number in range(5)]
+    for key in keys:
+        client.put(f"/keys/{key}", "v" * 300 * KIB)
+    items = [{"key": key, "value": "v" * 300 * KIB} for key in keys[:2]]
+    for target, body, problem in (("/batch/put", {"items": items}, (413, "body_too_large")),
+                                  ("/batch/get", {"keys": keys}, (507, "response_too_large"))):
+        reply = client.post(target, body)
+        assert reply.problem == problem
+        assert int(re.search(r"needs (\d+) bytes", reply.detail)[1]) > MIB
+
+
+def test_a_chunked_value_may_nearly_fill_the_budget(start):
+    client = start(maxmemory_clients="4mb").client()
+    assert client.put("/keys/a", (b"v" * 100 * KIB for _ in range(38))).status == 201

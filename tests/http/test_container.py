@@ -129,3 +129,10 @@ def test_maxmemory_rss_alone_bounds_the_process(start, policy):
     assert all(reply.status == 507 and "maxmemory-rss" in reply.detail for reply in refusals)
     assert 8 * MIB < client.memory()["used_memory_dataset"] < 16 * MIB
     assert SANITIZED or peak_resident(server) <= 24 * MIB  # a sanitizer's own memory dwarfs ours
+
+
+def test_sending_the_settings_back_keeps_them_automatic(start, container):
+    client = start(cgroup_dir=container(128 * MIB)).client()
+    assert client.patch("/admin/config", {**client.fetch("/admin/config"), "hz": 20}).status == 200
+    container(120 * MIB)
+    wait_until(lambda: client.memory()["maxmemory_rss"] == 108 * MIB)

@@ -191,3 +191,18 @@ def test_subscribers_that_vanish_leave_nothing_behind(start, tmp_path, transport
     wait_until(lambda: client.stats()["connected_clients"] == 1)
     assert publish(client, "anyone?") == 0
     assert client.memory()["mem_clients_normal"] == before
+
+
+def test_a_reading_subscriber_survives_a_large_invalidation(start):
+    server = start(client_output_buffer_limit="pubsub 4mb 0 0")
+    client = server.client()
+    count, prefix = 20000, "s" * 500
+    client.fill(count, 1, prefix=prefix)
+    stream = Subscriber(server, "/events")
+    server.raw().send_head("DELETE", "/keys?prefix=s")
+    lines = 0
+    while lines < 3 * count:
+        piece = stream.response.read1(1 << 20)
+        assert piece
+        lines += piece.count(b"\n")
+    assert client.stats()[DROPPED] == 0

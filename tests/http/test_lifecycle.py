@@ -2,10 +2,12 @@
 import json
 import re
 import signal
+import subprocess
 
 import pytest
 
-from support.server import KIB, MIB, run_larder
+from support.client import Client
+from support.server import BINARY, KIB, MIB, environment, run_larder
 from support.waiting import wait_until
 
 TIME = r"\d{4}-\d\d-\d\dT\d\d:\d\d:\d\d\.\d{3}Z"
@@ -107,3 +109,20 @@ def test_sighup_does_not_stop_the_server(server, client):
     server.process.send_signal(signal.SIGHUP)
     wait_until(lambda: "SIGHUP" in server.log())
     assert client.get("/readyz").status == 200
+
+
+def test_a_log_that_nobody_reads_does_not_stop_the_server():
+    with subprocess.Popen([BINARY, "--listen=127.0.0.1:0", "--access-log"], env=environment(),
+                          stderr=subprocess.PIPE, bufsize=0) as process:
+        try:
+            log = iter(process.stderr.readline, b"")
+            url = next(found for line in log if (found := re.search(rb"http://\S+", line)))[0]
+            client = Client(url.decode())
+            for _ in range(300):
+                assert client.get("/keys/" + "k" * 400).status == 404
+            process.stderr.read(1 << 20)
+            client.get("/healthz")
+            client.get("/healthz")
+            assert re.search(rb"dropped [1-9]\d* lines", process.stderr.read(1 << 20))
+        finally:
+            process.kill()

@@ -1,0 +1,68 @@
+#include "api/http/turn.h"
+
+#include "api/http/connection.h"
+
+#define MOST_PASSES 128
+/* The time that the requests of one share may take together in a turn. */
+#define SHARE_US 1000
+/* For so few in a pass, waiting for each other would cost more than it saves. */
+#define ANSWERED_AT_ONCE 2
+
+void turn_begin(struct api *api) {
+    struct turn *turn = &api->turn;
+    turn->number++;
+    turn->passes = 0;
+    for (struct turn_share *share = turn->shares; share < turn->shares + COUNT_OF(turn->shares);
+         share++) {
+        *share = (struct turn_share){.round_start = share->round_is_unfinished ? share->round_start
+                                                                               : turn->number};
+    }
+}
+
+bool turn_goes_on(struct api *api) {
+    struct turn *turn = &api->turn;
+    bool moved = turn->moved;
+    turn->moved = false;
+    turn->was_crowded = turn->deferred;
+    turn->deferred = false;
+    turn->arrivals = 0;
+    if (!moved) {
+        return false;
+    }
+    uint64_t now_us = store_advance(api->store);
+    if (turn->passes++ == 0) {
+        turn->stop_us = now_us + REQUEST_SLICE_US;
+    }
+    return now_us < turn->stop_us && turn->passes < MOST_PASSES;
+}
+
+/* Under load it pays to read all requests, then handle them all, then send all the answers: their
+ * keys are fetched from memory together, and a client with many connections is woken once. Not over
+ * a Unix socket, which libmicrohttpd drops on its next pass if the client has not waited. */
+bool turn_defers(struct request *request) {
+    struct turn *turn = &request->api->turn;
+    if (request->was_deferred || !request->key.data || !connection_is_tcp(request->connection) ||
+        (++turn->arrivals <= ANSWERED_AT_ONCE && !turn->was_crowded)) {
+        return false;
+    }
+    request->was_deferred = turn->deferred = true;
+    return true;
+}
+
+/* Writes that wait for room have a share of their own, so that scans cannot hold them up. */
+static struct turn_share *share_of(const struct request *request) {
+    return &request->api->turn.shares[request->job || request->json];
+}
+
+bool turn_grants_slice(struct request *request) {
+    struct turn_share *share = share_of(request);
+    if (request->last_turn >= share->round_start) {
+        return false;
+    }
+    share->round_is_unfinished |= share->spent_us >= SHARE_US;
+    return share->spent_us < SHARE_US;
+}
+
+void turn_charge_slice(struct request *request) {
+    share_of(request)->spent_us += api_clock_us(request->api) - request->slice_started_us;
+}
