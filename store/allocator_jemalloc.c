@@ -7,16 +7,15 @@
 #include <jemalloc/jemalloc.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <sys/mman.h>
 #include <unistd.h>
+
+#include "store/mappings.h"
 
 /* jemalloc's own decay purges in bursts of any length, and not at all while idle. We turn it off
  * and purge whenever this much is free, which bounds both the pause and the resident size. */
 #define DIRTY_BYTES_KEPT MIB
 /* A purge makes a system call for each run of free pages, so their number is bounded too. */
 #define DIRTY_RUNS_KEPT 64
-
-#define FAULT_STEP_BYTES (128 * KIB)
 
 /* The rest of the process: one arena, that returns pages at once behind a small thread cache. That
  * keeps two blocks of each size up to 64 KiB, so that a reply does not fault its pages in anew. */
@@ -41,7 +40,7 @@ struct allocator {
     size_t query_name_length;
     size_t arena_bytes;
     size_t padding_bytes; /* the part of arena_bytes that jemalloc's statistics leave out */
-    size_t mapped_bytes;
+    struct mappings mappings;
     size_t dirty_bytes;
     size_t dirty_runs;
 };
@@ -110,17 +109,23 @@ struct allocator *allocator_open(void) {
 
 void allocator_close(struct allocator *allocator) {
     if (allocator) {
+        mappings_drop_spares(&allocator->mappings);
         arena_control(allocator->arena, "arena", "destroy", NULL, NULL, 0);
         free(allocator);
     }
 }
 
-void allocator_purge(struct allocator *allocator) {
+static void purge_arena(struct allocator *allocator) {
     if (allocator->dirty_bytes > 0) {
         arena_control(allocator->arena, "arena", "purge", NULL, NULL, 0);
         allocator->dirty_bytes = 0;
     }
     allocator->dirty_runs = 0;
+}
+
+void allocator_purge(struct allocator *allocator) {
+    purge_arena(allocator);
+    mappings_drop_spares(&allocator->mappings);
 }
 
 void allocator_purge_process(void) {
@@ -134,7 +139,7 @@ static void note_freed_pages(struct allocator *allocator, size_t pages) {
     allocator->dirty_bytes += pages * page_bytes();
     allocator->dirty_runs += pages > 0;
     if (allocator->dirty_runs > DIRTY_RUNS_KEPT) {
-        allocator_purge(allocator);
+        purge_arena(allocator);
     }
     if (allocator->dirty_bytes < DIRTY_BYTES_KEPT * 3 / 2) {
         return;
@@ -146,20 +151,13 @@ static void note_freed_pages(struct allocator *allocator, size_t pages) {
         allocator->dirty_bytes = dirty_pages * page_bytes();
     }
     if (allocator->dirty_bytes > DIRTY_BYTES_KEPT) {
-        allocator_purge(allocator);
+        purge_arena(allocator);
     }
 }
 
 void *allocator_get(struct allocator *allocator, size_t size) {
     if (is_huge(size)) {
-        void *block = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-        if (block == MAP_FAILED) {
-            return NULL;
-        }
-        /* Neighbouring mappings merge, and a huge page across them would outlive its owner. */
-        madvise(block, size, MADV_NOHUGEPAGE);
-        allocator->mapped_bytes += allocator_cost(size);
-        return block;
+        return mappings_get(&allocator->mappings, allocator_cost(size));
     }
     void *block = mallocx(size, allocator->flags);
     if (block) {
@@ -169,25 +167,15 @@ void *allocator_get(struct allocator *allocator, size_t size) {
     return block;
 }
 
-/* One call for many pages costs about half as much as a fault for each. Before Linux 5.14 the call
- * fails, and the pages come one by one. */
 void allocator_prepare(void *block, size_t size, size_t offset, size_t length) {
-#ifdef MADV_POPULATE_WRITE
-    size_t start = (offset + FAULT_STEP_BYTES - 1) / FAULT_STEP_BYTES * FAULT_STEP_BYTES;
-    for (; is_huge(size) && start < offset + length; start += FAULT_STEP_BYTES) {
-        madvise((char *)block + start, size_min(FAULT_STEP_BYTES, size - start),
-                MADV_POPULATE_WRITE);
+    if (is_huge(size)) {
+        mappings_prepare(block, allocator_cost(size), offset, length);
     }
-#endif
 }
 
 void allocator_put(struct allocator *allocator, void *block, size_t size) {
     if (is_huge(size)) {
-        /* Unmapping fails if it would split a mapping beyond vm.max_map_count. */
-        if (munmap(block, size) != 0) {
-            madvise(block, size, MADV_DONTNEED);
-        }
-        allocator->mapped_bytes -= allocator_cost(size);
+        mappings_put(&allocator->mappings, block, allocator_cost(size));
         return;
     }
     size_t pages_before = *allocator->active_pages;
@@ -211,12 +199,8 @@ void *allocator_resize(struct allocator *allocator, void *block, size_t old_size
     if (!is_huge(old_size) || !is_huge(new_size)) {
         return copy_block(allocator, block, old_size, new_size);
     }
-    void *moved = mremap(block, old_size, new_size, MREMAP_MAYMOVE);
-    if (moved == MAP_FAILED) {
-        return NULL;
-    }
-    allocator->mapped_bytes += allocator_cost(new_size) - allocator_cost(old_size);
-    return moved;
+    return mappings_resize(&allocator->mappings, block, allocator_cost(old_size),
+                           allocator_cost(new_size));
 }
 
 /* Worth leaving: a slab with holes, that new blocks do not go to, and that is at most an eighth
@@ -246,9 +230,9 @@ void *allocator_relocate(struct allocator *allocator, void *block, size_t size) 
 
 struct allocator_pages allocator_pages(const struct allocator *allocator) {
     return (struct allocator_pages){
-        .allocated = allocator->arena_bytes + allocator->mapped_bytes,
-        .active = *allocator->active_pages * page_bytes() + allocator->mapped_bytes,
-        .dirty = allocator->dirty_bytes,
+        .allocated = allocator->arena_bytes + allocator->mappings.used_bytes,
+        .active = *allocator->active_pages * page_bytes() + allocator->mappings.used_bytes,
+        .dirty = allocator->dirty_bytes + allocator->mappings.spare_bytes,
     };
 }
 
@@ -259,9 +243,10 @@ struct store_allocator_stats allocator_process_stats(const struct allocator *all
                   sizeof muzzy_pages);
     struct store_allocator_stats stats = {
         .allocated = process_statistic("stats.allocated") + allocator->padding_bytes +
-                     allocator->mapped_bytes,
-        .active = process_statistic("stats.active") + allocator->mapped_bytes,
-        .resident = process_statistic("stats.resident") + allocator->mapped_bytes,
+                     allocator->mappings.used_bytes,
+        .active = process_statistic("stats.active") + allocator->mappings.used_bytes,
+        .resident = process_statistic("stats.resident") + allocator->mappings.used_bytes +
+                    allocator->mappings.spare_bytes,
         .muzzy = muzzy_pages * page_bytes(),
     };
     const char *version = "";
