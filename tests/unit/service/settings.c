@@ -60,8 +60,8 @@ TEST(each_kind_of_value_is_read_and_shown) {
         {"client-output-buffer-limit", "pubsub 2k 1k 1.5",
          "normal 134217728 16777216 60 pubsub 2000 1000 1.5"},
         {"cors-origins", "*", "*"},
-        {"cors-origins", "https://a.example/, http://[::1]:80 http://b",
-         "https://a.example,http://[::1]:80,http://b"},
+        {"cors-origins", "https://a.example/, http://[::1]:81 http://b",
+         "https://a.example,http://[::1]:81,http://b"},
         {"metrics-prefix", "redis_2", "redis_2"},
         {"cgroup-dir", "/a\xff", "/a\\xff"},
     };
