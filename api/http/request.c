@@ -22,8 +22,9 @@ bool request_slice_is_over(const struct request *request) {
 static void refuse_for_good(struct request *request, size_t bytes) {
     bool is_upload = request->method != METHOD_GET && request->route->data != DATA_READ;
     reply_problem(request, is_upload ? PROBLEM_BODY_TOO_LARGE : PROBLEM_RESPONSE_TOO_LARGE,
-                  "This request needs %zu bytes of memory beside its connection's own, and "
-                  "maxmemory-clients allows all connections together %zu. %s, or raise "
+                  "This request needs %zu bytes of memory, which with its connection do not fit in "
+                  "the %zu that "
+                  "maxmemory-clients allows all connections together. %s, or raise "
                   "maxmemory-clients.",
                   bytes, request->api->config.max_client_bytes,
                   request->route->body == BODY_BATCH
