@@ -15,7 +15,7 @@
  * and purge whenever this much is free, which bounds both the pause and the resident size. */
 #define DIRTY_BYTES_KEPT MIB
 /* A purge makes a system call for each run of free pages, so their number is bounded too. */
-#define DIRTY_RUNS_KEPT 64
+#define DIRTY_RUNS_KEPT 32
 
 /* The rest of the process: one arena, that returns pages at once behind a small thread cache. That
  * keeps two blocks of each size up to 64 KiB, so that a reply does not fault its pages in anew. */

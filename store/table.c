@@ -217,6 +217,10 @@ static void split(struct table *table) {
     size_t lower = table->buckets - base_of(table->buckets);
     *bucket_at(table, table->buckets++) = (struct bucket){0};
     chain_pour(table, bucket_at(table, lower), NULL);
+    /* The next split will need the keys of the next bucket. */
+    for (const struct bucket *next = bucket_at(table, lower + 1); next; next = bucket_next(next)) {
+        bucket_prefetch_entries(next);
+    }
 }
 
 size_t table_surplus(const struct table *table, enum table_fit fit) {

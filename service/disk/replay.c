@@ -190,9 +190,25 @@ static enum replay_fault take_value(struct replay *replay, struct bytes *stream)
     return replay->value_left == 0 ? commit_value(replay) : REPLAY_FINE;
 }
 
+/* Announces the next key of `ahead`, which runs a few records in front of the stream. */
+static void read_ahead(struct replay *replay, struct bytes *ahead) {
+    struct record record;
+    if (replay->applying && ahead->length > 0 && record_read(ahead, &record) == RECORD_READ) {
+        *ahead = text_after(*ahead, size_min(ahead->length, record.value_length));
+        if (record.key.length > 0) {
+            store_prefetch(replay->store, record.key);
+        }
+    }
+}
+
 static enum replay_fault take_records(struct replay *replay, struct bytes *stream) {
     enum replay_fault fault = take_value(replay, stream);
+    struct bytes ahead = *stream;
+    for (size_t i = 0; i < STORE_PREFETCH_LEAD; i++) {
+        read_ahead(replay, &ahead);
+    }
     while (fault == REPLAY_FINE && stream->length > 0) {
+        read_ahead(replay, &ahead);
         struct record record;
         enum record_reading reading = record_read(stream, &record);
         if (reading != RECORD_READ) {

@@ -137,7 +137,7 @@ def race(scale: Scale, entries: Sequence[tuple[Server, Load]]) -> list[Speed]:
     """Gives each server its load on random keys, in short turns so that all of them meet the same
     noise, and returns the medians. The first round only warms up."""
     rounds = [[timed_round(server, replace(load, random=True, count=ENDLESS, seed=100 + number,
-                                           milliseconds=int(scale.seconds(0.5) * 1000)))
+                                           milliseconds=int(scale.seconds(0.2) * 1000)))
                for server, load in entries]
-              for number in range(1 + scale.rounds)]
+              for number in range(1 + scale.turns)]
     return [Speed(*medians(speeds)) for speeds in zip(*rounds[1:])]

@@ -17,6 +17,11 @@ class Scale:
     def rounds(self) -> int:
         return 1 if self.quick else 9
 
+    @property
+    def turns(self) -> int:
+        """The rounds of a race, which are many and short since the machine's speed drifts."""
+        return 1 if self.quick else 41
+
     def count(self, full: int) -> int:
         return max(1, full // 10) if self.quick else full
 

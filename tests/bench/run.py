@@ -88,7 +88,7 @@ def main() -> int:
     print(f"# Benchmarks\n\n{machine.describe()}\n\n{servers.versions()}\n")
     print("**A smoke test at a tenth of the size: its figures say nothing about the targets.**"
           if scale.quick else
-          f"Speeds are medians of {scale.rounds} rounds, which the servers take in turns. CPU is "
+          f"Speeds are medians of {scale.turns} rounds, which the servers take in turns. CPU is "
           "the server's user and system time.")
     rows: list[tuple[str, Row]] = []
     broken = [name for name in arguments.workloads if not measure(name, scale, rows)]
