@@ -1,10 +1,13 @@
 """GET and DELETE /keys."""
+import json
+import select
 from concurrent.futures import ThreadPoolExecutor
 from urllib.parse import urlencode
 
 import pytest
 
 from support.client import key_path
+from support.connections import frozen, wait_for_stat
 
 KEYS = ["user:1", "user:2", "user:10", "User:3", "user", "a/b/c", "a*c", "a[c", "a+c", "a c", "é"]
 FILTERS = [
@@ -126,3 +129,19 @@ def test_a_cursor_from_another_process_is_refused(cache, client):
     cursor = cache.fetch("/keys?count=1")["cursor"]
     assert cache.get(f"/keys?cursor={cursor}").status == 200
     assert client.get(f"/keys?cursor={cursor}").problem == (400, "invalid_parameter")
+
+
+def test_long_requests_take_turns(server, client):
+    """A scan that came first must not finish before a short batch that needs several slices."""
+    client.fill(60000, 1, prefix="k" * 200)
+    client.fill(100, 10000, prefix="big:")
+    scans = [server.raw() for _ in range(4)]
+    batch = server.raw()
+    body = json.dumps({"keys": [f"big:{number}" for number in range(100)]}).encode()
+    wait_for_stat(client, "connected_clients", 6)
+    with frozen(server):
+        for scan in scans:
+            scan.send_head("DELETE", "/keys?match=*k?x*")
+        batch.send_head("POST", "/batch/get", f"Content-Length: {len(body)}").send(body)
+    sockets = [raw.socket for raw in (batch, *scans)]
+    assert batch.socket in select.select(sockets, [], [], 30)[0]

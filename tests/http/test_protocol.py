@@ -4,6 +4,7 @@ import socket
 
 import pytest
 
+from support.connections import frozen, wait_for_stat
 from support.server import KIB, MIB
 from support.waiting import wait_until
 
@@ -139,3 +140,16 @@ def test_a_value_that_is_replaced_while_it_is_sent_arrives_whole(cache, shared_s
     cache.put("/keys/a", bytes(len(value)))
     cache.post("/admin/flush")
     assert slow.input.read(len(value)) == value
+
+
+def test_requests_that_arrive_together_each_get_their_own_answer(server):
+    """So many at once are read, handled and answered in separate passes."""
+    crowd = [server.raw() for _ in range(20)]
+    wait_for_stat(server.client(), "connected_clients", 21)
+    with frozen(server):
+        for number, raw in enumerate(crowd):
+            raw.send_head("PUT", f"/keys/%20{number}", "Content-Length: 2").send(b"%02d" % number)
+            raw.send_head("GET", f"/keys/%20{number}")
+    for number, raw in enumerate(crowd):
+        assert raw.read_reply("PUT", "/keys/k").status == 201
+        assert raw.read_reply("GET", "/keys/k").body == b"%02d" % number
