@@ -181,7 +181,7 @@ uint64_t api_run(struct api *api) {
     do {
         wait_ms = run_pass(api);
     } while (turn_goes_on(api) && (wait_ms == 0 || api->run_again));
-    return watchdog_pace(api, wait_ms);
+    return watchdog_pace(api, turn_only_paused(api) ? 1 : wait_ms);
 }
 
 bool api_has_work(const struct api *api) {

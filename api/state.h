@@ -55,7 +55,8 @@ struct log_ration {
 struct turn {
     uint64_t number;
     uint64_t stop_us;
-    unsigned passes;
+    unsigned passes; /* that moved something */
+    unsigned pauses;
     unsigned arrivals; /* in this pass, like the next two */
     bool moved;        /* a request, a piece of a body or an event */
     bool deferred;

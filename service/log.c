@@ -13,6 +13,7 @@
 
 #define MESSAGE_BYTES 1536
 #define PATIENCE_MS 50
+#define TIME_A_WAIT 10
 
 static void write_line(const struct log *log, const char *level, const char *raw_message) {
     char message[MESSAGE_BYTES];
@@ -32,24 +33,38 @@ static void write_line(const struct log *log, const char *level, const char *raw
     (void)written;
 }
 
-/* A reader that has fallen behind is waited for once, briefly, and not again until it is back. */
-static void offer_line(const struct log *log, const char *level, const char *message) {
-    struct pollfd output = {STDERR_FILENO, POLLOUT, 0};
-    if (log->dropped && poll(&output, 1, *log->dropped ? 0 : PATIENCE_MS) == 0) {
-        ++*log->dropped;
-        return;
+static bool is_writable(int patience_ms) {
+    return poll(&(struct pollfd){STDERR_FILENO, POLLOUT, 0}, 1, patience_ms) != 0;
+}
+
+/* A reader that has fallen behind is waited for briefly, and for a small share of the time. */
+static bool find_room(struct log_backlog *backlog) {
+    if (is_writable(0)) {
+        return true;
     }
-    if (log->dropped && *log->dropped) {
+    uint64_t start_us = system_microseconds(NULL);
+    if (backlog->dropped > 0 || start_us < backlog->next_wait_us) {
+        return false;
+    }
+    bool found = is_writable(PATIENCE_MS);
+    backlog->next_wait_us = start_us + (system_microseconds(NULL) - start_us) * TIME_A_WAIT;
+    return found;
+}
+
+static void offer_line(const struct log *log, const char *level, const char *message) {
+    struct log_backlog *backlog = log->backlog;
+    if (backlog && backlog->dropped > 0 && is_writable(0)) {
         char notice[96];
         snprintf(notice, sizeof notice,
-                 "dropped %" PRIu64 " lines, since the log was not being read", *log->dropped);
+                 "dropped %" PRIu64 " lines, since the log was not being read", backlog->dropped);
         write_line(log, "warning", notice);
-        *log->dropped = poll(&output, 1, 0) == 0;
-        if (*log->dropped) {
-            return;
-        }
+        backlog->dropped = 0;
     }
-    write_line(log, level, message);
+    if (!backlog || find_room(backlog)) {
+        write_line(log, level, message);
+    } else {
+        backlog->dropped++;
+    }
 }
 
 void log_write(const struct log *log, enum api_log_level level, const char *format, ...) {

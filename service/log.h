@@ -12,11 +12,16 @@ enum log_format {
     LOG_JSON,
 };
 
+struct log_backlog {
+    uint64_t dropped;
+    uint64_t next_wait_us; /* when a slow reader may be waited for again */
+};
+
 struct log {
     unsigned level;  /* enum api_log_level */
     unsigned format; /* enum log_format */
-    /* If this is set, lines that nobody reads are dropped and counted here, not waited for. */
-    uint64_t *dropped;
+    /* If this is set, lines that are not being read are dropped instead of stopping the server. */
+    struct log_backlog *backlog;
 };
 
 /* Whatever the arguments hold, the result is one line of UTF-8. */

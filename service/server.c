@@ -169,7 +169,7 @@ bool server_open(struct server *server, struct api_complaint *complaint) {
     const struct settings *settings = &server->plan.settings;
     struct store_options store_options = {.config = settings->store,
                                           .clock = {system_microseconds, NULL}};
-    server->plan.settings.log.dropped = &server->dropped_log_lines;
+    server->plan.settings.log.backlog = &server->log_backlog;
     server->status_file = system_open_status();
     if (getrandom(store_options.seed, sizeof store_options.seed, 0) != sizeof store_options.seed) {
         return complain(complaint, "cannot get random bytes: %s", strerror(errno));

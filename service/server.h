@@ -9,7 +9,7 @@ struct server {
     struct store *store;
     struct api *api;
     struct disk *disk; /* NULL without a dir */
-    uint64_t dropped_log_lines;
+    struct log_backlog log_backlog;
     int status_file;
     uint64_t next_watch_ms;
     uint64_t next_container_ms;

@@ -79,10 +79,8 @@ static bool reserve_buffer(struct request *request, size_t needed) {
         return true;
     }
     size_t capacity =
-        size_max(needed, size_min(2 * request->body_capacity, limit_for(request).bytes));
-    if (!budget_could_hold(request->connection, capacity)) {
-        capacity = needed;
-    }
+        request_capacity(request, request->body_capacity, needed,
+                         size_min(2 * request->body_capacity, limit_for(request).bytes));
     char *body = check_budget(request, needed)
                      ? request_resize(request, request->body, request->body_capacity, capacity)
                      : NULL;

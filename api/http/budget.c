@@ -81,7 +81,8 @@ static bool waits_for_client(const struct connection *connection) {
 
 static struct rank rank_of(const struct api *api, const struct connection *connection,
                            const struct shortage *shortage) {
-    if (connection->closing || connection == shortage->asker) {
+    bool is_about_to_run = connection->phase == PHASE_BODY && connection->request.was_deferred;
+    if (connection->closing || connection == shortage->asker || is_about_to_run) {
         return (struct rank){STANDING_SAFE, 0};
     }
     uint64_t still_ms = api_now_ms(api) - connection->paced_ms;

@@ -20,7 +20,8 @@ bool request_slice_is_over(const struct request *request) {
 
 /* No retry would help. */
 static void refuse_for_good(struct request *request, size_t bytes) {
-    bool is_upload = request->method != METHOD_GET && request->route->data != DATA_READ;
+    bool is_upload =
+        request->route->body != BODY_NONE && !(request->job && request->route->data == DATA_READ);
     reply_problem(request, is_upload ? PROBLEM_BODY_TOO_LARGE : PROBLEM_RESPONSE_TOO_LARGE,
                   "This request needs %zu bytes of memory, which with its connection do not fit in "
                   "the %zu that "
@@ -78,6 +79,12 @@ void *request_resize(struct request *request, void *buffer, size_t old_bytes, si
     return request_admit(request, growth)
                ? charged(request, realloc(buffer, size_max(new_bytes, 1)), growth)
                : NULL;
+}
+
+size_t request_capacity(const struct request *request, size_t old_bytes, size_t needed,
+                        size_t wanted) {
+    size_t total = request->heap_bytes + request->draft_bytes + size_over(wanted, old_bytes);
+    return wanted > needed && budget_could_hold(request->connection, total) ? wanted : needed;
 }
 
 void *request_start_job(struct request *request, size_t bytes,

@@ -105,6 +105,10 @@ bool request_admit(struct request *request, size_t bytes);
 void *request_allocate(struct request *request, size_t bytes);
 /* As realloc, for a buffer that the caller frees. */
 void *request_resize(struct request *request, void *buffer, size_t old_bytes, size_t new_bytes);
+/* What to grow a buffer of `old_bytes` to: `wanted`, unless that is too little or could never fit.
+ */
+size_t request_capacity(const struct request *request, size_t old_bytes, size_t needed,
+                        size_t wanted);
 /* Allocates a job of `bytes` and sets request->job. */
 void *request_start_job(struct request *request, size_t bytes,
                         void (*release)(struct request *request));

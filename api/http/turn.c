@@ -1,5 +1,6 @@
 #include "api/http/turn.h"
 
+#include "api/http/budget.h"
 #include "api/http/connection.h"
 
 #define MOST_PASSES 128
@@ -7,11 +8,13 @@
 #define SHARE_US 1000
 /* For so few in a pass, waiting for each other would cost more than it saves. */
 #define ANSWERED_AT_ONCE 2
+#define LONGEST_DEFERRED_BODY (16 * KIB)
 
 void turn_begin(struct api *api) {
     struct turn *turn = &api->turn;
     turn->number++;
     turn->passes = 0;
+    turn->pauses = 0;
     for (struct turn_share *share = turn->shares; share < turn->shares + COUNT_OF(turn->shares);
          share++) {
         *share = (struct turn_share){.round_start = share->round_is_unfinished ? share->round_start
@@ -36,12 +39,20 @@ bool turn_goes_on(struct api *api) {
     return now_us < turn->stop_us && turn->passes < MOST_PASSES;
 }
 
+/* Deferred bodies are all held at once, which must not cost anyone their connection. */
+static bool is_cheap_to_hold(const struct request *request) {
+    size_t limit = request->api->config.max_client_bytes;
+    return request->received <= LONGEST_DEFERRED_BODY &&
+           (limit == 0 || budget_used(request->api) <= limit / 2);
+}
+
 /* Under load it pays to read all requests, then handle them all, then send all the answers: their
  * keys are fetched from memory together, and a client with many connections is woken once. Not over
  * a Unix socket, which libmicrohttpd drops on its next pass if the client has not waited. */
 bool turn_defers(struct request *request) {
     struct turn *turn = &request->api->turn;
     if (request->was_deferred || !request->key.data || !connection_is_tcp(request->connection) ||
+        !is_cheap_to_hold(request) ||
         (++turn->arrivals <= ANSWERED_AT_ONCE && !turn->was_crowded)) {
         return false;
     }
@@ -65,4 +76,13 @@ bool turn_grants_slice(struct request *request) {
 
 void turn_charge_slice(struct request *request) {
     share_of(request)->spent_us += api_clock_us(request->api) - request->slice_started_us;
+}
+
+void turn_pause(struct request *request) {
+    request->api->turn.pauses++;
+}
+
+bool turn_only_paused(const struct api *api) {
+    const struct turn *turn = &api->turn;
+    return turn->passes == 0 && turn->pauses > 0 && turn->pauses >= api->waiting_requests;
 }

@@ -18,5 +18,9 @@ bool turn_defers(struct request *request);
 /* Whether a request that is not finished may have a slice now. */
 bool turn_grants_slice(struct request *request);
 void turn_charge_slice(struct request *request);
+/* For a handler that has let its slice go unused. */
+void turn_pause(struct request *request);
+/* Whether nothing else happened in this turn, so that the loop may sleep for a moment. */
+bool turn_only_paused(const struct api *api);
 
 #endif

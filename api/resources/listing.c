@@ -5,6 +5,7 @@
 
 #include "api/http/query.h"
 #include "api/http/streams.h"
+#include "api/http/turn.h"
 #include "api/json_writer.h"
 #include "api/parse/glob.h"
 #include "api/parse/text.h"
@@ -148,7 +149,8 @@ static bool read_cursor(struct request *request, struct scan *scan) {
 static bool reserve_page(struct request *request, struct scan *scan, size_t bytes) {
     size_t needed = scan->page_length + bytes + PAGE_FRAME_BYTES;
     if (needed > scan->page_capacity) {
-        size_t capacity = size_max(needed, size_max(KIB, scan->page_capacity * 3 / 2));
+        size_t capacity = request_capacity(request, scan->page_capacity, needed,
+                                           size_max(KIB, scan->page_capacity * 3 / 2));
         char *page = request_resize(request, scan->page, scan->page_capacity, capacity);
         if (!page) {
             return false;
@@ -240,6 +242,7 @@ void listing_delete(struct request *request) {
     }
     uint64_t now_ms = api_now_ms(request->api);
     if (now_ms < scan->resume_ms && streams_are_catching_up(request->api)) {
+        turn_pause(request);
         return;
     }
     scan->resume_ms = now_ms + LONGEST_PAUSE_MS;

@@ -74,8 +74,9 @@ static void measure_backlog(struct disk *disk) {
     disk->status->backlogged = backlog >= disk->config->buffer_bytes;
 }
 
-/* An expiry needs no sync and no snapshot. It is written so that a replay frees the room when the
- * store did, and is left out if the buffer is full, since nothing makes expiry wait. */
+/* Nobody waits for an expiry, and it calls for no snapshot. It is written so that a replay frees
+ * the room when the store did, and is left out if the buffer is full, since nothing makes expiry
+ * wait. */
 static void record_change(void *context, enum store_change change, const struct store_item *item) {
     static const enum record_type TYPES[] = {[STORE_CHANGE_VALUE] = RECORD_VALUE,
                                              [STORE_CHANGE_DEADLINE] = RECORD_DEADLINE,
@@ -89,6 +90,7 @@ static void record_change(void *context, enum store_change change, const struct 
     if ((!disk->appender && !snapshot) || (is_expiry && disk->status->backlogged)) {
         return;
     }
+    disk->has_unsynced_expiries |= is_expiry;
     struct record record = disk_record_of(disk, TYPES[change], item);
     if (disk->appender) {
         writer_add(disk->appender, &record, item);
@@ -145,13 +147,14 @@ static void run_log(struct disk *disk, enum appendfsync appendfsync) {
         disk_log_failed(disk, state.failed_step, state.error);
         return;
     }
-    bool syncs =
-        status->last_change > state.synced_change &&
-        (appendfsync == FSYNC_ALWAYS ||
-         (appendfsync == FSYNC_EVERY_SECOND && disk_now_ms(disk) - disk->synced_ms >= SECOND_MS));
+    bool has_changes = status->last_change > state.synced_change;
+    bool syncs = (has_changes && appendfsync == FSYNC_ALWAYS) ||
+                 ((has_changes || disk->has_unsynced_expiries) && appendfsync != FSYNC_NEVER &&
+                  disk_now_ms(disk) - disk->synced_ms >= SECOND_MS);
     if (!state.busy && (syncs || state.waiting_bytes > 0)) {
         writer_send(disk->appender, syncs ? ERRAND_SYNC : ERRAND_WRITE, status->last_change);
         disk->synced_ms = syncs ? disk_now_ms(disk) : disk->synced_ms;
+        disk->has_unsynced_expiries &= !syncs;
         status->syncs += syncs;
     }
 }

@@ -44,6 +44,7 @@ struct disk {
      * only a snapshot can make it whole again. */
     struct writer *appender;
     uint64_t synced_ms;
+    bool has_unsynced_expiries;
 
     struct snapshot snapshot;
     uint64_t snapshots_asked;

@@ -48,13 +48,15 @@ static bool is_due(const struct disk *disk) {
              has_outgrown_its_snapshot(disk) || meets_a_save_rule(disk)));
 }
 
-/* A retry that fills the disk again would break a log that still works. */
+/* A retry that is sure to fill the disk again would break a log that still takes writes. A record
+ * is seldom under half of its entry's size. */
 static bool retry_endangers_log(const struct disk *disk) {
+    const struct api_disk *status = disk->status;
     struct statvfs space;
-    return disk->appender && disk->status->snapshot_failed &&
-           disk->snapshots_asked <= disk->status->snapshots_ended &&
+    return disk->appender && status->snapshot_failed && !status->refuses_writes &&
+           disk->snapshots_asked <= status->snapshots_ended &&
            fstatvfs(disk->folder, &space) == 0 &&
-           (uint64_t)space.f_bavail * space.f_frsize < store_stats(disk->store).entry_bytes;
+           (uint64_t)space.f_bavail * space.f_frsize < store_stats(disk->store).entry_bytes / 2;
 }
 
 static void fail(struct disk *disk, const char *step, int error) {

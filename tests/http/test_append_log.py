@@ -187,3 +187,9 @@ def test_stopping_waits_for_a_slow_disk_even_when_clients_are_cut_off(disk):
     server.stop()
     disk.cut_power()
     assert values(disk.start()[1], "a") == ["v"]
+
+
+def test_expiries_are_synced_too_but_are_not_changes(disk):
+    _, client = disk.start(**ALWAYS)
+    client.put("/keys/a?ttl=200ms", "1")
+    wait_for_stats(client, keys=0, aof_fsyncs=2, rdb_changes_since_last_save=1)

@@ -170,3 +170,20 @@ def test_a_batch_that_can_never_fit_is_not_told_to_try_again(start):
 def test_a_chunked_value_may_nearly_fill_the_budget(start):
     client = start(maxmemory_clients="4mb").client()
     assert client.put("/keys/a", (b"v" * 100 * KIB for _ in range(38))).status == 201
+
+
+def test_small_writes_that_arrive_together_cost_nobody_a_connection(start):
+    server = start(maxmemory_clients="1mb")
+    crowd = [server.raw() for _ in range(64)]
+    wait_for_stat(server.client(), "connected_clients", 65)
+    with frozen(server):
+        for raw in crowd:
+            raw.send_head("PUT", "/keys/a", "Content-Length: 5000").send(bytes(5000))
+    assert {raw.read_reply("PUT", "/keys/a").status for raw in crowd} == {201, 204}
+
+
+def test_a_page_of_keys_may_nearly_fill_the_budget(start):
+    client = start().client()
+    client.fill(1000, 1, prefix="k" * 300)
+    client.configure(maxmemory_clients="340kb")
+    assert len(client.get("/keys?count=1000").body) > 256 * KIB
