@@ -75,7 +75,9 @@ static bool is_catching_up(const struct store *store) {
 static enum shortage shortage_for(const struct store *store, const struct demand *demand,
                                   size_t spare) {
     size_t after = used_after(store, demand);
-    bool grows = after > size_min(demand->used_before, store->limit);
+    /* A write that adds bytes frees more than it takes, until the spare room is back. */
+    bool adds = demand->incoming_bytes > demand->outgoing_bytes;
+    bool grows = after + adds > size_min(demand->used_before, store->limit);
     /* A limit that follows the store down would swallow the margin as fast as it was made. */
     size_t kept = store->claimed_bytes + (is_catching_up(store) ? 0 : spare);
     if (store->limit && grows && after + kept > store->limit) {

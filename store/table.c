@@ -101,7 +101,7 @@ static size_t segments_needed(const struct table *table) {
 
 /* Frees what neither the entries nor the promised inserts need. */
 static void trim(struct table *table) {
-    while (table->spare_count > table->promised) {
+    while (table->spare_count > size_max(table->promised, table->keeps_spare && table->count > 0)) {
         allocator_put(table->segments.allocator, pop_spare(table), sizeof(struct bucket));
         table->overflow_buckets--;
     }
@@ -295,6 +295,7 @@ void table_insert(struct table *table, struct store_entry *entry, uint64_t hash)
     if (table->count > table->buckets * FULL_LOAD) {
         split(table);
     }
+    table->keeps_spare = table->spare_count > 0;
 }
 
 void table_replace(struct table *table, const struct store_entry *old, struct store_entry *entry,

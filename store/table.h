@@ -22,7 +22,8 @@ struct table {
     size_t overflow_buckets; /* in chains and spare */
     struct bucket *spares;
     size_t spare_count;
-    size_t promised; /* inserts that must not fail */
+    bool keeps_spare; /* the one that the last insert did not need, for the next */
+    size_t promised;  /* inserts that must not fail */
     size_t hand_bucket;
     size_t hand_slot;
 };

@@ -18,7 +18,7 @@ static const struct scene {
     {10, 0, 1, 2 * MIB, false, 3},            /* mapped and hashed */
     {10, 0, 1, 10, true, 4},                  /* shrinks to a short entry */
     {10, 0, 1, 3 * MIB, true, 7},             /* copied, mapped, remapped and trimmed */
-    {7168, 7167, MOST_WRITES, 10, false, 14}, /* more of the table, its list, and the index */
+    {7168, 7167, MOST_WRITES, 10, false, 13}, /* more of the table, its list, and the index */
 };
 
 /* Each write is sent in pieces of growing size. One that is refused is sent again. */
