@@ -7,6 +7,7 @@
 /* Pieces start small, since most spools hold one record, and stay within malloc's quick sizes. */
 #define SMALLEST_PIECE_BYTES ((size_t)256)
 #define LARGEST_PIECE_BYTES (8 * KIB)
+#define CLEARED_BYTES_A_SLICE (512 * KIB)
 
 static struct piece *add_piece(struct spool *spool, size_t bytes) {
     struct piece *piece = malloc(bytes);
@@ -58,14 +59,23 @@ bool spool_add(struct spool *spool, const struct record *record, const struct st
            (record->value_length < PINNED_FROM_BYTES ? copy(spool, item->value) : pin(spool, item));
 }
 
-void spool_clear(struct spool *spool, struct store *store) {
-    while (spool->first) {
+bool spool_clear_some(struct spool *spool, struct store *store) {
+    size_t stop_bytes = size_over(spool_bytes(spool), CLEARED_BYTES_A_SLICE);
+    while (spool->first && spool_bytes(spool) > stop_bytes) {
         struct piece *piece = spool->first;
         spool->first = piece->next;
+        spool->heap_bytes -= sizeof *piece + piece->capacity;
         if (piece->pinned) {
+            spool->pinned_bytes -= piece->bytes.length;
             store_unpin(store, piece->pinned);
         }
         free(piece);
     }
-    *spool = (struct spool){0};
+    spool->last = spool->first ? spool->last : NULL;
+    return !spool->first;
+}
+
+void spool_clear(struct spool *spool, struct store *store) {
+    while (!spool_clear_some(spool, store)) {
+    }
 }

@@ -225,7 +225,10 @@ void writer_poll(struct writer *writer) {
     if (!state->busy || !atomic_load(&writer->done)) {
         return;
     }
-    spool_clear(&output->spool, writer->store);
+    if (!spool_clear_some(&output->spool, writer->store)) {
+        eventfd_write(writer->wakeup, 1); /* to go on in the next turn */
+        return;
+    }
     state->busy = false;
     state->published = output->published;
     state->closed = output->errand == ERRAND_CLOSE;

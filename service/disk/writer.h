@@ -53,7 +53,7 @@ void writer_free(struct writer *writer);
 void writer_add(struct writer *writer, const struct record *record, const struct store_item *item);
 /* Hands over all that was added, which must end between two changes. It must not be busy. */
 void writer_send(struct writer *writer, enum errand errand, uint64_t last_change);
-/* Takes note of a finished errand. */
+/* Takes note of a finished errand, which for a large one takes several calls. */
 void writer_poll(struct writer *writer);
 struct writer_state writer_state(const struct writer *writer);
 
