@@ -223,19 +223,24 @@ static void run_handler(struct request *request) {
     }
 }
 
+static void retry_handler(struct request *request) {
+    if (turn_grants_slice(request)) {
+        run_handler(request);
+        turn_charge_slice(request);
+    }
+}
+
 /* Left without a response, libmicrohttpd calls again on its next run, and asks for that at once. */
 static enum MHD_Result finish(struct request *request) {
-    struct api *api = request->api;
-    if (request->connection->phase == PHASE_WORKING) {
-        if (!request_is_answered(request) && turn_grants_slice(request)) {
+    if (!request_is_answered(request)) {
+        if (request->connection->phase == PHASE_WORKING) {
+            retry_handler(request);
+        } else if (turn_defers(request)) {
+            store_prefetch(request->api->store, request->key);
+            return MHD_YES;
+        } else if (body_end(request)) {
             run_handler(request);
-            turn_charge_slice(request);
         }
-    } else if (!request_is_answered(request) && turn_defers(request)) {
-        store_prefetch(api->store, request->key);
-        return MHD_YES;
-    } else if (!request_is_answered(request) && body_end(request)) {
-        run_handler(request);
     }
     if (request->connection->closing) {
         return MHD_NO;

@@ -162,8 +162,7 @@ static void refuse_size(struct request *request, size_t pool_bytes) {
     char detail[192];
     snprintf(detail, sizeof detail,
              "The request line and headers take %zu bytes, counting %d for each header and cookies "
-             "twice, and at "
-             "most %zu are allowed.",
+             "twice, and at most %zu are allowed.",
              pool_bytes, RECORD_BYTES, MOST_HEAD_BYTES);
     reply_problem(request, PROBLEM_HEAD_TOO_LARGE, "%s", detail);
     /* The pool may have no room for the answer, and libmicrohttpd would then close in silence. This

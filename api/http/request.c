@@ -18,25 +18,28 @@ bool request_slice_is_over(const struct request *request) {
     return api_clock_us(request->api) - request->slice_started_us >= REQUEST_SLICE_US;
 }
 
+static size_t held_with(const struct request *request, size_t more_bytes) {
+    return request->heap_bytes + request->draft_bytes + more_bytes;
+}
+
 /* No retry would help. */
 static void refuse_for_good(struct request *request, size_t bytes) {
     bool is_upload =
         request->route->body != BODY_NONE && !(request->job && request->route->data == DATA_READ);
+    const char *advice = is_upload ? "Send less" : "Ask for less";
+    if (request->route->body == BODY_BATCH) {
+        advice = "A batch holds both its JSON and its values: use smaller ones";
+    }
     reply_problem(request, is_upload ? PROBLEM_BODY_TOO_LARGE : PROBLEM_RESPONSE_TOO_LARGE,
                   "This request needs %zu bytes of memory, which with its connection do not fit in "
-                  "the %zu that "
-                  "maxmemory-clients allows all connections together. %s, or raise "
+                  "the %zu that maxmemory-clients allows all connections together. %s, or raise "
                   "maxmemory-clients.",
-                  bytes, request->api->config.max_client_bytes,
-                  request->route->body == BODY_BATCH
-                      ? "A batch holds both its JSON and its values: use smaller ones"
-                  : is_upload ? "Send less"
-                              : "Ask for less");
+                  bytes, request->api->config.max_client_bytes, advice);
 }
 
 bool request_admit(struct request *request, size_t bytes) {
     struct api *api = request->api;
-    size_t total = request->heap_bytes + request->draft_bytes + bytes;
+    size_t total = held_with(request, bytes);
     if (!budget_could_hold(request->connection, total)) {
         refuse_for_good(request, total);
         return false;
@@ -83,7 +86,7 @@ void *request_resize(struct request *request, void *buffer, size_t old_bytes, si
 
 size_t request_capacity(const struct request *request, size_t old_bytes, size_t needed,
                         size_t wanted) {
-    size_t total = request->heap_bytes + request->draft_bytes + size_over(wanted, old_bytes);
+    size_t total = held_with(request, size_over(wanted, old_bytes));
     return wanted > needed && budget_could_hold(request->connection, total) ? wanted : needed;
 }
 

@@ -108,19 +108,23 @@ static bool check_tag(struct request *request, struct batch_place place, struct 
     if (!request->head.tag.data) {
         return true;
     }
-    if (!text_percent_decode(request->head.tag, space, sizeof space, &tag.length) ||
-        tag.length == 0 || tag.length > sizeof space ||
-        (tag.data[0] == '{' && !bytes_equal(tag_of(tag), tag) && !bytes_equal(tag_of(key), tag))) {
+    bool is_valid = text_percent_decode(request->head.tag, space, sizeof space, &tag.length) &&
+                    tag.length > 0 && tag.length <= sizeof space;
+    if (is_valid && bytes_equal(tag_of(key), tag)) {
+        return true;
+    }
+    bool has_braces = is_valid && tag.data[0] == '{' && !bytes_equal(tag_of(tag), tag);
+    if (!is_valid || has_braces) {
         reply_problem(request, PROBLEM_INVALID_HEADER,
                       "Larder-Tag must be a tag without its braces, percent-encoded like a key.");
-    } else if (!bytes_equal(tag_of(key), tag)) {
+    } else {
         reply_problem(
             request, PROBLEM_WRONG_TAG,
             "%s[%zu], '%s', does not have the {%s} that Larder-Tag names, so it may belong "
             "to another node.",
             place.list, place.index, text_excerpt(key).text, text_excerpt(tag).text);
     }
-    return !request_is_answered(request);
+    return false;
 }
 
 bool batch_read_key(struct request *request, struct batch_place place, const struct token *text,

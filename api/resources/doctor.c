@@ -117,6 +117,15 @@ static void check_refusals(struct examination *examination) {
     }
 }
 
+static const char *fate_of_writes(const struct api_disk *disk) {
+    if (disk->refuses_writes) {
+        return "refused";
+    }
+    return disk->appendonly && !disk->log_failed
+               ? "still logged, but the log cannot be made shorter"
+               : "accepted but would be lost in a restart";
+}
+
 static void check_disk(struct examination *examination) {
     const struct api_disk *disk = &examination->api->disk;
     if (disk->log_failed || disk->snapshot_failed) {
@@ -126,10 +135,7 @@ static void check_disk(struct examination *examination) {
                                "Free space in dir, enough for a second copy of the data, or mend "
                                "the disk. larder keeps trying, and recovers by itself."},
             "The disk is failing: %s. The last good file is kept, and writes are %s.", disk->fault,
-            disk->refuses_writes ? "refused"
-            : disk->appendonly && !disk->log_failed
-                ? "still logged, but the log cannot be made shorter"
-                : "accepted but would be lost in a restart");
+            fate_of_writes(disk));
     }
     const struct request *stuck = parking_stuck_write(examination->api);
     if (stuck) {
