@@ -6,12 +6,13 @@
 #include <jansson.h>
 #include <sys/socket.h>
 
+#include "api/credentials.h"
+#include "api/disk_status.h"
 #include "store/store.h"
 
 #define LARDER_VERSION "0.1.0"
 
 #define API_MAX_DESCRIPTORS 3
-#define API_MAX_TOKEN_BYTES 512
 #define API_MAX_ORIGINS_BYTES 1024
 #define API_MAX_PREFIX_BYTES 64
 /* The least maxmemory-clients with which a few small requests can be served. */
@@ -63,40 +64,6 @@ struct api_system {
     size_t room_for_data;   /* the most maxmemory that the limits leave room for; 0 without any */
 };
 
-/* The state of persistence, which the owner keeps up to date. All zero without a `dir`. Changes to
- * the store are numbered from 1, and so are snapshots, whether they succeed or not. */
-struct api_disk {
-    bool enabled;
-    bool appendonly;
-    bool loading;
-    bool saving;
-    bool backlogged;     /* writes must wait before they are made */
-    bool waits_for_sync; /* and their answers afterwards */
-    bool refuses_writes;
-    bool snapshot_failed;
-    bool log_failed;
-    char fault[128]; /* the latest, for either */
-
-    uint64_t last_change;
-    uint64_t durable_change;
-    uint64_t snapshots_ended;
-    uint64_t last_good_snapshot;
-
-    size_t buffer_bytes;
-    uint64_t file_bytes;
-    uint64_t snapshot_bytes; /* the part of the file that is not log */
-    uint64_t unsaved_changes;
-    uint64_t snapshots;
-    uint64_t rewrites; /* the snapshots that started a new log */
-    uint64_t syncs;
-    int64_t saved_unix_ms;
-    uint64_t snapshot_ms;
-    uint64_t longest_slice_us;
-    unsigned loaded_percent;
-    uint64_t loaded_keys;
-    uint64_t expired_at_load;
-};
-
 struct api_setting {
     struct bytes name;
     struct bytes value;
@@ -142,11 +109,6 @@ void api_close(struct api *api);
 
 void api_configure(struct api *api, const struct api_config *config);
 
-/* Takes a PEM chain and key for new TLS connections. On failure the earlier pair stays. With
- * `api` NULL, it only checks them. */
-bool api_set_certificate(struct api *api, struct bytes chain, struct bytes key,
-                         struct api_complaint *complaint);
-
 /* Takes over a connected, non-blocking socket, and serves or refuses it. */
 void api_adopt(struct api *api, int socket, const struct sockaddr *peer, socklen_t peer_length,
                bool tls);
@@ -163,10 +125,6 @@ size_t api_heap_bytes(const struct api *api);
 
 /* Unix time less the store's time. It follows steps of the wall clock, and not its jitter. */
 int64_t api_unix_offset_ms(const struct api *api);
-
-/* The owner writes here, and then calls api_notice_disk for the requests that were waiting. */
-struct api_disk *api_disk(struct api *api);
-void api_notice_disk(struct api *api);
 
 /* From now on: not ready, requests under way are finished, and connections then close. */
 void api_drain(struct api *api);

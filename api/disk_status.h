@@ -1,0 +1,49 @@
+/* What the API's owner tells it of the data file. */
+#ifndef LARDER_API_DISK_STATUS_H
+#define LARDER_API_DISK_STATUS_H
+
+#include <stdint.h>
+
+#include "store/bytes.h"
+
+struct api;
+
+/* The state of persistence, which the owner keeps up to date. All zero without a `dir`. Changes to
+ * the store are numbered from 1, and so are snapshots, whether they succeed or not. */
+struct api_disk {
+    bool enabled;
+    bool appendonly;
+    bool loading;
+    bool saving;
+    bool backlogged;     /* writes must wait before they are made */
+    bool waits_for_sync; /* and their answers afterwards */
+    bool refuses_writes;
+    bool snapshot_failed;
+    bool log_failed;
+    char fault[128]; /* the latest, for either */
+
+    uint64_t last_change;
+    uint64_t durable_change;
+    uint64_t snapshots_ended;
+    uint64_t last_good_snapshot;
+
+    size_t buffer_bytes;
+    uint64_t file_bytes;
+    uint64_t snapshot_bytes; /* the part of the file that is not log */
+    uint64_t unsaved_changes;
+    uint64_t snapshots;
+    uint64_t rewrites; /* the snapshots that started a new log */
+    uint64_t syncs;
+    int64_t saved_unix_ms;
+    uint64_t snapshot_ms;
+    uint64_t longest_slice_us;
+    unsigned loaded_percent;
+    uint64_t loaded_keys;
+    uint64_t expired_at_load;
+};
+
+/* The owner writes here, and then calls api_notice_disk for the requests that were waiting. */
+struct api_disk *api_disk(struct api *api);
+void api_notice_disk(struct api *api);
+
+#endif
