@@ -67,6 +67,7 @@ static size_t keep_encoded(void *context, struct MHD_Connection *connection, cha
 static struct MHD_Daemon *start_daemon(struct api *api, bool tls) {
     static const struct MHD_OptionItem NO_OPTIONS[] = {{MHD_OPTION_END, 0, NULL}};
     unsigned flags = MHD_USE_EPOLL | MHD_USE_NO_LISTEN_SOCKET | MHD_ALLOW_SUSPEND_RESUME;
+    flags |= MHD_get_version()[0] != '0' ? 1U << 19 : 0;
     /* clang-format off */
     return MHD_start_daemon(
         tls ? flags | MHD_USE_TLS : flags, 0, NULL, NULL, exchange_handle, api,
