@@ -99,6 +99,8 @@ static void note_header(struct reading *reading, struct bytes name, struct bytes
         head->expects_continue = text_is(value, "100-continue");
     } else if (text_is(name, "if-match") || text_is(name, "if-none-match")) {
         head->conditional = true;
+    } else if (text_is(name, "range")) {
+        head->ranged = true;
     } else if (text_is(name, "access-control-request-method")) {
         head->preflight = request->method == METHOD_OPTIONS;
     } else if (text_is(name, "content-range") && request->method == METHOD_PUT) {

@@ -24,6 +24,7 @@ struct head {
     bool chunked;
     bool expects_continue;
     bool conditional;
+    bool ranged;
     bool preflight;
     bool accepts_html;
 };
