@@ -26,9 +26,7 @@ static void limit_store_resident(struct server *server) {
     }
     struct store_stats stats = store_stats(server->store);
     size_t heap_bytes = api_heap_bytes(server->api);
-    size_t resident = SANITIZED ? 0 : system_process_size(server->status_file).resident;
-    size_t own_bytes = size_over(resident, stats.resident_bytes + heap_bytes +
-                                               api_disk(server->api)->buffer_bytes);
+    size_t own_bytes = 0;
     store_limit_resident(server->store, limits_store_resident(settings, own_bytes,
                                                               heap_bytes + stats.transit_bytes));
 }
