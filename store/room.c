@@ -53,14 +53,14 @@ bool store_could_hold(const struct store *store, size_t entry_bytes) {
 }
 
 static size_t used_after(const struct store *store, const struct demand *demand) {
-    return store_used_bytes(store) - demand->outgoing_bytes + demand->incoming_bytes;
+    return size_over(store_used_bytes(store) + demand->incoming_bytes, demand->outgoing_bytes);
 }
 
 /* Transit has a budget of its own, so that it never costs the data a key. */
 static size_t resident_after(const struct store *store, const struct demand *demand) {
     struct allocator_pages pages = allocator_pages(store->allocator);
-    return pages.active + pages.dirty - store_transit_bytes(store) - demand->outgoing_bytes +
-           demand->incoming_bytes;
+    return size_over(pages.active + pages.dirty + demand->incoming_bytes,
+                     store_transit_bytes(store) + demand->outgoing_bytes);
 }
 
 static bool short_of_pages(const struct store *store, const struct demand *demand) {
@@ -112,11 +112,11 @@ static bool eviction_can_meet(const struct store *store, const struct demand *de
     if (!store_policy_is_volatile(store->config.policy)) {
         return fits_when_empty(store, demand);
     }
-    size_t evictable = store->volatile_bytes - demand->outgoing_volatile_bytes;
+    size_t evictable = size_over(store->volatile_bytes, demand->outgoing_volatile_bytes);
     size_t limit = store->config.max_bytes ? store->config.max_bytes : SIZE_MAX;
-    return used_after(store, demand) - evictable + margin(store, demand) <= limit &&
+    return size_over(used_after(store, demand), evictable) + margin(store, demand) <= limit &&
            (!store->resident_limit ||
-            resident_after(store, demand) - evictable <= store->resident_limit);
+            size_over(resident_after(store, demand), evictable) <= store->resident_limit);
 }
 
 static bool evict_for(struct store *store, const struct demand *demand) {

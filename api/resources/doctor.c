@@ -75,7 +75,8 @@ static void check_swap(struct examination *examination) {
 
 static void check_peak(struct examination *examination) {
     const struct census *census = &examination->census;
-    if (census->peak - census->used >= NOTABLE_BYTES && census->peak > census->used / 2 * 3) {
+    if (size_over(census->peak, census->used) >= NOTABLE_BYTES &&
+        census->peak > census->used / 2 * 3) {
         report(examination,
                (struct diagnosis){"peak_far_above_use", "info",
                                   "Size the container for the peak if it will come again, or lower "
