@@ -13,20 +13,20 @@ WARNINGS := -Wall -Wextra -Wpedantic -Wshadow -Wformat=2 -Wstrict-prototypes -Wm
 	-Wvla -Wundef -Wwrite-strings
 LIBRARIES := -lmicrohttpd -ljansson -lgnutls -lxxhash -lsodium -lunistring -lm -pthread
 
-# Two flavours of everything: `release` on jemalloc, and `sanitize` on plain malloc.
+# Flavours of everything: `release` on jemalloc, `sanitize` on plain malloc, and `arm64`, which is
+# the release cross-built, to be run by an emulator (tests/systems/systems.mk).
 FLAVOUR ?= release
 OUT := build/$(FLAVOUR)
+SERVER := $(if $(filter release,$(FLAVOUR)),build,$(OUT))/larder
 ifeq ($(FLAVOUR),sanitize)
 ALLOCATOR := store/allocator_plain.c
 FLAVOUR_FLAGS := -O1 -fno-omit-frame-pointer -fsanitize=address,undefined -fno-sanitize-recover=all
-SERVER := $(OUT)/larder
 else
 ALLOCATOR := store/allocator_jemalloc.c
 FLAVOUR_FLAGS := -flto=auto -fPIE -fstack-protector-strong -fstack-clash-protection \
 	-U_FORTIFY_SOURCE -D_FORTIFY_SOURCE=2
 FLAVOUR_LINK := -pie -Wl,-z,relro,-z,now,-z,noexecstack
 LIBRARIES += -ljemalloc
-SERVER := build/larder
 endif
 
 COMPILE = $(CC) $(BASE_FLAGS) $(WARNINGS) $(CPPFLAGS) $(CFLAGS) $(FLAVOUR_FLAGS)
@@ -64,15 +64,15 @@ help: ## List these targets
 $(SERVER): $(OUT)/service/main.o $(SERVICE) $(API) $(STORE)
 	$(LINK) -o $@ $^ $(LIBRARIES)
 
-$(OUT)/%.o: %.c Makefile | build/headers-found
+$(OUT)/%.o: %.c Makefile | $(OUT)/headers-found
 	@mkdir -p $(@D)
 	$(COMPILE) -MMD -MP -c -o $@ $<
 
 $(OUT)/api/resources/embedded.o: openapi/openapi.json $(wildcard api/dashboard/*)
 
-build/headers-found:
+$(OUT)/headers-found:
 	@CC="$(CC)" CPPFLAGS="$(CPPFLAGS)" tools/packages check-headers
-	@mkdir -p build && touch $@
+	@mkdir -p $(@D) && touch $@
 
 -include $(shell find $(OUT) -name '*.d' 2>/dev/null)
 

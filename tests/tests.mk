@@ -38,7 +38,7 @@ test-release test-sanitize: test-%:
 test-programs: $(SERVER) $(UNIT_PROGRAMS)
 
 test-unit: $(UNIT_PROGRAMS) ## Only the Check suites; add FLAVOUR=sanitize for the sanitizers
-	@set -e; for program in $^; do $$program; done
+	@set -e; for program in $^; do $(EMULATOR) $$program; done
 
 test-http: $(SERVER) ## Only the tests of the real binary; pass pytest options as ARGS
 	SERVER_UNDER_TEST=$(SERVER) $(PYTHON) -m pytest $(ARGS)

@@ -50,7 +50,7 @@ $(FUZZ_PROGRAMS): build/fuzz/%: build/fuzz/objects/tests/fuzz/targets/%.o build/
 build/fuzz/liblarder.a: $(FUZZ_SOURCES:%.c=build/fuzz/objects/%.o)
 	rm -f $@ && $(AR) qcs $@ $^
 
-build/fuzz/objects/%.o: %.c tests/fuzz/fuzz.mk | build/headers-found
+build/fuzz/objects/%.o: %.c tests/fuzz/fuzz.mk | $(OUT)/headers-found
 	@mkdir -p $(@D)
 	$(FUZZ_CC) $(BASE_FLAGS) $(CPPFLAGS) $(FUZZ_FLAGS) -fsanitize=fuzzer-no-link -MMD -MP -c -o $@ $<
 

@@ -11,6 +11,9 @@ from support.waiting import wait_until
 ROOT = Path(__file__).resolve().parents[2]
 BINARY = ROOT / os.environ.get("SERVER_UNDER_TEST", "build/larder")
 SANITIZED = "sanitize" in BINARY.parts
+# For a binary of another architecture. The resident size then includes the emulator's own.
+EMULATOR = os.environ.get("EMULATOR", "").split()
+COMMAND = [*EMULATOR, BINARY]
 KIB = 1 << 10
 MIB = 1 << 20
 
@@ -23,7 +26,7 @@ def environment(extra=None):
 
 def run_larder(*arguments, env=None):
     """For the commands that end by themselves."""
-    return subprocess.run([BINARY, *map(str, arguments)], env=environment(env), text=True,
+    return subprocess.run([*COMMAND, *map(str, arguments)], env=environment(env), text=True,
                           capture_output=True, timeout=30)
 
 
@@ -40,7 +43,7 @@ class Server:
         self.urls = []
         self.killed = False
         with open(log_path, "wb") as log:
-            self.process = subprocess.Popen([BINARY, *map(str, arguments), *flags], stderr=log,
+            self.process = subprocess.Popen([*COMMAND, *map(str, arguments), *flags], stderr=log,
                                             env=environment(env), preexec_fn=before_exec)
 
     def wait_until_listening(self):
