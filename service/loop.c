@@ -111,7 +111,7 @@ static void take_signals(struct loop *loop) {
     struct signalfd_siginfo signal;
     while (read(loop->signals, &signal, sizeof signal) == sizeof signal) {
         if (signal.ssi_signo == SIGHUP) {
-            server_reload_certificate(loop->server);
+            server_reload_credentials(loop->server);
         } else if (loop->stop_ms == 0) {
             start_draining(loop, signal.ssi_signo == SIGINT ? "SIGINT" : "SIGTERM");
         } else {

@@ -5,6 +5,7 @@
 #include "service/health.h"
 #include "service/loop.h"
 #include "service/options.h"
+#include "service/system.h"
 
 #define EXIT_BAD_SETTINGS 2
 
@@ -43,6 +44,27 @@ static int serve(struct server *server) {
     return served ? EXIT_SUCCESS : EXIT_FAILURE;
 }
 
+/* Reads and checks all that the settings name, and changes nothing. */
+static bool prepare(struct server *server, struct api_complaint *complaint) {
+    struct settings *settings = &server->plan.settings;
+    server->tokens = tokens_open(settings, complaint);
+    server->certificate = server->tokens ? certificate_open(settings, complaint) : NULL;
+    return server->certificate && plan_make(&server->plan, complaint);
+}
+
+static int run(struct server *server, enum command command) {
+    const struct settings *settings = &server->plan.settings;
+    options_warn(environ, settings);
+    plan_warn(&server->plan);
+    certificate_warn(server->certificate, &settings->log, system_unix_ms());
+    if (command == COMMAND_CHECK_CONFIG) {
+        print_settings(settings);
+        return EXIT_SUCCESS;
+    }
+    loop_hold_signals();
+    return serve(server);
+}
+
 int main(int count, char **arguments) {
     struct server server = {0};
     struct settings *settings = &server.plan.settings;
@@ -64,15 +86,9 @@ int main(int count, char **arguments) {
     case COMMAND_CHECK_CONFIG:
         break;
     }
-    if (!plan_make(&server.plan, &complaint)) {
-        return fail(&complaint, EXIT_BAD_SETTINGS);
-    }
-    options_warn(environ, settings);
-    plan_warn(&server.plan);
-    if (command == COMMAND_CHECK_CONFIG) {
-        print_settings(settings);
-        return EXIT_SUCCESS;
-    }
-    loop_hold_signals();
-    return serve(&server);
+    int status =
+        prepare(&server, &complaint) ? run(&server, command) : fail(&complaint, EXIT_BAD_SETTINGS);
+    certificate_close(server.certificate);
+    tokens_close(server.tokens);
+    return status;
 }

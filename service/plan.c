@@ -1,29 +1,10 @@
 #include "service/plan.h"
 
-#include <sodium/utils.h>
 #include <stdio.h>
-#include <stdlib.h>
 
 #include "api/parse/units.h"
 #include "service/cgroup.h"
-#include "service/files.h"
 #include "service/system.h"
-
-static bool read_secret(struct settings *settings, const char *name, const struct secret *secret,
-                        struct api_complaint *complaint) {
-    if (!secret->file[0]) {
-        return true;
-    }
-    size_t length;
-    char *text = file_read_text(secret->file, &length, complaint);
-    bool valid = text && setting_set(settings, setting_named(bytes_of(name), complaint),
-                                     (struct bytes){text, length}, complaint);
-    free(text);
-    if (valid && !secret->text[0]) {
-        valid = complain(complaint, "'none' is no token; leave the setting out to run without one");
-    }
-    return valid || complain(complaint, "%s-file: %s", name, complaint->text);
-}
 
 static bool find_container(struct plan *plan, struct api_complaint *complaint) {
     char *folder = plan->settings.cgroup_dir;
@@ -45,10 +26,6 @@ static bool has_token(const struct settings *settings) {
     return settings->token.text[0] || settings->read_token.text[0] || settings->admin_token.text[0];
 }
 
-static bool same_secret(const struct secret *a, const struct secret *b) {
-    return a->text[0] && strcmp(a->text, b->text) == 0;
-}
-
 static bool check_access(const struct plan *plan, struct api_complaint *complaint) {
     const struct settings *settings = &plan->settings;
     for (size_t i = 0; i < plan->addresses.count; i++) {
@@ -62,34 +39,7 @@ static bool check_access(const struct plan *plan, struct api_complaint *complain
                 address_url(address).text);
         }
     }
-    if (same_secret(&settings->read_token, &settings->token) ||
-        same_secret(&settings->read_token, &settings->admin_token)) {
-        return complain(complaint, "read-token is the same as a token that can write; give it a "
-                                   "value of its own");
-    }
     return true;
-}
-
-bool plan_load_certificate(const struct plan *plan, struct api *api,
-                           struct api_complaint *complaint) {
-    struct bytes chain = {0};
-    struct bytes key = {0};
-    char *chain_text = file_read_text(plan->settings.tls_cert_file, &chain.length, complaint);
-    char *key_text =
-        chain_text ? file_read_text(plan->settings.tls_key_file, &key.length, complaint) : NULL;
-    bool valid = false;
-    if (key_text) {
-        chain.data = chain_text;
-        key.data = key_text;
-        valid = api_set_certificate(api, chain, key, complaint);
-        sodium_memzero(key_text, key.length);
-    } else {
-        complain(complaint, "%s: %s", chain_text ? "tls-key-file" : "tls-cert-file",
-                 complaint->text);
-    }
-    free(chain_text);
-    free(key_text);
-    return valid;
 }
 
 static bool check_tls(const struct plan *plan, struct api_complaint *complaint) {
@@ -101,10 +51,8 @@ static bool check_tls(const struct plan *plan, struct api_complaint *complaint) 
                         "tls-cert-file or tls-key-file is set, but no listener uses TLS; "
                         "write one as tls:host:port in listen");
     }
-    if (!has_chain || !has_key) {
-        return complain(complaint, "a tls: listener needs both tls-cert-file and tls-key-file");
-    }
-    return plan_load_certificate(plan, NULL, complaint);
+    return (has_chain && has_key) ||
+           complain(complaint, "a tls: listener needs both tls-cert-file and tls-key-file");
 }
 
 /* A fiftieth of what the process may have. */
@@ -144,10 +92,7 @@ bool plan_make(struct plan *plan, struct api_complaint *complaint) {
                                      .descriptors = system_raise_descriptor_limit()};
     unsigned asked_clients = settings->api.max_clients;
     settings->api.max_clients = size_min(asked_clients, limits_most_clients(&plan->machine));
-    if (!read_secret(settings, "token", &settings->token, complaint) ||
-        !read_secret(settings, "read-token", &settings->read_token, complaint) ||
-        !read_secret(settings, "admin-token", &settings->admin_token, complaint) ||
-        !addresses_resolve(settings->listen, &plan->addresses, complaint) ||
+    if (!addresses_resolve(settings->listen, &plan->addresses, complaint) ||
         !find_container(plan, complaint) || !check_tls(plan, complaint) ||
         !plan_revise(plan, complaint)) {
         return false;

@@ -12,7 +12,7 @@ struct plan {
     struct addresses addresses;
 };
 
-/* Completes a plan whose settings have been read. */
+/* Completes a plan whose settings, and the tokens in them, have been read. */
 bool plan_make(struct plan *plan, struct api_complaint *complaint);
 
 /* Resolves and checks the settings again, after a change to them or to the machine. */
@@ -20,10 +20,6 @@ bool plan_revise(struct plan *plan, struct api_complaint *complaint);
 
 /* Logs what is allowed but unwise. */
 void plan_warn(const struct plan *plan);
-
-/* Reads the certificate and key, and gives them to the API; with NULL, only checks them. */
-bool plan_load_certificate(const struct plan *plan, struct api *api,
-                           struct api_complaint *complaint);
 
 struct plan_text {
     char text[256];

@@ -79,11 +79,18 @@ static void follow_container(struct server *server) {
               plan_describe_limits(&plan).text);
 }
 
+static void follow_credentials(struct server *server) {
+    const struct log *log = &server->plan.settings.log;
+    tokens_follow(server->tokens, server->api, log);
+    certificate_follow(server->certificate, server->api, log, system_unix_ms());
+}
+
 void server_watch_memory(struct server *server) {
     uint64_t now_ms = store_now_ms(server->store);
     if (now_ms >= server->next_watch_ms) {
         server->next_watch_ms = now_ms + WATCH_MS;
         limit_store_resident(server);
+        follow_credentials(server);
     }
     if (now_ms >= server->next_container_ms && !api_disk(server->api)->loading) {
         server->next_container_ms = now_ms + CONTAINER_MS;
@@ -91,16 +98,13 @@ void server_watch_memory(struct server *server) {
     }
 }
 
-void server_reload_certificate(struct server *server) {
-    const struct log *log = &server->plan.settings.log;
-    struct api_complaint complaint;
-    if (!addresses_use_tls(&server->plan.addresses)) {
-        log_write(log, API_LOG_INFO, "SIGHUP reloads the TLS certificate, and there is none");
-    } else if (plan_load_certificate(&server->plan, server->api, &complaint)) {
-        log_write(log, API_LOG_INFO, "reloaded the TLS certificate");
-    } else {
-        log_write(log, API_LOG_ERROR, "keeping the old TLS certificate: %s", complaint.text);
-    }
+void server_reload_credentials(struct server *server) {
+    bool has_tokens = tokens_reload(server->tokens);
+    bool has_certificate = certificate_reload(server->certificate);
+    log_write(&server->plan.settings.log, API_LOG_INFO, "SIGHUP: %s",
+              has_tokens || has_certificate
+                  ? "reading the credentials' files again"
+                  : "there is no token file or TLS certificate that can be read again");
 }
 
 /* ---- What the API asks of the process ---- */
@@ -192,8 +196,8 @@ bool server_open(struct server *server, struct api_complaint *complaint) {
         return complain(complaint, "cannot start libmicrohttpd: %s", strerror(errno));
     }
     limit_store_resident(server);
-    if (addresses_use_tls(&server->plan.addresses) &&
-        !plan_load_certificate(&server->plan, server->api, complaint)) {
+    if (!tokens_start(server->tokens, complaint) ||
+        !certificate_start(server->certificate, server->api, complaint)) {
         return false;
     }
     if (settings->dir[0]) {

@@ -2,10 +2,14 @@
 #ifndef LARDER_SERVICE_SERVER_H
 #define LARDER_SERVICE_SERVER_H
 
+#include "service/certificate.h"
 #include "service/plan.h"
+#include "service/tokens.h"
 
 struct server {
     struct plan plan;
+    struct tokens *tokens;
+    struct certificate_files *certificate;
     struct store *store;
     struct api *api;
     struct disk *disk; /* NULL without a dir */
@@ -15,15 +19,18 @@ struct server {
     uint64_t next_container_ms;
 };
 
-/* The plan must be filled in, and the rest zero. The server must not move afterwards. */
+/* The plan, the tokens and the certificate must be filled in, and stay the caller's; the rest must
+ * be zero. The server must not move afterwards. */
 bool server_open(struct server *server, struct api_complaint *complaint);
 /* Also after a failed server_open. */
 void server_close(struct server *server);
 
-/* Keeps the store's resident limit in step with the rest of the process, and the settings with the
- * container's limit. Cheap when neither is due. */
+/* Keeps the store's resident limit in step with the rest of the process, the settings with the
+ * container's limit, and the tokens and the certificate with their files. Cheap when none is due.
+ */
 void server_watch_memory(struct server *server);
 
-void server_reload_certificate(struct server *server);
+/* Has the token files and the certificate read again at once. */
+void server_reload_credentials(struct server *server);
 
 #endif

@@ -26,6 +26,17 @@ void access_set_token(struct api *api, enum role role, const char *token) {
     }
 }
 
+void api_replace_tokens(struct api *api, const char *read_token, const char *write_token,
+                        const char *admin_token) {
+    const char *tokens[ROLE_COUNT] = {
+        [ROLE_READER] = read_token, [ROLE_WRITER] = write_token, [ROLE_ADMIN] = admin_token};
+    for (enum role role = ROLE_READER; role < ROLE_COUNT; role++) {
+        if (tokens[role][0]) {
+            access_set_token(api, role, tokens[role]);
+        }
+    }
+}
+
 static bool any_token(const struct api *api) {
     return api->has_token[ROLE_READER] || api->has_token[ROLE_WRITER] || api->has_token[ROLE_ADMIN];
 }

@@ -1,5 +1,6 @@
 #include "api/http/tls.h"
 
+#include <gnutls/x509.h>
 #include <stdio.h>
 #include <stdlib.h>
 
@@ -36,6 +37,48 @@ static gnutls_datum_t datum_of(struct bytes text) {
     return (gnutls_datum_t){(unsigned char *)text.data, (unsigned)text.length};
 }
 
+static bool refuse_files(int status, struct api_complaint *complaint) {
+    snprintf(complaint->text, sizeof complaint->text,
+             "tls-cert-file and tls-key-file are not a PEM certificate and its unencrypted key: %s",
+             gnutls_strerror(status));
+    return false;
+}
+
+static void narrow(struct api_validity *validity, gnutls_x509_crt_t certificate) {
+    int64_t from_ms = (int64_t)gnutls_x509_crt_get_activation_time(certificate) * 1000;
+    int64_t until_ms = (int64_t)gnutls_x509_crt_get_expiration_time(certificate) * 1000;
+    validity->from_ms = from_ms > validity->from_ms ? from_ms : validity->from_ms;
+    validity->until_ms = until_ms < validity->until_ms ? until_ms : validity->until_ms;
+}
+
+bool api_read_validity(struct bytes chain, struct api_validity *validity,
+                       struct api_complaint *complaint) {
+    gnutls_datum_t datum = datum_of(chain);
+    gnutls_x509_crt_t *list;
+    unsigned count;
+    int status = gnutls_x509_crt_list_import2(&list, &count, &datum, GNUTLS_X509_FMT_PEM, 0);
+    if (status < 0) {
+        return refuse_files(status, complaint);
+    }
+    /* A chain may hold an issuer twice, as it was and as it was renewed. */
+    gnutls_x509_crt_t issuer = NULL;
+    for (unsigned i = 1; i < count; i++) {
+        if (gnutls_x509_crt_check_issuer(list[0], list[i]) &&
+            (!issuer || gnutls_x509_crt_get_expiration_time(list[i]) >
+                            gnutls_x509_crt_get_expiration_time(issuer))) {
+            issuer = list[i];
+        }
+    }
+    *validity = (struct api_validity){INT64_MIN, INT64_MAX};
+    narrow(validity, list[0]);
+    narrow(validity, issuer ? issuer : list[0]);
+    for (unsigned i = 0; i < count; i++) {
+        gnutls_x509_crt_deinit(list[i]);
+    }
+    gnutls_free(list);
+    return true;
+}
+
 bool api_set_certificate(struct api *api, struct bytes chain, struct bytes key,
                          struct api_complaint *complaint) {
     struct certificate *certificate = calloc(1, sizeof *certificate);
@@ -51,12 +94,8 @@ bool api_set_certificate(struct api *api, struct bytes chain, struct bytes key,
                                                      &key_datum, GNUTLS_X509_FMT_PEM);
     }
     if (status < 0) {
-        snprintf(complaint->text, sizeof complaint->text,
-                 "tls-cert-file and tls-key-file are not a PEM certificate and its unencrypted "
-                 "key: %s",
-                 gnutls_strerror(status));
         tls_release(certificate);
-        return false;
+        return refuse_files(status, complaint);
     }
     tls_release(api ? api->certificate : certificate);
     if (api) {
