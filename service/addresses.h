@@ -7,7 +7,9 @@
 
 #include "api/api.h"
 
-#define MOST_ADDRESSES 16
+/* An entry of `listen` that is a name stands for all of its addresses. */
+#define MOST_LISTEN_ENTRIES 16
+#define MOST_ADDRESSES 32
 
 union socket_address {
     struct sockaddr any;
@@ -19,7 +21,8 @@ union socket_address {
 struct address {
     bool is_unix;
     bool tls;
-    char host[256]; /* or the path */
+    bool is_alternative; /* another address of the same name as the one before it */
+    char host[256];      /* or the path */
     uint16_t port;
     union socket_address resolved;
     socklen_t resolved_length;
@@ -32,13 +35,18 @@ struct addresses {
 
 /* Syntax only. A bare port means loopback. */
 bool addresses_parse(struct bytes text, struct addresses *addresses);
-/* Parses, and looks the hosts up. A name with both kinds of address means its IPv4 one. */
+/* Parses, and looks the hosts up. A name's IPv4 addresses come first, and localhost is both
+ * loopbacks, whatever the resolver says. Two entries cannot have one address and port. */
 bool addresses_resolve(const char *text, struct addresses *addresses,
                        struct api_complaint *complaint);
 
 bool addresses_use_tls(const struct addresses *addresses);
 /* Loopback, or a Unix socket. */
 bool address_is_local(const struct address *address);
+
+void address_set_port(struct address *address, uint16_t port);
+/* With port 0, the one that was bound. */
+uint16_t address_port(const struct address *address);
 
 struct address_text {
     char text[300];

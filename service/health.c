@@ -18,15 +18,18 @@ static int preference_for(const struct address *address) {
     return is_findable(address) ? 1 + !address->tls : 0;
 }
 
-/* One that can be found, without TLS if possible, and for "every address", loopback. */
-static struct address choose(const struct addresses *addresses) {
+/* The first address of an entry that can be found, without TLS if possible. */
+static size_t choose(const struct addresses *addresses) {
     size_t chosen = 0;
     for (size_t i = 1; i < addresses->count; i++) {
         if (preference_for(&addresses->list[i]) > preference_for(&addresses->list[chosen])) {
             chosen = i;
         }
     }
-    struct address address = addresses->list[chosen];
+    return chosen;
+}
+
+static struct address with_loopback_for_any(struct address address) {
     union socket_address *resolved = &address.resolved;
     if (resolved->any.sa_family == AF_INET && resolved->v4.sin_addr.s_addr == htonl(INADDR_ANY)) {
         resolved->v4.sin_addr.s_addr = htonl(INADDR_LOOPBACK);
@@ -66,19 +69,36 @@ static ssize_t ask(int socket, char *answer, size_t size) {
                : recv(socket, answer, size, MSG_WAITALL);
 }
 
-static bool probe(int socket, const struct address *address, struct api_complaint *complaint) {
+/* -1, with errno, on failure. */
+static int connect_to(const struct address *address) {
     struct timeval timeout = {.tv_sec = TIMEOUT_SECONDS};
-    setsockopt(socket, SOL_SOCKET, SO_SNDTIMEO, &timeout, sizeof timeout);
-    setsockopt(socket, SOL_SOCKET, SO_RCVTIMEO, &timeout, sizeof timeout);
-    if (connect(socket, &address->resolved.any, address->resolved_length) != 0) {
-        return complain(complaint, "%s", strerror(errno));
+    int client = socket(address->resolved.any.sa_family, SOCK_STREAM | SOCK_CLOEXEC, 0);
+    if (client < 0) {
+        return -1;
     }
+    setsockopt(client, SOL_SOCKET, SO_SNDTIMEO, &timeout, sizeof timeout);
+    setsockopt(client, SOL_SOCKET, SO_RCVTIMEO, &timeout, sizeof timeout);
+    if (connect(client, &address->resolved.any, address->resolved_length) != 0) {
+        int error = errno;
+        close(client);
+        errno = error;
+        return -1;
+    }
+    return client;
+}
+
+static bool probe(int socket, bool tls, struct api_complaint *complaint) {
     char answer[512] = "";
-    if ((address->tls ? ask_with_tls : ask)(socket, answer, sizeof answer - 1) <= 0) {
+    if ((tls ? ask_with_tls : ask)(socket, answer, sizeof answer - 1) <= 0) {
         return complain(complaint, "it gave no answer");
     }
     return strncmp(answer, READY, strlen(READY)) == 0 ||
            complain(complaint, "it answered %.*s", (int)strcspn(answer, "\r\n"), answer);
+}
+
+static bool blame(const struct address *address, const char *reason,
+                  struct api_complaint *complaint) {
+    return complain(complaint, "%s is not ready: %s", address_url(address).text, reason);
 }
 
 bool health_check(const struct settings *settings, struct api_complaint *complaint) {
@@ -86,17 +106,24 @@ bool health_check(const struct settings *settings, struct api_complaint *complai
     if (!addresses_resolve(settings->listen, &addresses, complaint)) {
         return false;
     }
-    struct address address = choose(&addresses);
-    if (!is_findable(&address)) {
+    size_t first = choose(&addresses);
+    if (!is_findable(&addresses.list[first])) {
         return complain(complaint, "with port 0 the server picks its own port; give the one that "
                                    "it logged, as --listen HOST:PORT");
     }
-    int descriptor = socket(address.resolved.any.sa_family, SOCK_STREAM | SOCK_CLOEXEC, 0);
-    bool ready = descriptor >= 0 ? probe(descriptor, &address, complaint)
-                                 : complain(complaint, "%s", strerror(errno));
-    if (descriptor >= 0) {
-        close(descriptor);
+    /* The machine may lack some of a name's addresses. The first that connects decides. */
+    for (size_t i = first; i == first || (i < addresses.count && addresses.list[i].is_alternative);
+         i++) {
+        struct address address = with_loopback_for_any(addresses.list[i]);
+        int client = connect_to(&address);
+        if (client >= 0) {
+            bool ready = probe(client, address.tls, complaint);
+            close(client);
+            return ready || blame(&address, complaint->text, complaint);
+        }
+        if (i == first) {
+            blame(&address, strerror(errno), complaint);
+        }
     }
-    return ready ||
-           complain(complaint, "%s is not ready: %s", address_url(&address).text, complaint->text);
+    return false;
 }

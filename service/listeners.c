@@ -8,6 +8,8 @@
 #include "service/log.h"
 
 #define ACCEPTS_A_TURN 32
+/* A port that was picked for one address of a name may be taken on another. */
+#define PORT_PICKS 16
 /* Socket buffers count against a container. Beyond this much unsent, a response stays with us. */
 #define UNSENT_BYTES (128 * 1024)
 
@@ -92,21 +94,55 @@ static const char *advice_for(const struct address *address, int error) {
     return error == EACCES && !address->is_unix ? "; ports under 1024 need privileges" : "";
 }
 
+bool listeners_complain(const struct address *address, int error, struct api_complaint *complaint) {
+    return complain(complaint, "cannot listen on %s: %s%s", address_url(address).text,
+                    strerror(error), advice_for(address, error));
+}
+
+bool listeners_can_spare(const struct addresses *addresses, size_t index, bool name_is_served,
+                         int error) {
+    return (error == EADDRNOTAVAIL || error == EAFNOSUPPORT) &&
+           (name_is_served ||
+            (index + 1 < addresses->count && addresses->list[index + 1].is_alternative));
+}
+
+/* Returns 0, or the errno of the address that is left after the last one opened. */
+static int open_all(struct listeners *listeners, const struct addresses *addresses) {
+    const struct address *served = NULL; /* of the present entry */
+    for (size_t i = 0; i < addresses->count; i++) {
+        struct address *address = &listeners->addresses.list[listeners->count];
+        *address = addresses->list[i];
+        served = address->is_alternative ? served : NULL;
+        if (served) {
+            address_set_port(address, address_port(served));
+        }
+        int listener = open_socket(addresses, address);
+        if (listener >= 0) {
+            served = address;
+            listeners->files[listeners->count] = socket_file(address);
+            listeners->sockets[listeners->count++] = listener;
+        } else if (!listeners_can_spare(addresses, i, served, errno)) {
+            return errno;
+        }
+    }
+    listeners->addresses.count = listeners->count;
+    return 0;
+}
+
 bool listeners_open(struct listeners *listeners, const struct addresses *addresses,
                     struct api_complaint *complaint) {
-    *listeners = (struct listeners){.addresses = *addresses};
-    for (; listeners->count < addresses->count; listeners->count++) {
-        struct address *address = &listeners->addresses.list[listeners->count];
-        listeners->sockets[listeners->count] = open_socket(addresses, address);
-        if (listeners->sockets[listeners->count] < 0) {
-            int error = errno;
-            listeners_close(listeners);
-            return complain(complaint, "cannot listen on %s: %s%s", address_url(address).text,
-                            strerror(error), advice_for(address, error));
+    *listeners = (struct listeners){0};
+    for (int pick = 1;; pick++) {
+        int error = open_all(listeners, addresses);
+        if (!error) {
+            return true;
         }
-        listeners->files[listeners->count] = socket_file(address);
+        const struct address *failed = &listeners->addresses.list[listeners->count];
+        listeners_close(listeners);
+        if (error != EADDRINUSE || !failed->is_alternative || failed->port || pick == PORT_PICKS) {
+            return listeners_complain(failed, error, complaint);
+        }
     }
-    return true;
 }
 
 void listeners_close(struct listeners *listeners) {

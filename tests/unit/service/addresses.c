@@ -1,7 +1,7 @@
 /* The value of `listen`. Hosts are numeric wherever they are resolved, so nothing is looked up. */
 #include <stdio.h>
 
-#include "service/addresses.h"
+#include "service/listeners.h"
 #include "tests/unit/unit.h"
 
 TEST(each_form_resolves) {
@@ -69,4 +69,54 @@ TEST(a_socket_path_is_never_cut_short) {
     EXPECT(addresses_parse(bytes_of(text), &addresses));
     snprintf(text, sizeof text, "unix:%0108d", 0);
     EXPECT(!addresses_parse(bytes_of(text), &addresses));
+}
+
+static const char *urls_of(const struct addresses *addresses) {
+    static char text[1024];
+    size_t length = 0;
+    for (size_t i = 0; i < addresses->count; i++) {
+        length += (size_t)snprintf(text + length, sizeof text - length, "%s%s", i ? " " : "",
+                                   address_url(&addresses->list[i]).text);
+    }
+    return text;
+}
+
+TEST(a_name_has_the_addresses_that_other_entries_leave_it) {
+    static const char *const CASES[][2] = {
+        {"LocalHost:80", "http://127.0.0.1:80 http://[::1]:80"},
+        {"tls:localhost.:0,[::1]:0", "https://127.0.0.1:0 https://[::1]:0 http://[::1]:0"},
+        {"localhost:80,tls:[::1]:80", "http://127.0.0.1:80 https://[::1]:80"},
+        {"[::]:80,localhost:80", "http://[::]:80 http://127.0.0.1:80"},
+    };
+    FOR_EACH(each, CASES) {
+        struct addresses addresses;
+        struct api_complaint complaint;
+        EXPECT(addresses_resolve((*each)[0], &addresses, &complaint));
+        EXPECT_TEXT(urls_of(&addresses), (*each)[1]);
+    }
+}
+
+/* The entries become the addresses of one name. No machine has those for documentation. */
+static bool listen_as_one_name(const char *text, struct listeners *listeners) {
+    struct addresses addresses;
+    struct api_complaint complaint;
+    EXPECT(addresses_resolve(text, &addresses, &complaint));
+    for (size_t i = 1; i < addresses.count; i++) {
+        addresses.list[i].is_alternative = true;
+    }
+    return listeners_open(listeners, &addresses, &complaint);
+}
+
+TEST(a_name_is_served_on_the_addresses_that_the_machine_has) {
+    struct listeners listeners;
+    EXPECT(
+        listen_as_one_name("198.51.100.1:0,127.0.0.1:0,127.0.0.2:0,[2001:db8::1]:0", &listeners));
+    EXPECT_EQUAL(listeners.count, 2);
+    EXPECT_CONTAINS(urls_of(&listeners.addresses), " http://127.0.0.2:");
+    EXPECT_AT_LEAST(address_port(&listeners.addresses.list[0]), 1);
+    EXPECT_EQUAL(address_port(&listeners.addresses.list[1]),
+                 address_port(&listeners.addresses.list[0]));
+    listeners_close(&listeners);
+    EXPECT(!listen_as_one_name("198.51.100.1:0,[2001:db8::1]:0", &listeners));
+    EXPECT_EQUAL(listeners.count, 0);
 }
