@@ -1,9 +1,11 @@
 #include "service/config_file.h"
 
+#include <stdio.h>
 #include <stdlib.h>
 
 #include "api/parse/text.h"
 #include "service/files.h"
+#include "service/repeats.h"
 
 /* They stand among the memory lines of a redis.conf, and tune what larder lacks or always does. */
 #define REDIS_ONLY_NAMES                                                                       \
@@ -14,6 +16,7 @@ struct reading {
     struct settings *settings;
     size_t line_number;
     struct save_rules save; /* those of the lines so far */
+    struct repeats repeats;
 };
 
 static bool take_mark(struct bytes *text, const char *mark) {
@@ -140,6 +143,25 @@ static bool add_save_rules(struct reading *reading, struct api_complaint *compla
     return true;
 }
 
+/* A word by itself may be a token: on the line after its name, or in a file that was given as the
+ * config by mistake. Base64 ends in equals signs. */
+static bool may_be_secret(struct bytes name, struct bytes rest) {
+    while (text_take(&rest, '=')) {
+    }
+    return (rest.length == 0 || rest.data[0] == '#') && name.length > 0;
+}
+
+static bool note_value(struct reading *reading, const struct setting *setting, struct bytes value,
+                       struct api_complaint *complaint) {
+    if (strcmp(setting->name, "save") == 0) {
+        return add_save_rules(reading, complaint);
+    }
+    char place[64];
+    snprintf(place, sizeof place, "line %zu of the config file", reading->line_number);
+    repeats_note(&reading->repeats, reading->settings, setting, value, place);
+    return true;
+}
+
 static bool apply_line(struct reading *reading, struct bytes line,
                        struct api_complaint *complaint) {
     char space[4 * SETTING_TEXT_BYTES];
@@ -152,6 +174,10 @@ static bool apply_line(struct reading *reading, struct bytes line,
         return pass_over(reading);
     }
     const struct setting *setting = setting_named(name, complaint);
+    if (!setting && may_be_secret(name, line)) {
+        return complain(complaint, "unknown setting, or a value without its name; a line is 'name "
+                                   "value', and larder --help lists the names");
+    }
     if (!setting) {
         return false;
     }
@@ -167,7 +193,7 @@ static bool apply_line(struct reading *reading, struct bytes line,
         return pass_over(reading);
     }
     return setting_set(reading->settings, setting, value, complaint) &&
-           (strcmp(setting->name, "save") != 0 || add_save_rules(reading, complaint));
+           note_value(reading, setting, value, complaint);
 }
 
 bool config_apply(struct settings *settings, const char *path, struct bytes text,

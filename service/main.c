@@ -5,6 +5,7 @@
 #include "service/health.h"
 #include "service/loop.h"
 #include "service/options.h"
+#include "service/preflight.h"
 #include "service/system.h"
 
 #define EXIT_BAD_SETTINGS 2
@@ -45,11 +46,12 @@ static int serve(struct server *server) {
 }
 
 /* Reads and checks all that the settings name, and changes nothing. */
-static bool prepare(struct server *server, struct api_complaint *complaint) {
+static bool prepare(struct server *server, enum command command, struct api_complaint *complaint) {
     struct settings *settings = &server->plan.settings;
     server->tokens = tokens_open(settings, complaint);
     server->certificate = server->tokens ? certificate_open(settings, complaint) : NULL;
-    return server->certificate && plan_make(&server->plan, complaint);
+    return server->certificate && plan_make(&server->plan, complaint) &&
+           (command != COMMAND_CHECK_CONFIG || preflight_check(&server->plan, complaint));
 }
 
 static int run(struct server *server, enum command command) {
@@ -86,8 +88,8 @@ int main(int count, char **arguments) {
     case COMMAND_CHECK_CONFIG:
         break;
     }
-    int status =
-        prepare(&server, &complaint) ? run(&server, command) : fail(&complaint, EXIT_BAD_SETTINGS);
+    int status = prepare(&server, command, &complaint) ? run(&server, command)
+                                                       : fail(&complaint, EXIT_BAD_SETTINGS);
     certificate_close(server.certificate);
     tokens_close(server.tokens);
     return status;

@@ -1,7 +1,10 @@
 #include "service/options.h"
 
-#include "api/parse/text.h"
+#include <ctype.h>
+
+#include "api/parse/discreet.h"
 #include "service/config_file.h"
+#include "service/repeats.h"
 #include "service/values.h"
 
 #define VARIABLE_PREFIX "LARDER_"
@@ -13,12 +16,14 @@
 struct flag {
     struct bytes name;
     const char *value; /* NULL if it has none */
+    char place[32];
 };
 
 static bool is_flag(const char *argument) {
     return strncmp(argument, "--", 2) == 0;
 }
 
+/* Of several, the greatest counts. */
 static bool command_named(const char *argument, enum command *command) {
     static const struct {
         const char *name;
@@ -39,55 +44,76 @@ static bool command_named(const char *argument, enum command *command) {
 }
 
 /* Takes `--name=value`, `--name value` or a lone `--name`. */
-static struct flag take_flag(char *const **arguments) {
+static struct flag take_flag(char *const **arguments, ptrdiff_t number) {
     const char *argument = *(*arguments)++ + 2;
     const char *equals = strchr(argument, '=');
-    struct flag flag = {{argument, strcspn(argument, "=")}, equals ? equals + 1 : NULL};
+    struct flag flag = {.name = {argument, strcspn(argument, "=")},
+                        .value = equals ? equals + 1 : NULL};
     if (!equals && **arguments && !is_flag(**arguments)) {
         flag.value = *(*arguments)++;
     }
+    snprintf(flag.place, sizeof flag.place, "argument %td", number);
     return flag;
 }
 
-static bool apply_flag(struct settings *settings, struct flag flag,
+static bool apply_flag(struct settings *settings, struct repeats *repeats, struct flag flag,
                        struct api_complaint *complaint) {
     const struct setting *setting = setting_named(flag.name, complaint);
+    struct bytes value = bytes_of(flag.value ? flag.value : "yes");
     if (setting && !flag.value && !setting_is_boolean(setting)) {
         complain(complaint, "%s needs a value: %s", setting->name, value_allowed(setting).text);
-    } else if (setting && setting_set(settings, setting, bytes_of(flag.value ? flag.value : "yes"),
-                                      complaint)) {
+    } else if (setting && setting_set(settings, setting, value, complaint)) {
+        repeats_note(repeats, settings, setting, value, flag.place);
         return true;
     }
-    return complain(complaint, "--%s: %s", text_excerpt(flag.name).text, complaint->text);
+    struct bytes words = flag.name;
+    text_take_word(&words);
+    if (words.length > 0) {
+        return complain(complaint,
+                        "%s (--%s) has a flag and its value in one; write --NAME=VALUE, or give "
+                        "them as two arguments",
+                        flag.place, setting_quote_name(flag.name).text);
+    }
+    return complain(complaint, "--%s: %s", setting_quote_name(flag.name).text, complaint->text);
+}
+
+static bool take_config(struct flag flag, const char **config, struct settings *settings,
+                        struct api_complaint *complaint) {
+    if (!flag.value || !flag.value[0]) {
+        return complain(complaint, "--config needs the path of a file");
+    }
+    if (settings && *config && strcmp(*config, flag.value) != 0) {
+        settings_warn(settings, "--config is given more than once, and %s replaces the earlier one",
+                      flag.place);
+    }
+    *config = flag.value;
+    return true;
 }
 
 /* With `settings` NULL, only finds the command and the config file. */
 static bool read_flags(char *const *arguments, enum command *command, const char **config,
                        struct settings *settings, struct api_complaint *complaint) {
-    for (char *const *first = arguments; *arguments;) {
+    struct repeats repeats = {0};
+    bool valid = true;
+    *config = NULL;
+    for (char *const *first = arguments; valid && *arguments;) {
+        ptrdiff_t number = arguments - first + 1;
         if (command_named(*arguments, command)) {
             arguments++;
-            continue;
-        }
-        if (!is_flag(*arguments)) {
+        } else if (is_flag(*arguments)) {
+            struct flag flag = take_flag(&arguments, number);
+            valid = text_is(flag.name, "config")
+                        ? take_config(flag, config, settings, complaint)
+                        : !settings || apply_flag(settings, &repeats, flag, complaint);
+        } else {
             /* It is not quoted, since it may be the second word of a token. */
-            return complain(
-                complaint,
-                "argument %td is not a --NAME flag; give a file as --config FILE, quote "
-                "a value that has spaces, and see larder --help",
-                arguments - first + 1);
-        }
-        struct flag flag = take_flag(&arguments);
-        if (text_is(flag.name, "config")) {
-            if (!flag.value || !flag.value[0]) {
-                return complain(complaint, "--config needs the path of a file");
-            }
-            *config = flag.value;
-        } else if (settings && !apply_flag(settings, flag, complaint)) {
-            return false;
+            valid = complain(complaint,
+                             "argument %td is not a --NAME flag; give a file as --config FILE, "
+                             "quote a value that has spaces, and see larder --help",
+                             number);
         }
     }
-    return true;
+    return valid;
 }
 
 /* ---- The environment ---- */
@@ -97,25 +123,64 @@ struct variable {
     struct bytes value;
 };
 
-/* Kubernetes sets LARDER_PORT* and LARDER_SERVICE_* for a Service called larder. An empty variable
- * is how Compose passes on one that is not set. */
+static const char *find_in(struct bytes text, const char *part) {
+    return memmem(text.data, text.length, part, strlen(part));
+}
+
+static bool ends_with(struct bytes text, const char *end) {
+    return text_is(text_after(text, size_over(text.length, strlen(end))), end);
+}
+
+/* What Kubernetes sets for a Service called larder or larder-anything: NAME_SERVICE_HOST,
+ * NAME_SERVICE_PORT and more like it, NAME_PORT as a URL, and NAME_PORT_7380_TCP and more like it.
+ */
+static bool is_from_kubernetes(struct variable variable) {
+    const char *port = find_in(variable.name, "_PORT_");
+    return ends_with(variable.name, "_SERVICE_HOST") || find_in(variable.name, "_SERVICE_PORT") ||
+           (ends_with(variable.name, "_PORT") &&
+            text_place_in(text_take_until(&variable.value, ':'), "tcp, udp, sctp") >= 0) ||
+           (port && isdigit((unsigned char)port[strlen("_PORT_")]));
+}
+
+/* Whether it was meant for us, however it is spelled. An empty variable is how Compose passes on
+ * one that is not set. */
 static bool is_ours(const char *entry, struct variable *variable) {
     variable->value = bytes_of(entry);
     variable->name = text_take_until(&variable->value, '=');
-    return bytes_start_with(variable->name, bytes_of(VARIABLE_PREFIX)) &&
-           !bytes_start_with(variable->name, bytes_of(VARIABLE_PREFIX "PORT")) &&
-           !bytes_start_with(variable->name, bytes_of(VARIABLE_PREFIX "SERVICE_")) &&
-           variable->value.length > 0;
+    struct bytes start = {entry, size_min(variable->name.length, strlen(VARIABLE_PREFIX))};
+    bool is_word = discreet_word(variable->name).length == variable->name.length;
+    return (text_is(start, VARIABLE_PREFIX) || text_is(start, "LARDER-")) &&
+           (variable->value.length > 0 || !is_word) && !is_from_kubernetes(*variable);
+}
+
+static bool has_prefix(struct variable variable) {
+    return bytes_start_with(variable.name, bytes_of(VARIABLE_PREFIX));
+}
+
+static bool names_config(struct variable variable) {
+    return has_prefix(variable) && text_is(variable.name, CONFIG_VARIABLE);
+}
+
+static struct excerpt quote_variable(struct variable variable) {
+    struct excerpt quoted;
+    int length = (int)strlen(VARIABLE_PREFIX);
+    snprintf(quoted.text, sizeof quoted.text, "%.*s%.100s", length, variable.name.data,
+             setting_quote_name(text_after(variable.name, (size_t)length)).text);
+    return quoted;
 }
 
 static const struct setting *setting_for(struct variable variable,
                                          struct api_complaint *complaint) {
+    if (!has_prefix(variable)) {
+        complain(complaint, "a variable's name must start with " VARIABLE_PREFIX ", in capitals");
+        return NULL;
+    }
     return setting_named(text_after(variable.name, strlen(VARIABLE_PREFIX)), complaint);
 }
 
 static const char *config_from(char *const *environment) {
     for (struct variable variable; *environment; environment++) {
-        if (is_ours(*environment, &variable) && text_is(variable.name, CONFIG_VARIABLE)) {
+        if (is_ours(*environment, &variable) && names_config(variable)) {
             return variable.value.data;
         }
     }
@@ -124,44 +189,66 @@ static const char *config_from(char *const *environment) {
 
 static bool read_environment(char *const *environment, struct settings *settings,
                              struct api_complaint *complaint) {
+    struct repeats repeats = {0};
     for (struct variable variable; *environment; environment++) {
         const struct setting *setting =
             is_ours(*environment, &variable) ? setting_for(variable, complaint) : NULL;
-        if (setting && !setting_set(settings, setting, variable.value, complaint)) {
-            return complain(complaint, "%s: %s", text_excerpt(variable.name).text, complaint->text);
+        if (!setting) {
+            continue;
         }
+        struct excerpt name = quote_variable(variable);
+        if (!setting_set(settings, setting, variable.value, complaint)) {
+            return complain(complaint, "%s: %s", name.text, complaint->text);
+        }
+        repeats_note(&repeats, settings, setting, variable.value, name.text);
     }
     return true;
 }
 
+/* ---- All together ---- */
+
+static bool read_config(const char *path, struct settings *settings,
+                        struct api_complaint *complaint) {
+    return !path || (setting_check_alone("config", bytes_of(path), complaint) &&
+                     config_read(settings, path, complaint));
+}
+
 bool options_read(char *const *arguments, char *const *environment, enum command *command,
                   struct settings *settings, struct api_complaint *complaint) {
-    const char *config = config_from(environment);
+    const char *config;
     *command = COMMAND_SERVE;
     settings_reset(settings);
     bool valid = read_flags(arguments, command, &config, NULL, complaint);
     if (*command == COMMAND_HELP || *command == COMMAND_VERSION) {
         return true;
     }
-    return valid && (!config || config_read(settings, config, complaint)) &&
+    return valid && read_config(config ? config : config_from(environment), settings, complaint) &&
            read_environment(environment, settings, complaint) &&
            read_flags(arguments, command, &config, settings, complaint);
 }
 
 void options_warn(char *const *environment, const struct settings *settings) {
+    const struct log *log = &settings->log;
     for (struct variable variable; *environment; environment++) {
         struct api_complaint complaint;
-        if (is_ours(*environment, &variable) && !text_is(variable.name, CONFIG_VARIABLE) &&
+        if (is_ours(*environment, &variable) && !names_config(variable) &&
             !setting_for(variable, &complaint)) {
-            log_write(&settings->log, API_LOG_WARNING, "passing over %s: %s",
-                      text_excerpt(variable.name).text, complaint.text);
+            log_write(log, API_LOG_WARNING, "passing over %s: %s", quote_variable(variable).text,
+                      complaint.text);
         }
     }
     if (settings->replica_line) {
-        log_write(&settings->log, API_LOG_WARNING,
+        log_write(log, API_LOG_WARNING,
                   "passing over line %zu of the config file, and any others that tune "
                   "parts of Redis which larder lacks, such as replicas",
                   settings->replica_line);
+    }
+    for (size_t i = 0; i < size_min(settings->warning_count, MOST_WARNINGS); i++) {
+        log_write(log, API_LOG_WARNING, "%s", settings->warnings[i]);
+    }
+    if (settings->warning_count > MOST_WARNINGS) {
+        log_write(log, API_LOG_WARNING, "%zu more values are replaced by later ones",
+                  settings->warning_count - MOST_WARNINGS);
     }
 }
 

@@ -2,9 +2,12 @@
 
 #include <assert.h>
 #include <ctype.h>
+#include <stdarg.h>
+#include <stdio.h>
 
-#include "api/parse/text.h"
+#include "api/parse/discreet.h"
 #include "api/parse/units.h"
+#include "service/names.h"
 #include "service/values.h"
 
 #define AT(field) offsetof(struct settings, field)
@@ -123,6 +126,8 @@ static const struct setting SETTINGS[] = {
 };
 /* clang-format on */
 
+static_assert(COUNT_OF(SETTINGS) <= MOST_SETTINGS, "repeats are noted for each setting");
+
 const struct setting *settings_all(size_t *count) {
     *count = COUNT_OF(SETTINGS);
     return SETTINGS;
@@ -139,34 +144,90 @@ void settings_reset(struct settings *settings) {
     }
 }
 
-const struct setting *setting_named(struct bytes name, struct api_complaint *complaint) {
-    char spelling[64];
-    struct bytes wanted = {spelling, size_min(name.length, sizeof spelling)};
-    for (size_t i = 0; i < wanted.length; i++) {
-        spelling[i] = (char)(name.data[i] == '_' ? '-' : tolower((unsigned char)name.data[i]));
+void settings_warn(struct settings *settings, const char *format, ...) {
+    if (settings->warning_count < MOST_WARNINGS) {
+        va_list arguments;
+        va_start(arguments, format);
+        vsnprintf(settings->warnings[settings->warning_count], sizeof *settings->warnings, format,
+                  arguments);
+        va_end(arguments);
     }
-    const struct setting *nearest = SETTINGS;
-    size_t least_distance = SIZE_MAX;
-    for (size_t i = 0; i < COUNT_OF(SETTINGS) && least_distance > 0; i++) {
-        size_t distance = text_distance(wanted, SETTINGS[i].name);
-        if (distance < least_distance) {
-            nearest = &SETTINGS[i];
-            least_distance = distance;
+    settings->warning_count++;
+}
+
+/* ---- Names ---- */
+
+#define SPELLING_BYTES 64
+
+static struct bytes spell(struct bytes name, char space[SPELLING_BYTES]) {
+    struct bytes spelling = {space, size_min(name.length, SPELLING_BYTES)};
+    for (size_t i = 0; i < spelling.length; i++) {
+        space[i] = (char)(name.data[i] == '_' ? '-' : tolower((unsigned char)name.data[i]));
+    }
+    return spelling;
+}
+
+static const struct setting *find(struct bytes name) {
+    char space[SPELLING_BYTES];
+    struct bytes spelling = spell(name, space);
+    for (size_t i = 0; i < COUNT_OF(SETTINGS); i++) {
+        if (bytes_equal(spelling, bytes_of(SETTINGS[i].name))) {
+            return &SETTINGS[i];
         }
     }
-    if (least_distance == 0) {
-        return nearest;
-    }
-    /* What people bring from Redis is nearer in meaning than in spelling. */
-    const char *suggestion = nearest->name;
-    if (text_place_in(wanted, "port, bind, host, unixsocket") >= 0) {
-        suggestion = "listen";
-    } else if (text_place_in(wanted, "requirepass, password") >= 0) {
-        suggestion = "token";
-    }
-    complain(complaint, "unknown setting '%s'; the nearest is %s, and larder --help lists them all",
-             text_excerpt(name).text, suggestion);
     return NULL;
+}
+
+static struct name_advice advice_on(struct bytes name) {
+    char space[SPELLING_BYTES];
+    return names_advise(spell(discreet_word(name), space), SETTINGS, COUNT_OF(SETTINGS));
+}
+
+/* A name that is a setting's, nearly so, or Redis's is no secret. */
+struct excerpt setting_quote_name(struct bytes name) {
+    struct name_advice advice = advice_on(name);
+    bool is_word = discreet_word(name).length == name.length;
+    return is_word && (advice.nearest || advice.is_from_redis) ? text_excerpt(name)
+                                                               : discreet_name(name);
+}
+
+const struct setting *setting_named(struct bytes name, struct api_complaint *complaint) {
+    const struct setting *setting = find(name);
+    if (setting) {
+        return setting;
+    }
+    struct excerpt quoted = setting_quote_name(name);
+    struct name_advice advice = advice_on(name);
+    const struct setting *start = find(discreet_word(name));
+    if (start) {
+        complain(complaint, "unknown setting '%s'; the name %s and its value have run together",
+                 quoted.text, start->name);
+    } else if (advice.nearest) {
+        complain(complaint,
+                 "unknown setting '%s'; the nearest is %s, and larder --help lists them all",
+                 quoted.text, advice.nearest);
+    } else {
+        complain(complaint, "unknown setting '%s'; %slarder --help lists them all", quoted.text,
+                 advice.is_from_redis ? "Redis has it, but larder lacks it, and " : "");
+    }
+    return NULL;
+}
+
+/* ---- Values ---- */
+
+bool setting_check_alone(const char *name, struct bytes value, struct api_complaint *complaint) {
+    text_take_word(&value);
+    while (value.length > 0) {
+        struct bytes word = discreet_word(text_take_word(&value));
+        const char *mark = bytes_start_with(word, bytes_of("--")) ? "--" : "LARDER_";
+        const struct setting *other =
+            bytes_start_with(word, bytes_of(mark)) ? find(text_after(word, strlen(mark))) : NULL;
+        if (other) {
+            return complain(complaint, "%s has become part of the value of %s; check the quotes",
+                            other->name, name);
+        }
+    }
+    return true;
 }
 
 bool setting_is_boolean(const struct setting *setting) {
@@ -180,15 +241,19 @@ bool setting_is_secret(const struct setting *setting) {
 bool setting_set(struct settings *settings, const struct setting *setting, struct bytes value,
                  struct api_complaint *complaint) {
     value = text_trim(value);
+    if (!setting_check_alone(setting->name, value, complaint)) {
+        return false;
+    }
     if (!memchr(value.data, '\0', value.length) &&
         setting->type->parse(setting, (char *)settings + setting->offset, value)) {
         return true;
     }
-    if (setting->type == &VALUE_SECRET) {
+    /* What is too long for a path is likely the key that the file was to hold. */
+    if (setting_is_secret(setting) || setting->type == &VALUE_PATH) {
         return complain(complaint, "%s must be %s", setting->name, value_allowed(setting).text);
     }
     return complain(complaint, "%s cannot be '%s'; it must be %s", setting->name,
-                    text_excerpt(value).text, value_allowed(setting).text);
+                    discreet_value(value).text, value_allowed(setting).text);
 }
 
 json_t *setting_show(const struct settings *settings, const struct setting *setting) {

@@ -3,9 +3,12 @@
 #ifndef LARDER_SERVICE_SETTINGS_H
 #define LARDER_SERVICE_SETTINGS_H
 
+#include "api/parse/text.h"
 #include "service/disk/disk.h"
 
 #define SETTING_TEXT_BYTES 1024
+#define MOST_SETTINGS 96
+#define MOST_WARNINGS 8
 
 /* A size as it was asked for; limits.c makes bytes of it. */
 struct allowance {
@@ -38,6 +41,9 @@ struct settings {
     struct secret admin_token;
     struct log log;
     size_t replica_line; /* of the config file: an output limit for replicas, which larder lacks */
+    /* Of what was given and then dropped. They wait until the settings say how to log. */
+    char warnings[MOST_WARNINGS][192];
+    size_t warning_count; /* also those that found no room */
 
     /* plan_revise fills in max_resident, and in these the sizes that follow from the limits. */
     size_t max_resident;
@@ -60,10 +66,17 @@ struct setting {
 
 const struct setting *settings_all(size_t *count);
 void settings_reset(struct settings *settings);
+void settings_warn(struct settings *settings, const char *format, ...)
+    __attribute__((format(printf, 2, 3)));
 
-/* Whatever its letter case, and with `_` for `-`. NULL, with a complaint that gives the nearest
- * known name, if there is none. */
+/* Whatever its letter case, and with `_` for `-`. NULL, with a complaint that says what may
+ * have been meant, if there is none. */
 const struct setting *setting_named(struct bytes name, struct api_complaint *complaint);
+/* As much of any name as a message may repeat. */
+struct excerpt setting_quote_name(struct bytes name);
+/* False, with a complaint, if a quote in the wrong place has made another flag or variable part of
+ * the value. It would not take effect, and it may be a secret. */
+bool setting_check_alone(const char *name, struct bytes value, struct api_complaint *complaint);
 /* On failure the settings may hold part of the value. */
 bool setting_set(struct settings *settings, const struct setting *setting, struct bytes value,
                  struct api_complaint *complaint);
