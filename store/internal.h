@@ -79,6 +79,7 @@ struct store {
     size_t claimed_bytes;
     size_t limit; /* max_bytes, or while catching up with a lowered one, the level reached */
     size_t resident_limit;
+    size_t leeway_bytes; /* beyond both limits, while restoring */
 
     struct store_entry *pool[EVICTION_POOL_SIZE];
     size_t pool_count;
@@ -87,6 +88,7 @@ struct store {
     void *observer_context;
     store_recorder *recorder;
     void *recorder_context;
+    bool restoring;
     bool expiry_held;
     bool eviction_held;
 
@@ -197,6 +199,8 @@ struct demand {
 
 enum store_status room_make(struct store *store, const struct demand *demand,
                             struct store_claim *claim);
+/* To be called when max_bytes or the leeway has changed. */
+void room_reset_limit(struct store *store);
 /* Lets the ghosts grow, if they need to and there is room. */
 void room_give_to_ghosts(struct store *store);
 /* Whether the store is over one of its limits, and one step towards them. */

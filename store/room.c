@@ -5,6 +5,8 @@
 
 /* Values leave this much free, so that keys in a full cache can still be given a deadline. */
 #define MARGIN_BYTES (16 * KIB)
+/* Deadlines leave this part of it, since a small table may be a little larger after a restart. */
+#define DEADLINE_MARGIN_DIVISOR 8
 
 enum shortage {
     SHORT_OF_NOTHING,
@@ -24,6 +26,23 @@ uint64_t room_slice_us(const struct store *store) {
     return slice_us;
 }
 
+/* A limit as it applies now; 0 is none. */
+static size_t eased(const struct store *store, size_t limit) {
+    return limit ? limit + size_min(store->leeway_bytes, SIZE_MAX - limit) : 0;
+}
+
+static size_t byte_limit(const struct store *store) {
+    return eased(store, store->config.max_bytes);
+}
+
+static size_t page_limit(const struct store *store) {
+    return eased(store, store->resident_limit);
+}
+
+void room_reset_limit(struct store *store) {
+    store->limit = byte_limit(store) ? size_max(byte_limit(store), store_used_bytes(store)) : 0;
+}
+
 /* The lower of the two limits; SIZE_MAX if there is none. */
 static size_t capacity(const struct store *store) {
     return size_min(store->config.max_bytes ? store->config.max_bytes : SIZE_MAX,
@@ -35,7 +54,8 @@ static size_t margin_of(size_t max_bytes) {
 }
 
 static size_t margin(const struct store *store, const struct demand *demand) {
-    return demand->only_deadline ? 0 : margin_of(store->config.max_bytes);
+    size_t bytes = margin_of(store->config.max_bytes);
+    return demand->only_deadline ? bytes / DEADLINE_MARGIN_DIVISOR : bytes;
 }
 
 size_t store_footprint_capacity(size_t max_bytes) {
@@ -63,13 +83,13 @@ static size_t resident_after(const struct store *store, const struct demand *dem
                      store_transit_bytes(store) + demand->outgoing_bytes);
 }
 
-static bool short_of_pages(const struct store *store, const struct demand *demand) {
+static bool short_of_pages(const struct store *store, const struct demand *demand, size_t spare) {
     return store->resident_limit &&
-           resident_after(store, demand) + store->claimed_bytes > store->resident_limit;
+           resident_after(store, demand) + store->claimed_bytes + spare > page_limit(store);
 }
 
 static bool is_catching_up(const struct store *store) {
-    return store->limit > store->config.max_bytes;
+    return store->limit > byte_limit(store);
 }
 
 static enum shortage shortage_for(const struct store *store, const struct demand *demand,
@@ -83,14 +103,14 @@ static enum shortage shortage_for(const struct store *store, const struct demand
     if (store->limit && grows && after + kept > store->limit) {
         return SHORT_OF_BYTES;
     }
-    return short_of_pages(store, demand) ? SHORT_OF_PAGES : SHORT_OF_NOTHING;
+    return short_of_pages(store, demand, adds ? spare : 0) ? SHORT_OF_PAGES : SHORT_OF_NOTHING;
 }
 
 /* While the store is above max_bytes, its limit follows it down and never back up. */
 static void tighten_limit(struct store *store, size_t used) {
     if (is_catching_up(store)) {
         store->limit =
-            size_max(store->config.max_bytes, size_min(store->limit, used + store->claimed_bytes));
+            size_max(byte_limit(store), size_min(store->limit, used + store->claimed_bytes));
     }
 }
 
@@ -113,10 +133,10 @@ static bool eviction_can_meet(const struct store *store, const struct demand *de
         return fits_when_empty(store, demand);
     }
     size_t evictable = size_over(store->volatile_bytes, demand->outgoing_volatile_bytes);
-    size_t limit = store->config.max_bytes ? store->config.max_bytes : SIZE_MAX;
+    size_t limit = byte_limit(store) ? byte_limit(store) : SIZE_MAX;
     return size_over(used_after(store, demand), evictable) + margin(store, demand) <= limit &&
            (!store->resident_limit ||
-            size_over(resident_after(store, demand), evictable) <= store->resident_limit);
+            size_over(resident_after(store, demand), evictable) <= page_limit(store));
 }
 
 static bool evict_for(struct store *store, const struct demand *demand) {
@@ -142,8 +162,7 @@ static size_t headroom(size_t limit, size_t taken, const struct demand *demand) 
 
 static size_t unclaimed_bytes(const struct store *store, const struct demand *demand) {
     size_t bytes = headroom(store->limit, store_used_bytes(store), demand);
-    size_t pages =
-        headroom(store->resident_limit, resident_after(store, &(struct demand){0}), demand);
+    size_t pages = headroom(page_limit(store), resident_after(store, &(struct demand){0}), demand);
     return size_over(size_min(bytes, pages), store->claimed_bytes);
 }
 
@@ -165,6 +184,10 @@ static enum store_status last_word(const struct store *store, const struct deman
     return store->claimed_bytes > 0 ? STORE_BUSY : STORE_FULL;
 }
 
+static size_t ghost_growth_bytes(const struct store *store) {
+    return store->restoring ? 0 : adaptive_growth_bytes(store);
+}
+
 enum store_status room_make(struct store *store, const struct demand *demand,
                             struct store_claim *claim) {
     if (!demand->only_deadline && !fits_when_empty(store, demand)) {
@@ -176,7 +199,7 @@ enum store_status room_make(struct store *store, const struct demand *demand,
     uint64_t stop_us = 0;
     for (unsigned steps = 0;; steps++) {
         enum shortage shortage =
-            shortage_for(store, demand, margin(store, demand) + adaptive_growth_bytes(store));
+            shortage_for(store, demand, margin(store, demand) + ghost_growth_bytes(store));
         if (shortage == SHORT_OF_NOTHING) {
             return STORE_OK;
         }
@@ -200,7 +223,7 @@ enum store_status room_make(struct store *store, const struct demand *demand,
 
 void room_give_to_ghosts(struct store *store) {
     size_t used = store_used_bytes(store);
-    struct demand demand = {.used_before = used, .incoming_bytes = adaptive_growth_bytes(store)};
+    struct demand demand = {.used_before = used, .incoming_bytes = ghost_growth_bytes(store)};
     if (demand.incoming_bytes > 0 && !is_catching_up(store) &&
         shortage_for(store, &demand, 0) == SHORT_OF_NOTHING) {
         adaptive_grow(store);
@@ -210,10 +233,10 @@ void room_give_to_ghosts(struct store *store) {
 static enum shortage standing_shortage(struct store *store) {
     size_t used = store_used_bytes(store);
     tighten_limit(store, used);
-    if (store->config.max_bytes && used > store->config.max_bytes) {
+    if (byte_limit(store) && used > byte_limit(store)) {
         return SHORT_OF_BYTES;
     }
-    return short_of_pages(store, &(struct demand){0}) ? SHORT_OF_PAGES : SHORT_OF_NOTHING;
+    return short_of_pages(store, &(struct demand){0}, 0) ? SHORT_OF_PAGES : SHORT_OF_NOTHING;
 }
 
 bool room_is_short(struct store *store) {

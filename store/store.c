@@ -51,7 +51,7 @@ void store_configure(struct store *store, const struct store_config *config) {
     store->defrag.running = store->defrag.running && config->defrag.enabled;
     store->config = *config;
     curve_tick(&store->curve, store_now_ms(store), config->max_bytes);
-    store->limit = config->max_bytes ? size_max(config->max_bytes, store_used_bytes(store)) : 0;
+    room_reset_limit(store);
 }
 
 const struct store_config *store_config(const struct store *store) {
@@ -116,7 +116,7 @@ size_t store_transit_bytes(const struct store *store) {
 }
 
 size_t store_departing_bytes(const struct store *store) {
-    return store->reclaim.departing.bytes;
+    return store->reclaim.departing.bytes + (store->restoring ? store->held_bytes : 0);
 }
 
 struct store_stats store_stats(const struct store *store) {

@@ -281,6 +281,17 @@ void store_journal(struct store *store, store_recorder *recorder, void *context)
 void store_hold_expiry(struct store *store, bool hold);
 /* While this is held, store_maintain evicts nothing, so that a slow journal can catch up. */
 void store_hold_eviction(struct store *store, bool hold);
+
+/* ---- Restoring a copy ---- */
+
+/* Until the end, all room goes to keys, and the store may pass each limit by `leeway_bytes`. */
+void store_begin_restoring(struct store *store, size_t leeway_bytes);
+/* Follow it with store_catch_up. */
+void store_end_restoring(struct store *store);
+/* Makes room for a new key before its draft is opened, for when transit has no budget of its own.
+ * It answers as store_commit does. */
+enum store_status store_make_room(struct store *store, const struct store_outline *outline,
+                                  struct store_claim *claim);
 /* One slice of expiry and of getting within the limits, whatever the tick's shares. False once
  * there is nothing left that it can do. */
 bool store_catch_up(struct store *store);
@@ -321,7 +332,8 @@ struct store_stats store_stats(const struct store *store);
 /* Two figures of store_stats, cheap enough for every request. */
 size_t store_used_bytes(const struct store *store);
 size_t store_transit_bytes(const struct store *store);
-/* The part of transit_bytes that nobody holds any more, and that store_maintain will release. */
+/* The part of transit_bytes that no client answers for: what store_maintain will release, and a
+ * value that is being restored. */
 size_t store_departing_bytes(const struct store *store);
 
 /* The hit ratio that recent reads would have had under exact LRU with another max_bytes, up to four

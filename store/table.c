@@ -9,6 +9,7 @@
 #define FULL_LOAD 7
 #define TIGHT_LOAD 5
 #define LOOSE_LOAD 2
+#define SQUEEZED_LOAD 12
 #define MERGE_SPARES (TABLE_SHRINK_BYTES / sizeof(struct bucket))
 
 static_assert(TABLE_HASH_KEY_BYTES == crypto_shorthash_siphash24_KEYBYTES, "SipHash's key");
@@ -243,6 +244,22 @@ bool table_shrink(struct table *table, bool may_allocate) {
     }
     trim(table);
     return possible;
+}
+
+/* The rest of the last segment is paid for already. After that, only a whole one is a gain. */
+bool table_squeeze(struct table *table) {
+    if (table->buckets % SEGMENT_BUCKETS != 0) {
+        while (table->buckets % SEGMENT_BUCKETS != 0) {
+            split(table);
+        }
+        trim(table);
+        return true;
+    }
+    size_t fewer = size_over(table->buckets, SEGMENT_BUCKETS);
+    while (table->count <= fewer * SQUEEZED_LOAD && table->buckets > fewer &&
+           table_shrink(table, true)) {
+    }
+    return fewer > 0 && table->buckets == fewer;
 }
 
 /* ---- Entries ---- */

@@ -67,6 +67,10 @@ size_t table_surplus(const struct table *table, enum table_fit fit);
 /* Merges one pair of buckets. False if it could not, for want of memory or of buckets. */
 bool table_shrink(struct table *table, bool may_allocate);
 
+/* Gives back some bytes at the cost of longer chains, which inserts shorten again. False once that
+ * would cost too much. */
+bool table_squeeze(struct table *table);
+
 /* The next entry under a hand that goes round the table, which must not be empty. The hash has
  * shuffled the entries, so this is a fair random sample without repeats. */
 struct store_entry *table_sample(struct table *table);

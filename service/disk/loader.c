@@ -11,13 +11,23 @@
 #include "service/disk/writer.h"
 #include "service/log.h"
 
-/* Checking is about this share of the time. */
-#define CHECKING_PERCENT 10
+/* Checking is about this share of the time, and so is surveying. */
+#define PASS_PERCENT 10
+/* The survey can have this much however tight the limits are. */
+#define LEAST_SURVEY_BYTES (64 * KIB)
+/* With no limit to go by, this holds two hundred million keys. */
+#define MOST_SURVEY_BYTES (4 * GIB)
+/* The same keys take a few more pages or fewer in another process. */
+#define PAGE_TOLERANCE_BYTES (256 * KIB)
+#define QUICKLY_READ_BYTES (256 * MIB)
+/* The kernel may read 16 MiB ahead, which is too much beside a smaller store than this. */
+#define ROOMY_BYTES (256 * MIB)
 
 enum stage {
     STARTING,
     CHECKING,
     SEARCHING,
+    SURVEYING,
     APPLYING,
     SETTLING,
 };
@@ -26,6 +36,8 @@ struct loader {
     struct store *store;
     const char *path;
     size_t max_bytes;
+    size_t resident_limit;
+    size_t idle_bytes;
     enum stage stage;
     struct replay *replay;
     uint64_t bad_offset;
@@ -33,24 +45,25 @@ struct loader {
     struct reader reader;
 };
 
-static void set_max_bytes(struct store *store, size_t bytes) {
-    struct store_config config = *store_config(store);
-    config.max_bytes = bytes;
-    store_configure(store, &config);
+/* The page cache counts against a container. There it is kept from one pass to the next only for a
+ * file that is slow to read again, and that fits in the room of the store, which is still empty. */
+static bool keeps_cache_between_passes(const struct loader *loader) {
+    uint64_t bytes = loader->report.file_bytes;
+    return loader->resident_limit == 0 ||
+           (bytes > QUICKLY_READ_BYTES && bytes < loader->resident_limit);
 }
 
 struct loader *loader_open(const struct loader_options *options) {
-    struct loader *loader = calloc(1, sizeof *loader);
+    struct stat status;
+    struct loader *loader = fstat(options->file, &status) == 0 ? calloc(1, sizeof *loader) : NULL;
     struct replay *replay = loader ? replay_open(options->store, options->unix_offset_ms) : NULL;
     if (!replay) {
         free(loader);
         return NULL;
     }
-    struct stat status = {0};
-    fstat(options->file, &status);
     loader->store = options->store;
     loader->path = options->path;
-    loader->max_bytes = store_config(options->store)->max_bytes;
+    loader->idle_bytes = options->idle_bytes;
     loader->replay = replay;
     loader->reader.file = options->file;
     loader->report.file_bytes = (uint64_t)status.st_size;
@@ -59,6 +72,8 @@ struct loader *loader_open(const struct loader_options *options) {
 
 void loader_close(struct loader *loader) {
     if (loader) {
+        loader->reader.keeps_cache = false;
+        reader_release_cache(&loader->reader);
         replay_close(loader->replay);
         free(loader);
     }
@@ -90,6 +105,12 @@ static enum load_progress too_large(const struct loader *loader, struct api_comp
     return LOAD_FAILED;
 }
 
+static enum load_progress short_of_memory(const struct loader *loader,
+                                          struct api_complaint *complaint) {
+    complain(complaint, "cannot load %s: %s", loader->path, strerror(ENOMEM));
+    return LOAD_FAILED;
+}
+
 static enum load_progress feed(struct loader *loader, const struct frame *frame,
                                const char *payload, struct api_complaint *complaint) {
     uint64_t offset = loader->reader.place.offset - FRAME_HEADER_BYTES - frame->length;
@@ -100,14 +121,19 @@ static enum load_progress feed(struct loader *loader, const struct frame *frame,
         return damaged(loader, offset, "a frame holds something other than records", complaint);
     case REPLAY_FULL:
         return too_large(loader, complaint);
-    case REPLAY_NO_MEMORY:
-        complain(complaint, "cannot load %s: %s", loader->path, strerror(ENOMEM));
-        break;
+    default:
+        return short_of_memory(loader, complaint);
     }
-    return LOAD_FAILED;
 }
 
 static enum load_progress start(struct loader *loader, struct api_complaint *complaint) {
+    loader->max_bytes = store_config(loader->store)->max_bytes;
+    loader->resident_limit = store_stats(loader->store).resident_limit;
+    loader->reader.keeps_cache = keeps_cache_between_passes(loader);
+    if (loader->resident_limit < ROOMY_BYTES) {
+        loader->reader.ahead_bytes = loader->resident_limit / 32;
+    }
+    reader_release_cache(&loader->reader);
     struct file_header header;
     switch (reader_start(&loader->reader, &header)) {
     case HEADER_READ:
@@ -136,26 +162,44 @@ static enum load_progress start(struct loader *loader, struct api_complaint *com
     return LOAD_FAILED;
 }
 
-/* The same keys take a little more or less in a table with another seed. A cache that was full must
- * still load, so the limit is eased until the end. */
-static size_t eased_bytes(const struct loader *loader) {
-    return loader->max_bytes +
-           size_min(loader->max_bytes / 1024 + 32 * KIB, SIZE_MAX - loader->max_bytes);
+/* The lower of the store's two limits. */
+static size_t store_room(const struct loader *loader, size_t without_limit) {
+    return size_min(loader->max_bytes ? loader->max_bytes : without_limit,
+                    loader->resident_limit ? loader->resident_limit : without_limit);
 }
 
-/* On its way a log can hold more than the store ever did, if it lacks some expiries. Where
- * that would stop start-up, only the end is held to the limit. */
-static enum load_progress start_applying(struct loader *loader) {
-    size_t bytes = eased_bytes(loader);
-    bool has_log = replay_tally(loader->replay).records_after_snapshot > 0;
-    if (has_log && store_config(loader->store)->policy == STORE_NOEVICTION) {
-        bytes += size_min(bytes, SIZE_MAX - bytes);
-    }
-    set_max_bytes(loader->store, loader->max_bytes ? bytes : 0);
-    replay_start_applying(loader->replay);
-    store_hold_expiry(loader->store, true);
+/* The same keys take a little more or less in a table with another seed. */
+static size_t tolerance(const struct loader *loader) {
+    return store_room(loader, SIZE_MAX) / 1024 + 32 * KIB;
+}
+
+static enum load_progress start_pass(struct loader *loader, enum stage stage) {
+    reader_release_cache(&loader->reader);
     loader->reader.place.offset = FILE_HEADER_BYTES;
-    loader->stage = APPLYING;
+    loader->stage = stage;
+    return LOAD_UNFINISHED;
+}
+
+/* The survey's table has the room of the store, in which a key takes twice as much. Its fates stay
+ * beside the store, and so get a third of what is idle. */
+static enum load_progress start_surveying(struct loader *loader, struct api_complaint *complaint) {
+    size_t table_bytes = size_max(store_room(loader, MOST_SURVEY_BYTES), LEAST_SURVEY_BYTES);
+    size_t fate_bytes = size_max(loader->idle_bytes / 3, LEAST_SURVEY_BYTES);
+    return replay_start_surveying(loader->replay, table_bytes, fate_bytes)
+               ? start_pass(loader, SURVEYING)
+               : short_of_memory(loader, complaint);
+}
+
+/* Only the end is held to the limits. What the survey could not judge gets another third of what is
+ * idle, for the states that it passes through. */
+static enum load_progress start_applying(struct loader *loader) {
+    bool surveyed = replay_start_applying(loader->replay);
+    store_purge(loader->store); /* the survey's table */
+    store_hold_expiry(loader->store, true);
+    store_begin_restoring(loader->store, tolerance(loader) + PAGE_TOLERANCE_BYTES +
+                                             (surveyed ? 0 : loader->idle_bytes / 3));
+    start_pass(loader, APPLYING);
+    loader->reader.keeps_cache = false;
     return LOAD_UNFINISHED;
 }
 
@@ -164,7 +208,7 @@ static enum load_progress check(struct loader *loader, struct api_complaint *com
     const char *payload;
     enum frame_reading reading = reader_next(&loader->reader, &frame, &payload);
     if (reading == FRAME_END || reading == FRAME_CUT_SHORT) {
-        return start_applying(loader);
+        return start_surveying(loader, complaint);
     }
     if (reading != FRAME_READ) {
         loader->bad_offset = loader->reader.place.offset;
@@ -192,19 +236,17 @@ static enum load_progress search(struct loader *loader, struct api_complaint *co
         return damaged(loader, loader->bad_offset,
                        "a frame does not match its checksum, and good ones follow it", complaint);
     case SEARCH_FAILED:
-        return start_applying(loader);
+        return start_surveying(loader, complaint);
     default:
         return LOAD_UNFINISHED;
     }
 }
 
-static enum load_progress apply(struct loader *loader, struct api_complaint *complaint) {
-    if (loader->reader.place.offset >= loader->report.end.offset) {
-        store_hold_expiry(loader->store, false);
-        set_max_bytes(loader->store, loader->max_bytes);
-        loader->stage = SETTLING;
-        return LOAD_UNFINISHED;
-    }
+static bool is_at_last_commit(const struct loader *loader) {
+    return loader->reader.place.offset >= loader->report.end.offset;
+}
+
+static enum load_progress feed_again(struct loader *loader, struct api_complaint *complaint) {
     struct frame frame;
     const char *payload;
     if (reader_next(&loader->reader, &frame, &payload) != FRAME_READ) {
@@ -214,21 +256,39 @@ static enum load_progress apply(struct loader *loader, struct api_complaint *com
     return feed(loader, &frame, payload, complaint);
 }
 
+static enum load_progress survey(struct loader *loader, struct api_complaint *complaint) {
+    return is_at_last_commit(loader) ? start_applying(loader) : feed_again(loader, complaint);
+}
+
+static enum load_progress apply(struct loader *loader, struct api_complaint *complaint) {
+    if (!is_at_last_commit(loader)) {
+        return feed_again(loader, complaint);
+    }
+    store_hold_expiry(loader->store, false);
+    store_end_restoring(loader->store);
+    loader->stage = SETTLING;
+    return LOAD_UNFINISHED;
+}
+
+static bool is_within(size_t bytes, size_t limit, size_t tolerated) {
+    return limit == 0 || size_over(bytes, limit) <= tolerated;
+}
+
 static enum load_progress settle(struct loader *loader, struct api_complaint *complaint) {
     if (store_catch_up(loader->store)) {
         return LOAD_UNFINISHED;
     }
-    bool fits = loader->max_bytes == 0 || store_used_bytes(loader->store) <= eased_bytes(loader);
+    struct store_stats stats = store_stats(loader->store);
+    bool fits = is_within(stats.used_bytes, loader->max_bytes, tolerance(loader)) &&
+                is_within(size_over(stats.resident_bytes, stats.transit_bytes),
+                          loader->resident_limit, tolerance(loader) + PAGE_TOLERANCE_BYTES);
     return fits ? LOAD_FINISHED : too_large(loader, complaint);
 }
 
 enum load_progress loader_step(struct loader *loader, struct api_complaint *complaint) {
-    static enum load_progress (*const STEPS[])(struct loader *,
-                                               struct api_complaint *) = {[STARTING] = start,
-                                                                          [CHECKING] = check,
-                                                                          [SEARCHING] = search,
-                                                                          [APPLYING] = apply,
-                                                                          [SETTLING] = settle};
+    static enum load_progress (*const STEPS[])(struct loader *, struct api_complaint *) = {
+        [STARTING] = start,   [CHECKING] = check, [SEARCHING] = search,
+        [SURVEYING] = survey, [APPLYING] = apply, [SETTLING] = settle};
     enum load_progress progress = STEPS[loader->stage](loader, complaint);
     if (loader->reader.error) {
         complain(complaint, "cannot read %s at offset %" PRIu64 ": %s. It is untouched",
@@ -241,9 +301,9 @@ enum load_progress loader_step(struct loader *loader, struct api_complaint *comp
 struct load_report loader_report(const struct loader *loader) {
     struct load_report report = loader->report;
     uint64_t percent = loader->reader.place.offset * 100 / size_max(report.file_bytes, 1);
-    report.percent = (unsigned)(loader->stage < APPLYING
-                                    ? percent * CHECKING_PERCENT / 100
-                                    : CHECKING_PERCENT + percent * (100 - CHECKING_PERCENT) / 100);
+    unsigned before = PASS_PERCENT * ((loader->stage >= SURVEYING) + (loader->stage >= APPLYING));
+    unsigned share = loader->stage >= APPLYING ? 100 - before : PASS_PERCENT;
+    report.percent = before + (unsigned)(size_min(percent, 100) * share / 100);
     report.tally = replay_tally(loader->replay);
     return report;
 }

@@ -13,9 +13,10 @@ struct loader_options {
     int file;         /* stays the caller's */
     const char *path; /* for messages; must outlast the loader */
     int64_t unix_offset_ms;
+    size_t idle_bytes; /* what it may take beyond the store's limits */
 };
 
-/* NULL when memory is short. */
+/* NULL, with errno, if memory is short or the file cannot be examined. */
 struct loader *loader_open(const struct loader_options *options);
 /* Accepts NULL. */
 void loader_close(struct loader *loader);

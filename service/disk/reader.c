@@ -1,13 +1,39 @@
 #include "service/disk/reader.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <unistd.h>
+
+#define RELEASE_STEP_BYTES (256 * KIB)
+
+/* Always from the start: the kernel passes over a run of pages that the range covers only in part.
+ * It is advice, so a failure changes nothing. */
+static void release_cache_before(struct reader *reader, uint64_t offset) {
+    if (!reader->keeps_cache) {
+        posix_fadvise(reader->file, 0, (off_t)offset, POSIX_FADV_DONTNEED);
+    }
+    reader->released_offset = offset;
+}
+
+void reader_release_cache(struct reader *reader) {
+    release_cache_before(reader, 0); /* a length of 0 is all of it */
+    if (reader->ahead_bytes > 0) {
+        posix_fadvise(reader->file, 0, 0, POSIX_FADV_RANDOM);
+    }
+}
 
 /* The bytes at the reader's place: at least `wanted`, unless the file ends or fails first. */
 static struct bytes look(struct reader *reader, size_t wanted) {
     uint64_t offset = reader->place.offset;
     if (offset < reader->buffer_offset ||
         offset + wanted > reader->buffer_offset + reader->buffer_length) {
+        if (offset >= reader->released_offset + RELEASE_STEP_BYTES) {
+            release_cache_before(reader, offset);
+            if (reader->ahead_bytes > 0) {
+                posix_fadvise(reader->file, (off_t)offset, (off_t)reader->ahead_bytes,
+                              POSIX_FADV_WILLNEED);
+            }
+        }
         reader->buffer_offset = offset;
         reader->buffer_length = 0;
         for (ssize_t length = 1; length > 0 && reader->buffer_length < wanted;) {

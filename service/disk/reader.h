@@ -11,6 +11,9 @@ struct reader {
     int file;
     struct frame_place place; /* of the next frame */
     int error;                /* errno, once a read has failed */
+    bool keeps_cache;         /* or else what was read leaves the kernel's page cache */
+    size_t ahead_bytes;       /* how far the kernel may read ahead; 0 leaves that to it */
+    uint64_t released_offset;
     uint64_t buffer_offset;
     size_t buffer_length;
     char buffer[READER_BUFFER_BYTES];
@@ -18,6 +21,10 @@ struct reader {
 
 /* Starts, or starts again, at the first frame. */
 enum header_reading reader_start(struct reader *reader, struct file_header *header);
+
+/* Gives back the page cache of the whole file, unless it is to be kept. Call it before each pass.
+ */
+void reader_release_cache(struct reader *reader);
 
 enum frame_reading {
     FRAME_READ,

@@ -4,12 +4,23 @@
 #include <xxhash.h>
 
 #include "api/parse/text.h"
+#include "service/disk/survey.h"
 
-/* A false positive keeps an expired key only for as long as the store did that wrote it. */
+/* Marks the keys whose deadline is put off somewhere. Others that have expired need no place in the
+ * survey, which would fill up with them if the stream lacks their expiries. */
 #define REPRIEVE_BITS ((size_t)1 << 21)
+/* From this size on, a value's room is made before it is read. */
+#define LARGE_VALUE_BYTES (32 * KIB)
+
+enum pass {
+    LOOKING,
+    SURVEYING,
+    APPLYING,
+};
 
 struct progress {
     uint64_t records;
+    uint64_t values;
     uint64_t last_flush;
     uint64_t snapshot_end;
 };
@@ -18,7 +29,9 @@ struct replay {
     struct store *store;
     int64_t unix_offset_ms;
     uint64_t started_unix_ms;
-    bool applying;
+    enum pass pass;
+    struct survey *survey;
+    bool beyond_survey;
     struct progress seen;
     struct progress committed;
     struct replay_tally tally;
@@ -46,6 +59,7 @@ struct replay *replay_open(struct store *store, int64_t unix_offset_ms) {
 void replay_close(struct replay *replay) {
     if (replay) {
         store_draft_discard(replay->store, replay->write.draft);
+        survey_close(replay->survey);
         free(replay);
     }
 }
@@ -53,7 +67,6 @@ void replay_close(struct replay *replay) {
 struct replay_tally replay_tally(const struct replay *replay) {
     struct replay_tally tally = replay->tally;
     tally.snapshot_is_whole = replay->committed.snapshot_end > 0;
-    tally.records_after_snapshot = replay->committed.records - replay->committed.snapshot_end;
     return tally;
 }
 
@@ -68,8 +81,11 @@ static size_t reprieve_bit(struct bytes key) {
 }
 
 static void look_at(struct replay *replay, const struct record *record) {
-    if (record->type == RECORD_FLUSH) {
+    if (record->type == RECORD_VALUE) {
+        replay->seen.values++;
+    } else if (record->type == RECORD_FLUSH) {
         replay->seen.last_flush = replay->seen.records;
+        replay->seen.values = 0;
     } else if (record->type == RECORD_SNAPSHOT_END) {
         replay->seen.snapshot_end = replay->seen.records;
     } else if (record->type == RECORD_DEADLINE && !has_expired(replay, record)) {
@@ -78,14 +94,25 @@ static void look_at(struct replay *replay, const struct record *record) {
     }
 }
 
-void replay_start_applying(struct replay *replay) {
-    replay->applying = true;
+static void start_pass(struct replay *replay, enum pass pass) {
+    replay->pass = pass;
     replay->seen = (struct progress){0};
     replay->value_left = 0;
     replay->carried = 0;
 }
 
-/* ---- Applying ---- */
+/* ---- Surveying ---- */
+
+bool replay_start_surveying(struct replay *replay, size_t table_bytes, size_t fate_bytes) {
+    start_pass(replay, SURVEYING);
+    replay->survey =
+        survey_open(&(struct survey_options){replay->committed.values, table_bytes, fate_bytes});
+    return replay->survey != NULL;
+}
+
+static bool counts(const struct replay *replay, const struct record *record) {
+    return replay->seen.records > replay->committed.last_flush && record->key.length > 0;
+}
 
 static bool is_gone_for_good(const struct replay *replay, const struct record *record) {
     if (!has_expired(replay, record)) {
@@ -93,6 +120,30 @@ static bool is_gone_for_good(const struct replay *replay, const struct record *r
     }
     size_t bit = reprieve_bit(record->key);
     return !(replay->reprieved[bit / 8] >> bit % 8 & 1);
+}
+
+static enum fate fate_by_deadline(const struct replay *replay, const struct record *record) {
+    if (record->expires_at_ms == 0) {
+        return FATE_LASTING;
+    }
+    return has_expired(replay, record) ? FATE_EXPIRED : FATE_EXPIRING;
+}
+
+static void survey(struct replay *replay, const struct record *record) {
+    if (record->type == RECORD_DEADLINE) {
+        survey_change(replay->survey, record->key, fate_by_deadline(replay, record));
+    } else if (record->type == RECORD_DELETE || is_gone_for_good(replay, record)) {
+        survey_change(replay->survey, record->key, FATE_REMOVED);
+    } else {
+        survey_add(replay->survey, record->key, fate_by_deadline(replay, record));
+    }
+}
+
+/* ---- Applying ---- */
+
+bool replay_start_applying(struct replay *replay) {
+    start_pass(replay, APPLYING);
+    return survey_finish(replay->survey);
 }
 
 static uint64_t deadline_of(const struct replay *replay, const struct record *record) {
@@ -123,24 +174,38 @@ static enum replay_fault conclude(struct replay *replay, enum store_status statu
     return REPLAY_FINE;
 }
 
-static enum replay_fault open_value(struct replay *replay, const struct record *record) {
+/* Nobody is being served yet, so this and the other writes do not stop between slices. */
+static enum store_status make_room(struct replay *replay, const struct store_outline *outline) {
+    if (outline->value_length < LARGE_VALUE_BYTES) {
+        return STORE_OK;
+    }
+    store_delete(replay->store, outline->key);
+    struct store_claim claim = {0};
+    enum store_status status;
+    while ((status = store_make_room(replay->store, outline, &claim)) == STORE_BUSY) {
+    }
+    return status;
+}
+
+static enum replay_fault open_value(struct replay *replay, const struct record *record,
+                                    uint64_t deadline_ms) {
     char type[STORE_MAX_LABEL_BYTES + 1];
     char encoding[STORE_MAX_LABEL_BYTES + 1];
     *(char *)mempcpy(type, record->content_type.data, record->content_type.length) = '\0';
     *(char *)mempcpy(encoding, record->content_encoding.data, record->content_encoding.length) =
         '\0';
-    replay->write.deadline_ms = deadline_of(replay, record);
+    replay->write.deadline_ms = deadline_ms;
     replay->key_length = record->key.length;
     memcpy(replay->key, record->key.data, record->key.length);
     struct store_outline outline = {record->key, record->value_length, type[0] ? type : NULL,
-                                    encoding, record->expires_at_ms != 0};
-    enum store_status status = store_could_hold(replay->store, record->value_length)
-                                   ? store_draft_open(replay->store, &outline, &replay->write.draft)
-                                   : STORE_TOO_LARGE;
-    return conclude(replay, status, record->key, replay->write.deadline_ms);
+                                    encoding, deadline_ms != STORE_NO_DEADLINE};
+    enum store_status status = make_room(replay, &outline);
+    if (status == STORE_OK) {
+        status = store_draft_open(replay->store, &outline, &replay->write.draft);
+    }
+    return conclude(replay, status, record->key, deadline_ms);
 }
 
-/* Nobody is being served yet, so these do not stop between slices. */
 static enum replay_fault commit_value(struct replay *replay) {
     struct store_claim claim = {0};
     enum store_status status;
@@ -162,17 +227,44 @@ static enum replay_fault set_deadline(struct replay *replay, const struct record
     return conclude(replay, status, record->key, deadline_ms);
 }
 
-static enum replay_fault apply(struct replay *replay, const struct record *record) {
-    if (replay->seen.records <= replay->committed.last_flush || record->key.length == 0) {
+/* A value has a deadline from the start if and only if it ends with one, so that a volatile policy
+ * knows what it may evict. Until its own arrives, the latest of all stands in. */
+static enum replay_fault apply_value(struct replay *replay, const struct record *record) {
+    uint64_t deadline_ms = deadline_of(replay, record);
+    switch (survey_fate(replay->survey, replay->seen.values++)) {
+    case FATE_REMOVED:
         return REPLAY_FINE;
+    case FATE_EXPIRED:
+        replay->tally.expired++;
+        return REPLAY_FINE;
+    case FATE_EXPIRING:
+        return open_value(replay, record, deadline_ms ? deadline_ms : STORE_MAX_DEADLINE_MS);
+    case FATE_LASTING:
+        return open_value(replay, record, STORE_NO_DEADLINE);
+    default:
+        replay->beyond_survey = true;
+        return open_value(replay, record, deadline_ms);
     }
+}
+
+static bool moves_a_deadline(struct replay *replay, const struct record *record) {
+    struct store_item item;
+    return record->expires_at_ms != 0 && store_find(replay->store, record->key, &item) &&
+           item.deadline_ms != STORE_NO_DEADLINE;
+}
+
+static enum replay_fault apply(struct replay *replay, const struct record *record) {
     if (record->type == RECORD_DELETE || is_gone_for_good(replay, record)) {
-        bool was_there = store_delete(replay->store, record->key);
+        bool was_there = replay->beyond_survey && store_delete(replay->store, record->key);
         replay->tally.expired +=
             record->type == RECORD_VALUE || (record->type == RECORD_DEADLINE && was_there);
         return REPLAY_FINE;
     }
-    return record->type == RECORD_VALUE ? open_value(replay, record) : set_deadline(replay, record);
+    if (record->type == RECORD_VALUE) {
+        return apply_value(replay, record);
+    }
+    return replay->beyond_survey || moves_a_deadline(replay, record) ? set_deadline(replay, record)
+                                                                     : REPLAY_FINE;
 }
 
 /* ---- The stream ---- */
@@ -193,7 +285,8 @@ static enum replay_fault take_value(struct replay *replay, struct bytes *stream)
 /* Announces the next key of `ahead`, which runs a few records in front of the stream. */
 static void read_ahead(struct replay *replay, struct bytes *ahead) {
     struct record record;
-    if (replay->applying && ahead->length > 0 && record_read(ahead, &record) == RECORD_READ) {
+    if (replay->pass == APPLYING && ahead->length > 0 &&
+        record_read(ahead, &record) == RECORD_READ) {
         *ahead = text_after(*ahead, size_min(ahead->length, record.value_length));
         if (record.key.length > 0) {
             store_prefetch(replay->store, record.key);
@@ -216,10 +309,12 @@ static enum replay_fault take_records(struct replay *replay, struct bytes *strea
         }
         replay->seen.records++;
         replay->value_left = record.value_length;
-        if (replay->applying) {
-            fault = apply(replay, &record);
-        } else {
+        if (replay->pass == LOOKING) {
             look_at(replay, &record);
+        } else if (counts(replay, &record) && replay->pass == SURVEYING) {
+            survey(replay, &record);
+        } else if (counts(replay, &record)) {
+            fault = apply(replay, &record);
         }
         fault = fault == REPLAY_FINE ? take_value(replay, stream) : fault;
     }
@@ -240,7 +335,7 @@ enum replay_fault replay_feed(struct replay *replay, struct bytes payload, bool 
     if (commits && (replay->carried > 0 || replay->value_left > 0)) {
         return REPLAY_INVALID;
     }
-    if (commits && !replay->applying) {
+    if (commits && replay->pass == LOOKING) {
         replay->committed = replay->seen;
     }
     return REPLAY_FINE;

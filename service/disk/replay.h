@@ -1,8 +1,9 @@
-/* Applies a stream of records to a store. The stream is fed to it twice.
+/* Applies a stream of records to a store. The stream is fed to it three times.
  *
- * The first time it only looks, to learn where the last flush is and which keys have their deadline
- * put off later. The second time it can then pass over what was flushed or has expired, which would
- * otherwise take the room of live keys. */
+ * The first time it only looks, to learn where the last commit and the last flush are. The second
+ * time it surveys which values are still there at the end, and the third time it stores only those.
+ * So the store never holds more than it ends with, whatever the stream went through on its way:
+ * half a batch, a key whose expiry was left out, or values of a size that has gone out of use. */
 #ifndef LARDER_SERVICE_DISK_REPLAY_H
 #define LARDER_SERVICE_DISK_REPLAY_H
 
@@ -19,7 +20,6 @@ enum replay_fault {
 
 struct replay_tally {
     bool snapshot_is_whole; /* as of the last commit */
-    uint64_t records_after_snapshot;
     uint64_t expired;
     uint64_t left_out; /* for want of room */
 };
@@ -30,8 +30,12 @@ struct replay *replay_open(struct store *store, int64_t unix_offset_ms);
 void replay_close(struct replay *replay);
 
 enum replay_fault replay_feed(struct replay *replay, struct bytes payload, bool commits);
-/* Starts the second time, which must stop at the last commit. The store must be holding expiry. */
-void replay_start_applying(struct replay *replay);
+/* Starts the second time, which like the third must stop at the last commit. The sizes are those of
+ * survey_options. False when memory is short. */
+bool replay_start_surveying(struct replay *replay, size_t table_bytes, size_t fate_bytes);
+/* Starts the third time, for which the store must be holding expiry. False if the survey was
+ * outgrown: the rest of the stream is then applied record by record, which may take more room. */
+bool replay_start_applying(struct replay *replay);
 
 struct replay_tally replay_tally(const struct replay *replay);
 

@@ -29,6 +29,19 @@ def wait_for_stats(client, **wanted):
     wait_until(lambda: wanted.items() <= client.stats().items(), what=wanted)
 
 
+def container(folder, limit):
+    """The settings for a container with this limit."""
+    cgroup = folder / f"cgroup-{limit}"
+    cgroup.mkdir(exist_ok=True)
+    (cgroup / "memory.max").write_text(f"{limit}\n")
+    return {"cgroup_dir": cgroup}
+
+
+def peak_resident_bytes(server):
+    with open(f"/proc/{server.process.pid}/status") as status:
+        return next(int(line.split()[1]) << 10 for line in status if line.startswith("VmHWM"))
+
+
 class Disk:
     def __init__(self, tmp_path, start, library):
         self.folder = tmp_path / "data"
@@ -66,6 +79,13 @@ class Disk:
         (self.control / "next").write_text(f"{action} {number}")
         (self.control / "next").rename(self.control / call)
         self.rules.add(call)
+
+    def set_date(self, hours):
+        """For servers that run and those to come: this much later than the true date."""
+        self.rule("date", "shift", hours * 3600)
+
+    def limit_volume(self, size):
+        self.rule("volume", "size", size)
 
     def mend(self):
         while self.rules:

@@ -85,8 +85,8 @@ bool load_under(struct bytes file, enum store_policy policy, size_t max_bytes) {
     EXPECT(loaded.store && descriptor >= 0);
     EXPECT_EQUAL(write(descriptor, file.data, file.length), file.length);
     store_advance(loaded.store);
-    struct loader *loader =
-        loader_open(&(struct loader_options){loaded.store, descriptor, "FILE", unix_offset_ms()});
+    struct loader *loader = loader_open(
+        &(struct loader_options){loaded.store, descriptor, "FILE", unix_offset_ms(), 0});
     EXPECT(loader);
     enum load_progress progress;
     do {

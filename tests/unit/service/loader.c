@@ -283,6 +283,45 @@ TEST(a_value_that_cannot_fit_takes_the_older_value_with_it) {
     unload();
 }
 
+/* The survey has room for 12,288 keys here, and judges 262,144 values. */
+TEST_EACH(a_log_that_outgrows_the_survey_still_loads_exactly, 2) {
+    begin_log();
+    put("a", "replaced-later", 0);
+    put("b", "deleted-later", 0);
+    put("c", "extended-later", PAST);
+    put("d", "shortened-later", 0);
+    for (unsigned i = 0; i < (row ? 270000 : 13000); i++) {
+        put(numbered("k", row ? 0 : i), "", 0);
+    }
+    put("a", "1", 0);
+    put("e", "persisted", PAST);
+    add(RECORD_DELETE, "b", 0);
+    add(RECORD_DEADLINE, "c", FUTURE);
+    add(RECORD_DEADLINE, "d", PAST);
+    add(RECORD_DEADLINE, "e", 0);
+    for (unsigned i = 0; i < 13000; i++) {
+        add(RECORD_DELETE, numbered("k", i), 0);
+    }
+    file_commit(FRAME_MAX_PAYLOAD);
+    EXPECT(load_under(file_bytes(), STORE_NOEVICTION, 256 * KIB));
+    EXPECT_TEXT(contents(), "a=1 c=extended-later* e=persisted");
+    unload();
+}
+
+TEST_EACH(a_log_may_pass_through_many_times_the_limit, STORE_POLICY_COUNT) {
+    begin_log();
+    put("a", "1", FUTURE);
+    put_many("key", 4000, FUTURE);
+    for (unsigned i = 0; i < 4000; i++) {
+        add(i % 2 ? RECORD_DELETE : RECORD_DEADLINE, numbered("key", i), PAST);
+    }
+    file_commit(FRAME_MAX_PAYLOAD);
+    EXPECT(load_under(file_bytes(), (enum store_policy)row, 256 * KIB));
+    EXPECT_TEXT(contents(), "a=1*");
+    EXPECT_EQUAL(store_stats(loaded.store).counters.evicted_keys, 0);
+    unload();
+}
+
 /* Sessions were extended, expired, and made room for others. The store never held both. */
 TEST(noeviction_loads_a_log_that_passes_through_more_than_it_ends_with) {
     begin_log();
