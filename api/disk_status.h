@@ -24,6 +24,8 @@ struct api_disk {
 
     uint64_t last_change;
     uint64_t durable_change;
+    uint64_t demanded_change; /* the API's: make this durable now, whatever the settings */
+    uint64_t given_up_change; /* the last for which that has failed */
     uint64_t snapshots_ended;
     uint64_t last_good_snapshot;
 

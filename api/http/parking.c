@@ -36,12 +36,24 @@ void parking_answered(struct request *request) {
     }
 }
 
+void parking_demand_durable(struct request *request) {
+    struct api_disk *disk = &request->api->disk;
+    disk->demanded_change = disk->last_change;
+    request->wait = (struct wait){WAIT_FOR_SYNC, disk->last_change};
+}
+
+static bool lacks_its_sync(const struct api_disk *disk, struct wait wait) {
+    return wait.kind == WAIT_FOR_SYNC && disk->durable_change < wait.number &&
+           (disk->waits_for_sync || wait.number <= disk->demanded_change);
+}
+
 static bool must_wait(const struct api_disk *disk, struct wait wait) {
     switch (wait.kind) {
     case WAIT_FOR_BUFFER:
         return disk->backlogged;
     case WAIT_FOR_SYNC:
-        return disk->waits_for_sync && !disk->log_failed && disk->durable_change < wait.number;
+        return lacks_its_sync(disk, wait) &&
+               (disk->waits_for_sync ? !disk->log_failed : disk->given_up_change < wait.number);
     case WAIT_FOR_SNAPSHOT:
         return disk->snapshots_ended < wait.number;
     default:
@@ -66,8 +78,7 @@ bool parking_holds(struct request *request) {
         park(request);
         return true;
     }
-    if (request->wait.kind == WAIT_FOR_SYNC && disk->waits_for_sync &&
-        disk->durable_change < request->wait.number) {
+    if (lacks_its_sync(disk, request->wait)) {
         reply_problem(request, PROBLEM_DISK_WRITE_FAILED,
                       "The write is in memory but not on disk, and may not survive a restart: %s.",
                       disk->fault);

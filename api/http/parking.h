@@ -8,6 +8,9 @@
 bool parking_admits(struct request *request);
 /* To be told when the handler has answered, so that a write's answer can wait for its sync. */
 void parking_answered(struct request *request);
+/* For a handler that has removed most keys, or all: whatever the settings, its answer waits until
+ * no crash can bring them back. */
+void parking_demand_durable(struct request *request);
 
 /* Parks the request if what it waits for has yet to happen. A write that will never be synced gets
  * another answer. */

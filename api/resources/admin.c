@@ -1,7 +1,8 @@
 /* /admin/config, /admin/flush, /admin/snapshot and /admin/purge. */
 #include "api/http/connection.h"
 #include "api/http/json_body.h"
-#include "api/parse/text.h"
+#include "api/http/parking.h"
+#include "api/parse/discreet.h"
 #include "api/resources/conditions.h"
 #include "api/resources/resources.h"
 
@@ -27,7 +28,7 @@ static bool read_changes(struct request *request, const struct token *body,
             reply_problem(
                 request, PROBLEM_INVALID_SETTING,
                 "%s must be a string, a number or a boolean, not %s. Nothing was changed.",
-                text_excerpt(token_text(name)).text, token_description(value));
+                discreet_name(token_text(name)).text, token_description(value));
             return false;
         }
         if (*count == MOST_CHANGES) {
@@ -68,6 +69,7 @@ void admin_flush(struct request *request) {
         api_log(api, API_LOG_INFO, "%s flushed %zu keys", connection_name(request->connection).text,
                 keys);
         reply_json(request, json_pack("{sI}", "deleted", (json_int_t)keys));
+        parking_demand_durable(request);
     }
     reply_store_failure(request, status, 0);
 }
@@ -85,8 +87,8 @@ void admin_snapshot(struct request *request) {
         request->wait = (struct wait){
             WAIT_FOR_SNAPSHOT, number ? number : api->host.ask_for_snapshot(api->host.context)};
     } else if (disk->last_good_snapshot < number) {
-        reply_problem(request, PROBLEM_DISK_WRITE_FAILED,
-                      "Nothing was saved, and the last good file is kept: %s.", disk->fault);
+        reply_problem(request, PROBLEM_DISK_WRITE_FAILED, "Nothing was saved%s: %s.",
+                      disk->file_bytes > 0 ? ", and the last good file is kept" : "", disk->fault);
     } else {
         reply_json(request, json_pack("{sI sI}", "bytes", (json_int_t)disk->snapshot_bytes,
                                       "duration_ms", (json_int_t)disk->snapshot_ms));

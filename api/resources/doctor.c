@@ -135,7 +135,8 @@ static void check_disk(struct examination *examination) {
             (struct diagnosis){"disk_write_failed", "critical",
                                "Free space in dir, enough for a second copy of the data, or mend "
                                "the disk. larder keeps trying, and recovers by itself."},
-            "The disk is failing: %s. The last good file is kept, and writes are %s.", disk->fault,
+            "The disk is failing: %s. %s, and writes are %s.", disk->fault,
+            disk->file_bytes > 0 ? "The last good file is kept" : "There is no saved file",
             fate_of_writes(disk));
     }
     const struct request *stuck = parking_stuck_write(examination->api);

@@ -3,8 +3,8 @@
  * changes simply go on, and the new file becomes the log. */
 #include <errno.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <sys/random.h>
-#include <sys/statvfs.h>
 
 #include "api/parse/units.h"
 #include "service/disk/internal.h"
@@ -17,81 +17,90 @@
 /* After a failure, wait this many times as long as the attempt took, and at least a second. */
 #define RETRY_FACTOR 4
 
-static bool has_outgrown_its_snapshot(const struct disk *disk) {
+/* The old file is given up only when it has ceased to keep up with the cache, and a full volume
+ * would otherwise leave it that way for good. */
+static bool may_give_up_file(const struct disk *disk) {
     const struct disk_config *config = disk->config;
-    const struct api_disk *status = disk->status;
-    return disk->appender && config->rewrite_percentage > 0 &&
-           status->file_bytes > size_max(config->rewrite_min_bytes, status->snapshot_bytes) &&
-           (status->file_bytes - status->snapshot_bytes) * 100 / config->rewrite_percentage >=
-               status->snapshot_bytes;
+    bool is_stuck = config->appendonly ? !disk->appender || config->stop_writes_on_error
+                                       : store_stats(disk->store).keys == 0;
+    return is_stuck && schedule_file_is_bloated(disk);
 }
 
-static bool meets_a_save_rule(const struct disk *disk) {
-    const struct save_rules *rules = &disk->config->save;
-    uint64_t changes = disk->status->last_change - disk->saved_change;
-    for (size_t i = 0; changes > 0 && i < rules->count; i++) {
-        if (changes >= rules->list[i].changes &&
-            disk_now_ms(disk) - disk->saved_ms >= rules->list[i].after_ms) {
-            return true;
-        }
+static enum attempt next_attempt(const struct disk *disk, int error) {
+    if (disk->attempt != FIRST_ATTEMPT) {
+        return FIRST_ATTEMPT;
     }
-    return false;
-}
-
-static bool is_due(const struct disk *disk) {
-    if (disk->closing[0] || disk->closing[1]) {
-        return false; /* its thread may yet remove the draft, or append to the file */
+    if (folder_error_means_gone(error)) {
+        return ATTEMPT_IN_NEW_FOLDER;
     }
-    return disk->snapshots_asked > disk->status->snapshots_ended ||
-           (disk_now_ms(disk) >= disk->retry_ms &&
-            (disk->status->snapshot_failed || (disk->config->appendonly && !disk->appender) ||
-             has_outgrown_its_snapshot(disk) || meets_a_save_rule(disk)));
+    return (error == ENOSPC || error == EDQUOT) && may_give_up_file(disk) ? ATTEMPT_IN_PLACE_OF_FILE
+                                                                          : FIRST_ATTEMPT;
 }
 
-/* A retry that is sure to fill the disk again would break a log that still takes writes. A record
- * is seldom under half of its entry's size. */
-static bool retry_endangers_log(const struct disk *disk) {
-    const struct api_disk *status = disk->status;
-    struct statvfs space;
-    return disk->appender && status->snapshot_failed && !status->refuses_writes &&
-           disk->snapshots_asked <= status->snapshots_ended &&
-           fstatvfs(disk->folder, &space) == 0 &&
-           (uint64_t)space.f_bavail * space.f_frsize < store_stats(disk->store).entry_bytes / 2;
-}
-
-static void fail(struct disk *disk, const char *step, int error) {
+static void report_failure(struct disk *disk, const char *step, int error) {
     struct api_disk *status = disk->status;
-    struct snapshot *snapshot = &disk->snapshot;
-    /* Once it is renamed, the old log is writing to a file with no name. */
-    bool renamed = snapshot->writer && writer_state(snapshot->writer).published;
-    if (disk->config->appendonly && (renamed || !disk->appender)) {
-        disk_log_failed(disk, step, error);
+    if (disk->config->appendonly && !disk->appender) {
+        journal_log_failed(disk, step, error);
     }
     snprintf(status->fault, sizeof status->fault, "cannot %s the new snapshot: %s", step,
              strerror(error));
     if (!status->snapshot_failed) {
-        log_write(disk->log, API_LOG_ERROR, "%s; %s stays as it is, and larder will keep trying",
-                  status->fault, disk->path);
+        log_write(disk->log, API_LOG_ERROR, "%s; %s %s, and larder will keep trying", status->fault,
+                  disk->path, status->file_bytes > 0 ? "stays as it is" : "is yet to be saved");
     }
     status->snapshot_failed = true;
     status->snapshots_ended++;
-    disk->retry_ms = disk_now_ms(disk) +
-                     size_max(SECOND_MS, RETRY_FACTOR * (disk_now_ms(disk) - snapshot->started_ms));
-    disk_retire(disk, &snapshot->writer);
+    if (!disk->appender) {
+        status->given_up_change = status->last_change;
+    }
+    uint64_t took_ms = disk_now_ms(disk) - disk->snapshot.started_ms;
+    disk->retry_ms = disk_now_ms(disk) + size_max(SECOND_MS, RETRY_FACTOR * took_ms);
+}
+
+/* Once the draft is renamed, the old log is writing to a file with no name. */
+static void adopt_file(struct disk *disk) {
+    struct api_disk *status = disk->status;
+    status->file_bytes = status->snapshot_bytes = writer_state(disk->snapshot.writer).file_bytes;
+    disk->facts = disk->snapshot.facts;
+    journal_retire(disk, &disk->appender);
+}
+
+static void fail(struct disk *disk, const char *step, int error) {
+    struct writer **writer = &disk->snapshot.writer;
+    disk->attempt = next_attempt(disk, error);
+    if (*writer && writer_state(*writer).published) {
+        adopt_file(disk);
+    } else if (disk->attempt == ATTEMPT_IN_PLACE_OF_FILE) {
+        journal_retire(disk, &disk->appender);
+    }
+    if (disk->attempt == FIRST_ATTEMPT) {
+        report_failure(disk, step, error);
+    }
+    journal_retire(disk, writer);
 }
 
 static void begin(struct disk *disk) {
-    struct frame_place start = {.offset = 0};
-    disk->snapshot = (struct snapshot){.started_ms = disk_now_ms(disk), .follows_changes = true};
-    if (getrandom(&start.salt, sizeof start.salt, 0) == sizeof start.salt) {
-        disk->snapshot.writer = disk_open_writer(disk, start);
-    }
-    if (!disk->snapshot.writer) {
+    struct snapshot *snapshot = &disk->snapshot;
+    struct file_facts facts = {.unix_offset_ms = api_unix_offset_ms(disk->api)};
+    bool salted = getrandom(&facts.salt, sizeof facts.salt, 0) == sizeof facts.salt;
+    *snapshot =
+        (struct snapshot){.facts = facts, .started_ms = disk_now_ms(disk), .follows_changes = true};
+    snapshot->writer =
+        salted ? journal_open_writer(disk, (struct frame_place){facts.salt, 0}) : NULL;
+    if (!snapshot->writer) {
         fail(disk, "start", errno);
     }
 }
 
-static void succeed(struct disk *disk, uint64_t file_bytes) {
+static void note_removed_file(struct disk *disk) {
+    log_write(disk->log, API_LOG_WARNING,
+              "the volume is full: removed %s (%s) to make room for a new snapshot", disk->path,
+              human_size(disk->status->file_bytes).text);
+    disk->status->file_bytes = disk->status->snapshot_bytes = 0;
+    disk->status->last_change++;
+}
+
+static void succeed(struct disk *disk) {
     struct api_disk *status = disk->status;
     struct snapshot *snapshot = &disk->snapshot;
     bool recovered = status->snapshot_failed || status->log_failed;
@@ -99,27 +108,29 @@ static void succeed(struct disk *disk, uint64_t file_bytes) {
     status->last_good_snapshot = ++status->snapshots_ended;
     status->snapshots++;
     status->saved_unix_ms = system_unix_ms();
-    status->file_bytes = status->snapshot_bytes = file_bytes;
     status->durable_change = size_max(status->durable_change, snapshot->last_change);
     status->snapshot_failed = false;
+    disk->attempt = FIRST_ATTEMPT;
+    disk->retry_ms = 0;
+    disk->file_was_lost = false;
     disk->saved_change = snapshot->last_change;
     disk->saved_ms = disk_now_ms(disk);
-    disk_retire(disk, &disk->appender);
+    adopt_file(disk);
     if (disk->config->appendonly && snapshot->follows_changes) {
         disk->appender = snapshot->writer;
         snapshot->writer = NULL;
         status->log_failed = false;
         status->rewrites++;
     }
-    disk_retire(disk, &snapshot->writer);
+    journal_retire(disk, &snapshot->writer);
     log_write(disk->log, API_LOG_INFO, "%ssaved %s (%s) in %.3f seconds",
-              recovered ? "the disk works again: " : "", disk->path, human_size(file_bytes).text,
-              (double)status->snapshot_ms / 1000);
+              recovered ? "the disk works again: " : "", disk->path,
+              human_size(status->file_bytes).text, (double)status->snapshot_ms / 1000);
 }
 
 static void add_item(void *context, const struct store_item *item) {
     struct disk *disk = context;
-    struct record record = disk_record_of(disk, RECORD_VALUE, item);
+    struct record record = journal_record_of(disk, RECORD_VALUE, item);
     writer_add(disk->snapshot.writer, &record, item);
 }
 
@@ -147,7 +158,7 @@ static void scan(struct disk *disk, bool insist) {
 }
 
 /* The bulk is synced first, so that the sync that writers may have to wait for is a short one. */
-static void send_next(struct disk *disk, const struct writer_state *state) {
+static void send_next(struct disk *disk) {
     struct snapshot *snapshot = &disk->snapshot;
     uint64_t last_change = disk->status->last_change;
     switch (snapshot->stage) {
@@ -171,19 +182,15 @@ static void send_next(struct disk *disk, const struct writer_state *state) {
         snapshot->stage = SNAPSHOT_PUBLISHING;
         break;
     case SNAPSHOT_PUBLISHING:
-        succeed(disk, state->file_bytes);
+        succeed(disk);
         break;
     }
 }
 
 bool snapshot_run(struct disk *disk) {
     struct snapshot *snapshot = &disk->snapshot;
-    if (!snapshot->writer && is_due(disk)) {
-        if (retry_endangers_log(disk)) {
-            disk->retry_ms = disk_now_ms(disk) + SECOND_MS;
-        } else {
-            begin(disk);
-        }
+    if (!snapshot->writer && schedule_is_due(disk)) {
+        begin(disk);
     }
     if (!snapshot->writer) {
         return false;
@@ -191,12 +198,15 @@ bool snapshot_run(struct disk *disk) {
     uint64_t started_us = system_thread_microseconds();
     writer_poll(snapshot->writer);
     struct writer_state state = writer_state(snapshot->writer);
+    if (state.removed_old_file && disk->status->file_bytes > 0) {
+        note_removed_file(disk);
+    }
     if (state.busy) {
         scan(disk, false);
     } else if (state.error) {
         fail(disk, state.failed_step, state.error);
     } else {
-        send_next(disk, &state);
+        send_next(disk);
     }
     disk->status->longest_slice_us =
         size_max(disk->status->longest_slice_us, system_thread_microseconds() - started_us);
@@ -204,7 +214,10 @@ bool snapshot_run(struct disk *disk) {
 }
 
 uint64_t disk_ask_for_snapshot(struct disk *disk) {
-    bool too_late = disk->snapshot.writer && disk->snapshot.stage == SNAPSHOT_PUBLISHING;
+    const struct snapshot *snapshot = &disk->snapshot;
+    bool is_misdated = snapshot->writer && llabs(api_unix_offset_ms(disk->api) -
+                                                 snapshot->facts.unix_offset_ms) > CLOCK_STEP_MS;
+    bool too_late = disk_is_publishing(disk) || is_misdated;
     disk->snapshots_asked = disk->status->snapshots_ended + 1 + too_late;
     return disk->snapshots_asked;
 }

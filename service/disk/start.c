@@ -3,8 +3,6 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
-#include <stdio.h>
-#include <sys/file.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -12,65 +10,79 @@
 #include "service/disk/internal.h"
 #include "service/system.h"
 
-#define PRIVATE_FOLDER_MODE 0700
 /* Only probes and figures are served meanwhile, so these slices can be long. The first is longer
  * still, so that a small file is loaded before anyone can be told to come back later. */
 #define SLICE_US 2000
 #define FIRST_SLICE_US 100000
 #define PROGRESS_MS 1000
 
-/* With its parents, each synced, so that a power cut cannot take the folder away again. */
-static void make_folder(const char *folder) {
-    char path[PATH_MAX];
-    for (size_t length = 1; length <= strlen(folder); length++) {
-        if (folder[length] != '/' && folder[length] != '\0') {
-            continue;
-        }
-        snprintf(path, sizeof path, "%.*s", (int)length, folder);
-        if (mkdir(path, PRIVATE_FOLDER_MODE) == 0) {
-            snprintf(path, sizeof path, "%.*s/..", (int)length, folder);
-            int parent = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-            if (parent >= 0) {
-                fsync(parent);
-                close(parent);
-            }
-        }
-    }
-}
-
-bool start_claim_folder(struct disk *disk, const char *folder, struct api_complaint *complaint) {
-    make_folder(folder);
-    disk->folder = open(folder, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-    if (disk->folder < 0 || faccessat(disk->folder, ".", W_OK, 0) != 0) {
-        return complain(complaint, "dir: cannot create or write to %s as user %u: %s", folder,
+bool start_claim_folder(struct disk *disk, struct api_complaint *complaint) {
+    const char *path = disk->folder.path;
+    int folder = disk->folder.descriptor = folder_open(path);
+    if (folder < 0 || faccessat(folder, ".", W_OK, 0) != 0) {
+        return complain(complaint, "dir: cannot create or write to %s as user %u: %s", path,
                         (unsigned)geteuid(), strerror(errno));
     }
-    if (flock(disk->folder, LOCK_EX | LOCK_NB) != 0) {
-        return errno == EWOULDBLOCK
-                   ? complain(
-                         complaint,
-                         "dir: %s is in use by another larder; stop that one, or give each its "
-                         "own dir",
-                         folder)
-                   : complain(complaint, "dir: cannot lock %s: %s", folder, strerror(errno));
+    enum folder_lock lock = folder_lock(folder);
+    if (lock == LOCK_IN_USE) {
+        return complain(
+            complaint,
+            "dir: %s is in use by another larder; stop that one, or give each its own dir", path);
     }
-    unlinkat(disk->folder, DRAFT_FILE, 0); /* left by a crash */
+    if (lock == LOCK_UNSUPPORTED) {
+        log_write(disk->log, API_LOG_WARNING,
+                  "dir: cannot lock %s: %s; make sure that no other larder uses it", path,
+                  strerror(errno));
+    }
+    /* A crash leaves it behind. */
+    if (unlinkat(folder, DRAFT_FILE, 0) != 0 && errno != ENOENT) {
+        log_write(disk->log, API_LOG_WARNING,
+                  "cannot remove %s/" DRAFT_FILE ": %s; snapshots will fail until it is gone", path,
+                  strerror(errno));
+    }
     return true;
 }
 
+/* Time has not run backwards, whatever the date says. So if the file has seen a later one, its
+ * deadlines are taken as of then. */
+static int64_t offset_for_loading(const struct disk *disk) {
+    int64_t offset_ms = api_unix_offset_ms(disk->api);
+    int64_t noted_ms = look_up_noted_time(disk->loaded_file);
+    int64_t now_ms = (int64_t)disk_now_ms(disk);
+    if (noted_ms <= now_ms + offset_ms + CLOCK_STEP_MS) {
+        return offset_ms;
+    }
+    log_write(disk->log, API_LOG_WARNING,
+              "the date is %" PRId64 " seconds earlier than when %s was last in use; keys keep the "
+              "time that they had left then",
+              (noted_ms - now_ms - offset_ms) / 1000, disk->path);
+    return noted_ms - now_ms;
+}
+
 bool start_loading(struct disk *disk, struct api_complaint *complaint) {
-    disk->loaded_file = openat(disk->folder, DATA_FILE, O_RDONLY | O_NONBLOCK | O_CLOEXEC);
+    disk->loaded_file =
+        openat(disk->folder.descriptor, DATA_FILE, O_RDONLY | O_NONBLOCK | O_CLOEXEC);
     if (disk->loaded_file < 0 && errno == ENOENT) {
         log_write(disk->log, API_LOG_INFO, "starting empty; data will be kept in %s", disk->path);
-        disk_follow_store(disk);
+        journal_follow_store(disk);
         return true;
     }
     if (disk->loaded_file >= 0) {
-        disk->loader = loader_open(&(struct loader_options){
-            disk->store, disk->loaded_file, disk->path, api_unix_offset_ms(disk->api)});
+        disk->facts.unix_offset_ms = offset_for_loading(disk);
+        disk->loader = loader_open(&(struct loader_options){disk->store, disk->loaded_file,
+                                                            disk->path, disk->facts.unix_offset_ms,
+                                                            disk->config->idle_bytes});
     }
     disk->status->loading = true;
     return disk->loader || complain(complaint, "cannot read %s: %s", disk->path, strerror(errno));
+}
+
+/* It may have been copied here. */
+static void make_private(const struct disk *disk) {
+    if (fchmod(disk->loaded_file, PRIVATE_MODE) != 0) {
+        log_write(disk->log, API_LOG_WARNING, "cannot set the mode of %s to %#o: %s", disk->path,
+                  PRIVATE_MODE, strerror(errno));
+    }
 }
 
 static void log_result(const struct disk *disk, const struct load_report *report, uint64_t lost) {
@@ -105,7 +117,8 @@ static void finish_loading(struct disk *disk) {
     struct api_disk *status = disk->status;
     uint64_t lost = stats.counters.evicted_keys + report.tally.left_out;
     loader_close(disk->loader);
-    fchmod(disk->loaded_file, PRIVATE_MODE); /* it may have been copied here */
+    make_private(disk);
+    bool was_replaced = folder_has_lost(disk->folder, DATA_FILE, disk->loaded_file);
     close(disk->loaded_file);
     disk->loader = NULL;
     disk->loaded_file = -1;
@@ -114,19 +127,23 @@ static void finish_loading(struct disk *disk) {
     status->expired_at_load = report.tally.expired + stats.counters.expired_keys;
     status->file_bytes = report.end.offset;
     status->snapshot_bytes = report.snapshot_bytes;
+    disk->facts.salt = report.end.salt;
+    disk->facts.lacks_expiries = status->expired_at_load > 0;
     log_result(disk, &report, lost);
     /* A key that did not fit is still in the file, and deleting it would now go unrecorded. So its
      * loss is a change, which only a snapshot can make durable. */
-    if (lost > 0 || !report.tally.snapshot_is_whole) {
+    if (was_replaced) {
+        journal_file_lost(disk);
+    } else if (lost > 0 || !report.tally.snapshot_is_whole) {
         status->last_change++;
     } else if (disk->config->appendonly) {
-        disk->appender = disk_open_writer(disk, report.end); /* or else a snapshot replaces it */
+        disk->appender = journal_open_writer(disk, report.end); /* or else a snapshot replaces it */
     }
     if (disk->appender) {
         /* Drops a torn tail, and makes sure of what the last process left unsynced. */
         writer_send(disk->appender, ERRAND_SYNC, status->last_change);
     }
-    disk_follow_store(disk);
+    journal_follow_store(disk);
 }
 
 bool start_load_slice(struct disk *disk, struct api_complaint *complaint) {

@@ -5,29 +5,20 @@
 #ifndef LARDER_SERVICE_DISK_WRITER_H
 #define LARDER_SERVICE_DISK_WRITER_H
 
-#include "store/record.h"
-
-#define DATA_FILE "larder.data"
-#define DRAFT_FILE "larder.data.new"
-#define PRIVATE_MODE 0600
+#include "service/disk/output.h"
 
 struct writer;
 
 struct writer_options {
     struct store *store;
     int folder;
-    int wakeup; /* an eventfd, written to after each errand */
-    /* Where the valid part of DATA_FILE ends, to go on from there. An offset of 0 starts
-     * DRAFT_FILE.
-     */
+    const char *folder_path; /* as in struct folder; must outlast the writer */
+    int wakeup;              /* an eventfd, written to after each errand */
+    /* Where the valid part of DATA_FILE ends, to go on from there. At 0 it starts DRAFT_FILE. */
     struct frame_place end;
-};
-
-enum errand {
-    ERRAND_WRITE,
-    ERRAND_SYNC,    /* write, then sync */
-    ERRAND_PUBLISH, /* the same, then rename DRAFT_FILE to DATA_FILE and sync the folder */
-    ERRAND_CLOSE,   /* sync what is left, or remove a draft; the thread then ends */
+    size_t stretch_bytes; /* about twice this much of the file is in the page cache at most */
+    /* If the volume has less than this free for a draft, DATA_FILE is removed to make room. */
+    uint64_t needed_bytes;
 };
 
 /* As of the last errand that writer_poll has seen finished. */
@@ -35,9 +26,11 @@ struct writer_state {
     bool busy;
     bool published; /* it is DATA_FILE now, even if there is an error */
     bool closed;
-    int error; /* the first errno; nothing is written after it */
+    bool removed_old_file;
+    int error; /* the first errno, as in struct output; nothing is written after it */
     const char *failed_step;
     uint64_t file_bytes;
+    uint64_t free_bytes;    /* on the volume, as of a little earlier in the file */
     uint64_t sent_change;   /* the last change handed to the thread */
     uint64_t synced_change; /* the last that is safely in the file */
     size_t waiting_bytes;   /* not yet handed over */

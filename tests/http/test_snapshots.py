@@ -1,4 +1,5 @@
 """Snapshots, and what a restart brings back in either mode."""
+import errno
 import os
 import random
 import time
@@ -214,3 +215,60 @@ def test_files_are_private_whatever_the_umask_and_wherever_they_came_from(disk):
     file.chmod(0o644)
     disk.start()
     assert file.stat().st_mode & 0o777 == 0o600
+
+
+MASS_REMOVALS = {
+    "flush": lambda client: client.post("/admin/flush"),
+    "flush_of_nothing": lambda client: (
+        client.post("/batch/delete", {"keys": [f"key:{number}" for number in range(100)]}),
+        client.post("/admin/flush"))[1],
+}
+
+
+@pytest.mark.parametrize("remove", MASS_REMOVALS.values(), ids=MASS_REMOVALS)
+@pytest.mark.parametrize("settings", [
+    {"save": "3600 1"}, {}, {"appendonly": "yes"}, {"appendonly": "yes", "appendfsync": "no"}],
+    ids=["rules", "no_rules", "everysec", "no_sync"])
+def test_a_mass_removal_is_answered_once_no_crash_can_undo_it(disk, settings, remove):
+    server, client = disk.start(**settings)
+    client.fill(100, 100)
+    client.post("/admin/snapshot")
+    assert remove(client).status == 200
+    server.kill()
+    disk.cut_power()
+    assert disk.start()[1].stats()["keys"] == 0
+
+
+def test_a_flush_outlasts_a_snapshot_that_was_ending(disk):
+    server, client = disk.start()
+    client.fill(100, 100)
+    disk.rule("renameat", "hold")
+    server.raw().send_head("POST", "/admin/snapshot")
+    disk.wait_until_held()
+    flusher = server.raw().send_head("POST", "/admin/flush")
+    wait_for_stats(client, keys=0, blocked_clients=2)
+    disk.mend()
+    assert flusher.read_reply("POST", "/admin/flush").status == 200
+    server.kill()
+    assert disk.start()[1].stats()["keys"] == 0
+
+
+@pytest.mark.parametrize("appendonly", ["no", "yes"])
+def test_a_flush_that_cannot_be_saved_says_so(disk, appendonly):
+    _, client = disk.start(appendonly=appendonly)
+    client.fill(100, 100)
+    client.post("/admin/snapshot")
+    disk.rule("pwrite", "fail", errno.EIO)
+    for _ in range(2):
+        assert client.post("/admin/flush").problem == (507, "disk_write_failed")
+    disk.mend()
+    wait_until(lambda: client.post("/admin/flush").status == 200)
+
+
+def test_a_flush_is_saved_on_a_full_volume(disk):
+    server, client = disk.start()
+    client.fill(100, 1000)
+    disk.limit_volume(client.post("/admin/snapshot").json["bytes"])
+    assert client.post("/admin/flush").status == 200
+    server.kill()
+    assert disk.start()[1].stats()["keys"] == 0

@@ -2,9 +2,12 @@
  * process. tests/support/disk.py drives it through the folder that FAULTY_DISK names:
  *
  *     CALL or CALL:FILE   a rule for that call: `fail ERRNO`, `hold 0`, `delay MS` or `kill NTH`
+ *     date                `shift SECONDS` sets the date that much later
+ *     volume              `size BYTES` is all that the files of the data folder can have
  *     calls               gets a line for each call that succeeds or is held
  *     unsynced            a link to the old data file, from a rename until the folder is synced
  */
+#include <dirent.h>
 #include <dlfcn.h>
 #include <errno.h>
 #include <fcntl.h>
@@ -16,7 +19,10 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/file.h>
 #include <sys/stat.h>
+#include <sys/statvfs.h>
+#include <time.h>
 #include <unistd.h>
 
 #define REAL(name) (__extension__(__typeof__(&(name))) dlsym(RTLD_NEXT, #name))
@@ -119,9 +125,67 @@ ssize_t pread(int file, void *data, size_t length, off_t offset) {
     return goes_ahead(&call) ? REAL(pread)(file, data, length, offset) : -1;
 }
 
+static bool read_setting(const char *name, int *number) {
+    int error = errno;
+    bool is_set = read_rule(&(struct call){.name = name}, number) != 0;
+    errno = error;
+    return is_set;
+}
+
+int clock_gettime(clockid_t clock, struct timespec *time) {
+    static int (*_Atomic real)(clockid_t, struct timespec *);
+    real = real ? real : REAL(clock_gettime);
+    int seconds = 0;
+    int result = real(clock, time);
+    if (clock == CLOCK_REALTIME && read_setting("date", &seconds)) {
+        time->tv_sec += seconds;
+    }
+    return result;
+}
+
+/* For the folder itself or a file in it. -1 if no size is set. */
+static off_t free_bytes(int descriptor, bool is_folder) {
+    int size = 0;
+    char link[64];
+    char path[PATH_MAX] = "";
+    snprintf(link, sizeof link, "/proc/self/fd/%d", descriptor);
+    if (!read_setting("volume", &size) || readlink(link, path, sizeof path - 1) < 0) {
+        return -1;
+    }
+    if (!is_folder) {
+        *strrchr(path, '/') = '\0';
+    }
+    off_t left = size;
+    DIR *folder = opendir(path);
+    for (struct dirent *entry; folder && (entry = readdir(folder));) {
+        struct stat status;
+        if (fstatat(dirfd(folder), entry->d_name, &status, 0) == 0 && S_ISREG(status.st_mode)) {
+            left -= status.st_size;
+        }
+    }
+    if (folder) {
+        closedir(folder);
+    }
+    return left > 0 ? left : 0;
+}
+
+int fstatvfs(int folder, struct statvfs *space) {
+    int result = REAL(fstatvfs)(folder, space);
+    off_t left = free_bytes(folder, true);
+    if (result == 0 && left >= 0) {
+        space->f_bavail = (fsblkcnt_t)left / space->f_frsize;
+    }
+    return result;
+}
+
 /* As on a disk that fills up, a part is written before the fault. */
 ssize_t pwrite(int file, const void *data, size_t length, off_t offset) {
     struct call call = begin("pwrite", file);
+    off_t left = call.file ? free_bytes(file, false) : -1;
+    if (left >= 0 && (size_t)left < length) {
+        length = (size_t)left;
+        call.error = left == 0 ? ENOSPC : call.error;
+    }
     if ((call.error || call.kills) && length > 20) {
         ssize_t written = REAL(pwrite)(file, data, length / 2, offset);
         goes_ahead(&call);
@@ -134,6 +198,19 @@ ssize_t pwrite(int file, const void *data, size_t length, off_t offset) {
 int fdatasync(int file) {
     struct call call = begin("fdatasync", file);
     return goes_ahead(&call) ? (int)end(&call, 0) : -1;
+}
+
+int sync_file_range(int file, off64_t offset, off64_t length, unsigned flags) {
+    (void)offset;
+    (void)length;
+    (void)flags;
+    struct call call = begin("sync_file_range", file);
+    return goes_ahead(&call) ? 0 : -1;
+}
+
+int flock(int file, int operation) {
+    struct call call = begin("flock", file);
+    return goes_ahead(&call) ? REAL(flock)(file, operation) : -1;
 }
 
 int fsync(int file) {

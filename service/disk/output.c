@@ -1,0 +1,211 @@
+#include "service/disk/output.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <stdio.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+/* After a sync, the page cache is given back once there is this much of it. */
+#define RELEASE_STEP_BYTES (64 * KIB)
+#define MEASURING_STEP_BYTES (64 * KIB)
+
+static bool succeeded(struct output *output, bool success, const char *step) {
+    if (!success && !output->error) {
+        output->error = errno;
+        output->failed_step = step;
+    }
+    return success;
+}
+
+/* ---- The page cache ----
+ *
+ * It counts against a container, and what is unwritten cannot be reclaimed. Nobody will read it. */
+
+/* Always from the start: the kernel passes over a run of pages that the range covers only in part.
+ * It is advice, so a failure changes nothing. */
+static void release_cache(struct output *output, uint64_t offset) {
+    if (offset >= output->released_offset + RELEASE_STEP_BYTES) {
+        posix_fadvise(output->file, 0, (off_t)offset, POSIX_FADV_DONTNEED);
+        output->released_offset = offset;
+    }
+}
+
+static bool sync_file(struct output *output) {
+    if (!succeeded(output, fdatasync(output->file) == 0, "sync")) {
+        return false;
+    }
+    output->flushed_offset = output->end.offset;
+    release_cache(output, output->end.offset);
+    return true;
+}
+
+static bool is_unsupported(int error) {
+    return error == ENOSYS || error == EINVAL || error == ESPIPE || error == EOPNOTSUPP ||
+           error == EPERM; /* from a seccomp filter */
+}
+
+/* Waits for the stretch before, and starts on this one. The kernel reports a failed write only
+ * once, so an error here is one that the next sync will not have. */
+static bool flush_stretch(struct output *output) {
+    unsigned flags = SYNC_FILE_RANGE_WAIT_BEFORE | SYNC_FILE_RANGE_WRITE;
+    if (sync_file_range(output->file, 0, 0, flags) != 0) {
+        return is_unsupported(errno) ? sync_file(output) : succeeded(output, false, "write");
+    }
+    release_cache(output, output->flushed_offset);
+    output->flushed_offset = output->end.offset;
+    return true;
+}
+
+/* ---- Writing ---- */
+
+static bool append(struct output *output, const char *data, size_t length) {
+    while (length > 0) {
+        errno = ENOSPC; /* for a write of nothing, which sets none */
+        ssize_t written = pwrite(output->file, data, length, (off_t)output->end.offset);
+        if (written < 0 && errno == EINTR) {
+            continue;
+        }
+        if (!succeeded(output, written > 0, "write")) {
+            return false;
+        }
+        data += written;
+        length -= (size_t)written;
+        output->end.offset += (uint64_t)written;
+    }
+    return output->end.offset - output->flushed_offset < output->stretch_bytes ||
+           flush_stretch(output);
+}
+
+static bool write_frame(struct output *output, bool commits) {
+    struct bytes payload = {output->frame + FRAME_HEADER_BYTES, output->payload_length};
+    frame_header_write(output->frame, output->end, payload, commits);
+    output->payload_length = 0;
+    return append(output, output->frame, FRAME_HEADER_BYTES + payload.length);
+}
+
+static bool write_spool(struct output *output) {
+    for (const struct piece *piece = output->spool.first; piece; piece = piece->next) {
+        for (size_t done = 0; done < piece->bytes.length;) {
+            if (output->payload_length == FRAME_MAX_PAYLOAD && !write_frame(output, false)) {
+                return false;
+            }
+            size_t part =
+                size_min(piece->bytes.length - done, FRAME_MAX_PAYLOAD - output->payload_length);
+            memcpy(output->frame + FRAME_HEADER_BYTES + output->payload_length,
+                   piece->bytes.data + done, part);
+            output->payload_length += part;
+            done += part;
+        }
+    }
+    return output->payload_length == 0 || write_frame(output, true);
+}
+
+/* ---- The file and its name ---- */
+
+static bool is_as_we_left_it(struct output *output, bool unchanged) {
+    errno = ESTALE;
+    return succeeded(output, unchanged, "find");
+}
+
+static bool has_its_length(struct output *output) {
+    struct stat status;
+    return succeeded(output, fstat(output->file, &status) == 0, "examine") &&
+           is_as_we_left_it(output, (uint64_t)status.st_size == output->end.offset);
+}
+
+static bool has_its_name(struct output *output) {
+    const char *name = output->published ? DATA_FILE : DRAFT_FILE;
+    return is_as_we_left_it(output, !folder_has_lost(output->folder, name, output->file));
+}
+
+static bool sync_folder(struct output *output) {
+    return succeeded(output, folder_sync(output->folder.descriptor), "sync the folder of");
+}
+
+/* Cuts off a torn tail, which would otherwise end up in the middle. The folder is synced in case
+ * the last process ended just after its rename. */
+static bool resume_file(struct output *output) {
+    struct stat status;
+    off_t end = (off_t)output->end.offset;
+    return succeeded(output, fstat(output->file, &status) == 0, "examine") &&
+           succeeded(output, status.st_size <= end || ftruncate(output->file, end) == 0,
+                     "truncate") &&
+           sync_folder(output);
+}
+
+/* Only if the draft cannot fit beside it, and will fit without it. */
+static void remove_old_file(struct output *output) {
+    int folder = output->folder.descriptor;
+    uint64_t lacking = size_over(output->needed_bytes, folder_free_bytes(output->folder));
+    struct stat old;
+    output->removed_old_file = lacking > 0 &&
+                               fstatat(folder, DATA_FILE, &old, AT_SYMLINK_NOFOLLOW) == 0 &&
+                               old.st_nlink == 1 && (uint64_t)old.st_size >= lacking &&
+                               unlinkat(folder, DATA_FILE, 0) == 0;
+}
+
+static bool create_draft(struct output *output) {
+    int folder = output->folder.descriptor;
+    if (!succeeded(output, folder_follow(output->folder), "claim the folder for") ||
+        !succeeded(output, unlinkat(folder, DRAFT_FILE, 0) == 0 || errno == ENOENT, "create")) {
+        return false;
+    }
+    if (output->needed_bytes > 0) {
+        remove_old_file(output);
+    }
+    char header[FILE_HEADER_BYTES];
+    file_header_write(header, output->end.salt);
+    output->file =
+        openat(folder, DRAFT_FILE, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, PRIVATE_MODE);
+    return succeeded(output, output->file >= 0, "create") && append(output, header, sizeof header);
+}
+
+static bool prepare(struct output *output) {
+    output->prepared =
+        output->prepared || (output->published ? resume_file(output) : create_draft(output));
+    return output->prepared;
+}
+
+static bool publish(struct output *output) {
+    int folder = output->folder.descriptor;
+    output->published =
+        succeeded(output, renameat(folder, DRAFT_FILE, folder, DATA_FILE) == 0, "rename");
+    return output->published && sync_folder(output) && has_its_name(output);
+}
+
+static void measure_free_space(struct output *output) {
+    if (output->published && output->end.offset >= output->next_measuring_offset) {
+        output->free_bytes = folder_free_bytes(output->folder);
+        output->next_measuring_offset = output->end.offset + MEASURING_STEP_BYTES;
+    }
+}
+
+/* All that the file holds is safe without this, or has been given up. */
+static void close_file(struct output *output) {
+    if (output->file < 0) {
+        return;
+    }
+    if (output->published) {
+        posix_fadvise(output->file, 0, 0, POSIX_FADV_DONTNEED);
+    } else {
+        unlinkat(output->folder.descriptor, DRAFT_FILE, 0); /* or else the next draft says why */
+    }
+    close(output->file); /* slow for a large file that has been replaced */
+}
+
+/* The length is checked first, since a write would hide that the file was cut. The name is checked
+ * last, so that nothing counts as synced that a restart would not find. */
+void output_run_errand(struct output *output) {
+    bool abandoned = output->errand == ERRAND_CLOSE && !output->published;
+    bool done = !abandoned && !output->error && prepare(output) && has_its_length(output) &&
+                write_spool(output) && (output->errand == ERRAND_WRITE || sync_file(output)) &&
+                has_its_name(output);
+    if (done && output->errand == ERRAND_PUBLISH) {
+        publish(output);
+    } else if (output->errand == ERRAND_CLOSE) {
+        close_file(output);
+    } else if (done) {
+        measure_free_space(output);
+    }
+}

@@ -1,0 +1,31 @@
+/* A thread that waits for the disk on the event loop's behalf, one errand at a time. What the
+ * errand touches is the thread's from worker_send until worker_is_done, and otherwise the loop's.
+ */
+#ifndef LARDER_SERVICE_DISK_WORKER_H
+#define LARDER_SERVICE_DISK_WORKER_H
+
+#include <pthread.h>
+#include <semaphore.h>
+#include <stdatomic.h>
+#include <stdbool.h>
+
+/* Set the first three fields, and start it. */
+struct worker {
+    void (*run_errand)(void *context);
+    void *context;
+    int wakeup; /* an eventfd, written to after each errand */
+    pthread_t thread;
+    sem_t asked;
+    atomic_bool done;
+    bool ends;
+};
+
+/* False, with errno, if there is no thread to be had. */
+bool worker_start(struct worker *worker);
+/* The thread ends after the errand that is the `last`. */
+void worker_send(struct worker *worker, bool last);
+bool worker_is_done(const struct worker *worker);
+/* Waits for the last errand, which must have been sent. */
+void worker_join(struct worker *worker);
+
+#endif
