@@ -14,6 +14,7 @@ from urllib.parse import quote
 import pytest
 
 from support.client import Reply, key_path, open_socket
+from support.dns import REFUSED, SERVER_FAILURE, SILENCE, name_server
 from support.server import ROOT
 from support.waiting import wait_until
 
@@ -26,9 +27,10 @@ FOURTH_NODE = "    server node4 larder-4.internal:7380 id 4\n"
 
 class Proxy:
     """The example, at other addresses and as this user. Its own refusals are not in larder's
-    OpenAPI document, so this client does not hold replies to that."""
+    OpenAPI document, so this client does not hold replies to that. It asks only
+    the name server `dns`: with no attempts allowed, libc's lookups fail unsent."""
 
-    def __init__(self, folder, config, name, running):
+    def __init__(self, folder, config, name, running, dns):
         self.admin = folder / f"{name}.sock"
         self.running = running
         with socket.create_server(("127.0.0.1", 0)) as listener:
@@ -37,10 +39,14 @@ class Proxy:
             config = config.replace("bind :7380", f"bind fd@{listener.fileno()}")
             config = config.replace("/run/haproxy/admin.sock", str(self.admin))
             config = re.sub(r"(user|group) haproxy\n", "\n", config)
-            assert ":7380" not in config and "/run/haproxy" not in config
+            config = config.replace("parse-resolv-conf", f"nameserver mock 127.0.0.1:{dns.port}")
+            assert not re.search(r":7380\b", config) and "/run/haproxy" not in config
             path = folder / f"{name}.cfg"
             path.write_text(config)
-            process = subprocess.Popen([HAPROXY, "-db", "-dW", "-n", "100", "-f", path],
+            # Warnings are fatal, but a name that is unknown at the start is meant to be one.
+            strict = [] if ".internal" in config else ["-dW"]
+            process = subprocess.Popen([HAPROXY, "-db", *strict, "-n", "100", "-f", path],
+                                       env={**os.environ, "RES_OPTIONS": "attempts:0"},
                                        pass_fds=[listener.fileno()])
         running.callback(process.wait)
         running.callback(process.kill)
@@ -73,12 +79,12 @@ class Proxy:
             admin.sendall(f"{line}\n".encode())
             return answer.read()
 
-    def wait_for(self, node, state):
-        def state_now():
-            return re.search(rf"^nodes,{node},(?:[^,]*,){{15}}([^,]*)", self.command("show stat"),
-                             re.MULTILINE)[1]
+    def state_of(self, node):
+        return re.search(rf"^nodes,{node},(?:[^,]*,){{15}}([^,]*)", self.command("show stat"),
+                         re.MULTILINE)[1]
 
-        wait_until(lambda: state_now() == state, what=f"{node} {state}")
+    def wait_for(self, node, state):
+        wait_until(lambda: self.state_of(node) == state, what=f"{node} {state}")
 
     def take_out(self, node):
         self.command(f"set server nodes/{node} state maint")
@@ -114,13 +120,19 @@ def nodes(start_node):
 
 
 @pytest.fixture
-def start_proxy(nodes, folder):
-    with ExitStack() as running:
-        yield lambda config=CONFIG, name="first": Proxy(folder, config, name, running)
+def dns():
+    with name_server() as server:
+        yield server
 
 
 @pytest.fixture
-def proxy(start_proxy):
+def start_proxy(folder, dns):
+    with ExitStack() as running:
+        yield lambda config=CONFIG, name="first": Proxy(folder, config, name, running, dns)
+
+
+@pytest.fixture
+def proxy(nodes, start_proxy):
     return start_proxy()
 
 
@@ -298,3 +310,96 @@ def test_a_returning_node_is_stale_unless_it_is_flushed_first(proxy, nodes):
     assert nodes[owner].client().post("/admin/flush").status < 300
     proxy.put_back(owner)
     assert proxy.call("GET", "/keys/price").status == 404
+
+
+class NamedNodes:
+    """Nodes that the proxy finds by name: on one port, at loopback addresses of their own."""
+
+    def __init__(self, start, dns):
+        self.start, self.dns = start, dns
+        self.nodes = {1: start(listen="127.0.7.1:0")}
+        self.port = self.nodes[1].port
+        for number in (2, 3):
+            self.nodes[number] = start(listen=f"127.0.7.{number}:{self.port}")
+        self.config = CONFIG.replace(".internal:7380", f".internal:{self.port}")
+
+    def name(self, *numbers):
+        for number in numbers:
+            # Nothing listens on the IPv6 address, as with `--listen 0.0.0.0:7380`.
+            self.dns.addresses[f"larder-{number}.internal"] = ["::1", f"127.0.7.{number}"]
+
+    def move(self, number):
+        """A new node takes over the name."""
+        self.nodes[number] = self.start(listen=f"127.0.8.{number}:{self.port}")
+        self.dns.addresses[f"larder-{number}.internal"] = [f"127.0.8.{number}"]
+
+
+@pytest.fixture
+def named(start, dns):
+    return NamedNodes(start, dns)
+
+
+def wait_for_all(proxy):
+    for node in ("node1", "node2", "node3"):
+        proxy.wait_for(node, "UP")
+
+
+def test_a_name_that_appears_later_takes_its_own_keys_and_no_others(proxy, named, start_proxy):
+    usual = proxy.fill(KEYS)
+    named.name(1, 3)
+    late = start_proxy(named.config, "late")
+    for node in ("node1", "node3"):
+        late.wait_for(node, "UP")
+    assert set(late.fill(KEYS).values()) == {"node1", "node3"}
+    named.name(2)
+    late.wait_for("node2", "UP")
+    assert late.hits(KEYS) == {key for key in KEYS if usual[key] != "node2"}
+    assert late.fill(KEYS) == usual
+
+
+def test_it_starts_with_no_name_known_and_subscribers_follow_the_first_node(named, start_proxy):
+    proxy = start_proxy(named.config)
+    assert_problem(proxy.call("GET", "/readyz"), 503, "node_unavailable")
+    named.name(2)
+    wait_until(lambda: proxy.call("POST", "/channels/news", b"hello").status == 200)
+    stream = proxy.subscribe("/channels/news")
+    assert stream.headers["Larder-Node"] == "node2"
+    named.name(1)
+    wait_until(lambda: not stream.readline(), what="the end of the subscription")
+    wait_until(lambda: proxy.node_of("/channels/news", "POST", b"hello") == "node1")
+
+
+def test_a_name_that_moves_is_followed_and_no_key_changes_node(named, start_proxy):
+    named.name(1, 2, 3)
+    proxy = start_proxy(named.config)
+    wait_for_all(proxy)
+    owners = proxy.fill(KEYS)
+    named.nodes[1].kill()
+    named.move(1)
+    wait_until(lambda: proxy.command("show servers state").count("127.0.8.1") == 2)
+    wait_for_all(proxy)
+    assert proxy.hits(KEYS) == {key for key in KEYS if owners[key] != "node1"}
+    assert proxy.fill(KEYS) == owners
+    assert named.nodes[1].client().stats()["keys"] == Counter(owners.values())["node1"]
+    assert proxy.node_of("/channels/news", "POST", b"hello") == "node1"
+
+
+def test_nodes_may_share_a_name(named, start, start_proxy):
+    neighbour = start(listen="127.0.7.1:0")
+    named.name(1, 3)
+    wait_for_all(start_proxy(named.config.replace(f"larder-2.internal:{named.port}",
+                                                  f"larder-1.internal:{neighbour.port}")))
+
+
+@pytest.mark.parametrize("fault", [SILENCE, REFUSED, SERVER_FAILURE])
+def test_nodes_stay_in_while_dns_is_down(named, dns, start_proxy, fault):
+    """HAProxy's own patience of 30 s is cut to nothing, ahead of what the example sets."""
+    impatient = "".join(f"\n    hold {kind} 1ms" for kind in ("nx", "refused", "timeout", "other"))
+    named.name(1, 2, 3)
+    proxy = start_proxy(named.config.replace("\nresolvers dns", "\nresolvers dns" + impatient
+                                             + "\n    timeout resolve 50ms\n    timeout retry 50ms"))
+    wait_for_all(proxy)
+    dns.fault = fault
+    before = dns.asked.total()
+    wait_until(lambda: dns.asked.total() > before + 60)
+    assert [proxy.state_of(node) for node in ("node1", "node2", "node3")] == ["UP"] * 3
