@@ -1,4 +1,5 @@
 """What can be checked of the deployment files without Kubernetes, Docker or systemd."""
+import configparser
 import re
 import subprocess
 
@@ -93,3 +94,17 @@ def test_the_compose_service_serves_those_with_its_token(start_container):
     assert (EXAMPLES / service["build"] / "Dockerfile").is_file()
     server = start_container(service["environment"], int(service["mem_limit"].removesuffix("m")))
     assert server.client().get("/keys/a").status == 401
+
+
+def test_the_unit_waits_for_its_address_however_late_that_comes():
+    """By default systemd gives up after five starts, which take half a second."""
+    unit = configparser.ConfigParser(strict=False, interpolation=None)
+    unit.read(ROOT / "packaging/larder.service")
+    assert "network-online.target" in unit["Unit"]["Wants"].split()
+    assert {"network-online.target", "nss-lookup.target"} <= set(unit["Unit"]["After"].split())
+    assert unit["Unit"]["StartLimitIntervalSec"] == "0"
+    assert unit["Service"]["Restart"] == "on-failure" and int(unit["Service"]["RestartSec"]) >= 1
+
+    result = run_larder("--listen=192.0.2.99:7380", f"--token={TOKEN}")
+    assert "does not have that address" in result.stderr
+    assert str(result.returncode) not in ["0", *unit["Service"]["RestartPreventExitStatus"].split()]
