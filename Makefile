@@ -1,4 +1,4 @@
-# `make help` lists the targets.
+# `make help` lists the targets. Each installs the Debian packages that it lacks.
 
 PREFIX ?= /usr/local
 DESTDIR ?=
@@ -22,7 +22,7 @@ ifeq ($(FLAVOUR),sanitize)
 ALLOCATOR := store/allocator_plain.c
 FLAVOUR_FLAGS := -O1 -fno-omit-frame-pointer -fsanitize=address,undefined -fno-sanitize-recover=all
 else
-ALLOCATOR := store/allocator_jemalloc.c
+ALLOCATOR := $(filter-out store/allocator_plain.c,$(wildcard store/allocator_*.c))
 FLAVOUR_FLAGS := -flto=auto -fPIE -fstack-protector-strong -fstack-clash-protection \
 	-U_FORTIFY_SOURCE -D_FORTIFY_SOURCE=2
 FLAVOUR_LINK := -pie -Wl,-z,relro,-z,now,-z,noexecstack
@@ -43,9 +43,8 @@ SERVICE := $(call objects,$(filter-out service/main.c,$(wildcard service/*.c ser
 
 all: $(SERVER) ## Build the optimised, hardened build/larder
 
-run: ## Install missing packages, build and serve; pass settings as ARGS="--maxmemory 64mb"
-	@tools/packages install build
-	@$(SUBMAKE) -s all
+run: ## Build and serve; pass settings as ARGS="--maxmemory 64mb"
+	+@$(SUBMAKE) -s all
 	@exec $(SERVER) $(ARGS)
 
 install: all build/larder.1 ## Install into $(DESTDIR)$(PREFIX), by default /usr/local
@@ -59,22 +58,29 @@ clean: ## Remove build/
 	rm -rf build
 
 help: ## List these targets
-	@sed -n 's/^\([a-z-]*\):.*## \(.*\)/\1\t\2/p' $(MAKEFILE_LIST) | expand -t 16
+	@sed -n 's/^\([a-z0-9-]*\):.*## \(.*\)/\1\t\2/p' $(MAKEFILE_LIST) | expand -t 16
 
 $(SERVER): $(OUT)/service/main.o $(SERVICE) $(API) $(STORE)
 	$(LINK) -o $@ $^ $(LIBRARIES)
 
-$(OUT)/%.o: %.c Makefile | $(OUT)/headers-found
+$(OUT)/%.o: %.c Makefile | needs-build
 	@mkdir -p $(@D)
 	$(COMPILE) -MMD -MP -c -o $@ $<
 
 $(OUT)/api/resources/embedded.o: openapi/openapi.json $(wildcard api/dashboard/*)
 
-$(OUT)/headers-found:
-	@CC="$(CC)" CPPFLAGS="$(CPPFLAGS)" tools/packages check-headers
-	@mkdir -p $(@D) && touch $@
+# A rule that uses a group of tools/packages has needs-GROUP among its order-only prerequisites.
+NEEDS := $(addprefix needs-,$(shell tools/packages groups))
+.PHONY: $(NEEDS)
+$(NEEDS): needs-%:
+	@CC="$(CC)" CPPFLAGS="$(CPPFLAGS)" PYTHON="$(PYTHON)" tools/packages install $*
 
 -include $(shell find $(OUT) -name '*.d' 2>/dev/null)
 
 # Tests, linters and packaging bring their own targets. The container image is built without them.
 -include $(wildcard tests/*.mk tests/*/*.mk tools/*.mk packaging/*.mk)
+
+# Root leaves no files of its own in someone else's tree, where they would break the next build.
+ifneq ($(shell [ "$$(id -u)" = 0 ] && find . -maxdepth 0 ! -user 0),)
+SHELL := tools/hand-back
+endif

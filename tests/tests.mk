@@ -10,6 +10,7 @@ WRAPPED := malloc calloc realloc mallocx mmap mremap XXH3_createState \
 	MHD_create_response_from_buffer MHD_create_response_from_callback MHD_add_response_header
 UNIT_LINK = $(LINK) $(WRAPPED:%=-Wl,--wrap=%) -o $@ $^ $(LIBRARIES) $$(pkg-config --libs check)
 $(OUT)/tests/%.o: FLAVOUR_FLAGS += -fno-lto
+$(call objects,$(wildcard tests/unit/*.c tests/unit/*/*.c)): | needs-unit
 
 $(OUT)/test-store: $(call objects,$(wildcard tests/unit/store/*.c)) $(UNIT_SUPPORT) $(STORE)
 	$(UNIT_LINK)
@@ -21,24 +22,27 @@ $(OUT)/test-service: $(call objects,$(wildcard tests/unit/service/*.c)) $(UNIT_S
 		$(SERVICE) $(API) $(STORE)
 	$(UNIT_LINK)
 
+PYTEST = SERVER_UNDER_TEST=$(SERVER) $(PYTHON) -m pytest
+
 .PHONY: test test-release test-sanitize test-programs test-unit test-http
 
-# The tests mostly wait, so the flavours run side by side. Each reports when it has finished.
-test: ## Install missing packages and run every test, both as released and under ASan and UBSan
+# The tests mostly wait, so the flavours run side by side.
+test: ## Run every test, both as released and under ASan and UBSan
 	@tools/packages install build test
-	@$(SUBMAKE) -s FLAVOUR=release test-programs
-	@$(SUBMAKE) -s FLAVOUR=sanitize test-programs
-	@echo "Running the tests, which takes a few minutes."
-	@$(MAKE) --no-print-directory -j2 --output-sync=recurse test-release test-sanitize
+	@echo "Building and running the tests, which takes several minutes."
+	+@tools/progress "release build" $(SUBMAKE) -s FLAVOUR=release test-programs
+	+@tools/progress "sanitize build" $(SUBMAKE) -s FLAVOUR=sanitize test-programs
+	@$(MAKE) --no-print-directory -j2 test-release test-sanitize
 
+# With -v, pytest prints a line for each file.
 test-release test-sanitize: test-%:
-	@$(MAKE) --no-print-directory FLAVOUR=$* test-unit
-	@$(MAKE) --no-print-directory FLAVOUR=$* test-http
+	@tools/progress $* $(MAKE) -s FLAVOUR=$* test-unit
+	@tools/progress $* $(MAKE) -s FLAVOUR=$* test-http PYTEST_ADDOPTS="-v $(PYTEST_ADDOPTS)"
 
 test-programs: $(SERVER) $(UNIT_PROGRAMS)
 
 test-unit: $(UNIT_PROGRAMS) ## Only the Check suites; add FLAVOUR=sanitize for the sanitizers
 	@set -e; for program in $^; do $(EMULATOR) $$program; done
 
-test-http: $(SERVER) ## Only the tests of the real binary; pass pytest options as ARGS
-	SERVER_UNDER_TEST=$(SERVER) $(PYTHON) -m pytest $(ARGS)
+test-http: $(SERVER) | needs-test ## Only the tests of the real binary; pass pytest options as ARGS
+	$(PYTEST) $(ARGS)

@@ -8,13 +8,15 @@ TYPED_PYTHON := $(wildcard tests/bench/*.py tools/*.py docs/examples/recipes/*.p
 
 .PHONY: lint lint-all lint-format lint-layers lint-python lint-shell format
 
-lint: ## Install missing packages and run the linters and type checkers
-	@tools/packages install build test lint
-	@$(SUBMAKE) -s lint-all
+lint: ## Run the linters and type checkers
+	@tools/packages install build unit lint
+	+@tools/progress lint $(SUBMAKE) -s lint-all
 	@echo "lint: clean"
 
 lint-all: lint-format lint-layers lint-python lint-shell \
 	$(patsubst %.c,build/lint/%.ok,$(C_SOURCES) $(C_TESTS))
+
+lint-format lint-python lint-shell format: | needs-lint
 
 lint-format:
 	clang-format --dry-run --Werror $(C_FILES)
@@ -32,7 +34,8 @@ lint-python:
 lint-shell:
 	shellcheck $(SHELL_FILES)
 
-build/lint/%.ok: %.c $(shell find . -name .clang-tidy -not -path './build/*') tools/lint.mk
+build/lint/%.ok: %.c $(shell find . -name .clang-tidy -not -path './build/*') tools/lint.mk \
+		| needs-build needs-unit needs-lint
 	@mkdir -p $(@D)
 	$(CC) $(BASE_FLAGS) $(WARNINGS) -Werror -O2 -MMD -MP -MT $@ -MF $@.d -c -o /dev/null $<
 	clang-tidy --quiet $< -- $(BASE_FLAGS) 2>$@.log || { cat $@.log; false; }
@@ -41,5 +44,4 @@ build/lint/%.ok: %.c $(shell find . -name .clang-tidy -not -path './build/*') to
 -include $(shell find build/lint -name '*.d' 2>/dev/null)
 
 format: ## Reformat the C files
-	@tools/packages install lint
 	clang-format -i $(C_FILES)

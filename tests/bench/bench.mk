@@ -9,8 +9,8 @@ $(OUT)/bench-slices: $(OUT)/tests/bench/slices.o $(STORE)
 .PHONY: bench bench-programs
 
 bench: ## Measure beside Redis, Webdis, memcached and nginx; ARGS="--help" lists the workloads
-	@tools/packages install build bench >&2
-	@$(SUBMAKE) -s FLAVOUR=release bench-programs >&2
+	@tools/packages install build bench
+	+@$(SUBMAKE) -s FLAVOUR=release bench-programs >&2
 	@$(PYTHON) tests/bench/run.py $(ARGS)
 
 bench-programs: $(SERVER) $(SERVER)-replay $(OUT)/bench-load $(OUT)/bench-slices

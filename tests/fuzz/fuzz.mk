@@ -9,7 +9,7 @@ FUZZ_RUNS ?= 5000
 
 FUZZ_FLAGS := -O1 -g -fno-omit-frame-pointer -fsanitize=address,undefined -fno-sanitize-recover=all
 FUZZ_OPTIONS = -max_len=4096 -timeout=60 -artifact_prefix=build/fuzz/$*- $(ARGS)
-FUZZ_SOURCES := $(filter-out store/allocator_jemalloc.c service/main.c, \
+FUZZ_SOURCES := store/allocator_plain.c $(filter-out store/allocator_%.c service/main.c, \
 	$(wildcard store/*.c api/*.c api/*/*.c service/*.c service/*/*.c tests/fuzz/*.c)) \
 	tests/unit/service/data_file.c \
 	tests/unit/expect.c tests/unit/api/oracles.c tests/unit/api/rig.c
@@ -23,11 +23,10 @@ fuzz: fuzz-programs ## Fuzz each of FUZZ_TARGETS (all of them) for FUZZ_MINUTES 
 	@$(MAKE) -s -j1 $(FUZZ_LONG)
 
 fuzz-quick: fuzz-programs ## A short, seeded run of each fuzz target
-	@$(SUBMAKE) -s $(FUZZ_SHORT)
+	+@$(SUBMAKE) -s $(FUZZ_SHORT)
 
-fuzz-programs:
-	@tools/packages install build fuzz
-	@$(SUBMAKE) -s $(FUZZ_PROGRAMS)
+fuzz-programs: | needs-build needs-fuzz
+	+@tools/progress "fuzz build" $(SUBMAKE) -s $(FUZZ_PROGRAMS)
 
 # libFuzzer says a great deal, so only the end of its log is shown: the totals, or the failure.
 FUZZ_REPORT = >build/fuzz/$*.log 2>&1 || { tail -n 80 build/fuzz/$*.log; false; } && \
@@ -50,7 +49,7 @@ $(FUZZ_PROGRAMS): build/fuzz/%: build/fuzz/objects/tests/fuzz/targets/%.o build/
 build/fuzz/liblarder.a: $(FUZZ_SOURCES:%.c=build/fuzz/objects/%.o)
 	rm -f $@ && $(AR) qcs $@ $^
 
-build/fuzz/objects/%.o: %.c tests/fuzz/fuzz.mk | $(OUT)/headers-found
+build/fuzz/objects/%.o: %.c tests/fuzz/fuzz.mk | needs-build needs-fuzz
 	@mkdir -p $(@D)
 	$(FUZZ_CC) $(BASE_FLAGS) $(CPPFLAGS) $(FUZZ_FLAGS) -fsanitize=fuzzer-no-link -MMD -MP -c -o $@ $<
 
