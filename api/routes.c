@@ -45,7 +45,7 @@ static const struct route ROUTES[] = {
      0, channels_publish, NULL},
     {"subscribe",    METHOD_GET,    "/channels/{name}",    ROLE_READER, DATA_UNUSED,  BODY_NONE,
      0, channels_subscribe, NULL},
-    {"events",       METHOD_GET,    "/events",             ROLE_READER, DATA_READ,    BODY_NONE,
+    {"events",       METHOD_GET,    "/events",             ROLE_READER, DATA_UNUSED,  BODY_NONE,
      WITH(PREFIX) | WITH(TYPES), events_subscribe, NULL},
     {"memory",       METHOD_GET,    "/memory",             ROLE_READER, DATA_UNUSED,  BODY_NONE,
      WITH(FORMAT), memory_get, NULL},

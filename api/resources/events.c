@@ -28,9 +28,14 @@ static void write_event(const struct publication *publication, char *out) {
     write_text(out, "}\n\n");
 }
 
+/* What a load does to the store is not news: no client can see the states that it passes through.
+ */
 static void publish_event(void *context, enum store_event event, struct bytes key) {
-    streams_publish(context, &(struct publication){STREAM_EVENTS, key, 1U << event, measure_event,
+    struct api *api = context;
+    if (!api->disk.loading) {
+        streams_publish(api, &(struct publication){STREAM_EVENTS, key, 1U << event, measure_event,
                                                    write_event, EVENT_NAMES[event]});
+    }
 }
 
 void events_follow_subscribers(struct api *api) {
