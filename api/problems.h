@@ -29,6 +29,7 @@
     X(VALUE_TOO_LARGE, 413, "value_too_large")               \
     X(BATCH_TOO_LARGE, 413, "batch_too_large")               \
     X(KEY_TOO_LONG, 414, "key_too_long")                     \
+    X(RANGE_NOT_SATISFIABLE, 416, "range_not_satisfiable")   \
     X(HEAD_TOO_LARGE, 431, "head_too_large")                 \
     X(TOO_MANY_CLIENTS, 503, "too_many_clients")             \
     X(CONNECTION_MEMORY_FULL, 503, "connection_memory_full") \

@@ -190,7 +190,7 @@ void access_answer_preflight(struct request *request, unsigned methods) {
     reply_header(request, "Access-Control-Allow-Methods", routes_allow(methods).text);
     reply_header(request, "Access-Control-Allow-Headers",
                  "Authorization, Cache-Control, Content-Encoding, Content-Type, If-Match, "
-                 "If-None-Match, Larder-Tag, Last-Event-ID, TTL");
+                 "If-None-Match, If-Range, Larder-Tag, Last-Event-ID, Range, TTL");
     reply_header(request, "Access-Control-Max-Age", "600");
 }
 
@@ -203,6 +203,7 @@ void access_add_headers(struct request *request) {
         snprintf(origin, sizeof origin, "%.*s", (int)request->head.origin.length,
                  request->head.origin.data);
         reply_header(request, "Access-Control-Allow-Origin", origin);
-        reply_header(request, "Access-Control-Expose-Headers", "ETag, TTL, Retry-After");
+        reply_header(request, "Access-Control-Expose-Headers",
+                     "ETag, TTL, Retry-After, Accept-Ranges, Content-Range");
     }
 }

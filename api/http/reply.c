@@ -13,6 +13,11 @@
 #define RETRY_AFTER_SECONDS "1"
 #define MEMBERS_ON_ONE_LINE 8
 
+/* Any answer may be wrong a moment later, so no cache on the way may give one in our place. A value
+ * is worth keeping all the same: its ETag makes asking again cheap. */
+#define NEVER_KEPT "no-store"
+#define KEPT_BUT_ASKED_ABOUT "no-cache"
+
 static const struct {
     unsigned status;
     const char *status_text;
@@ -51,17 +56,18 @@ void reply_header(struct request *request, const char *name, const char *value) 
 }
 
 static void reply_bytes(struct request *request, unsigned status, const char *content_type,
-                        struct bytes body, enum MHD_ResponseMemoryMode mode) {
+                        const char *caching, struct bytes body, enum MHD_ResponseMemoryMode mode) {
     reply_response(request, status,
                    MHD_create_response_from_buffer(body.length, (void *)body.data, mode));
     request->reply.body_bytes = body.length;
     if (content_type) {
         reply_header(request, MHD_HTTP_HEADER_CONTENT_TYPE, content_type);
     }
+    reply_header(request, MHD_HTTP_HEADER_CACHE_CONTROL, caching);
 }
 
 void reply_empty(struct request *request, unsigned status) {
-    reply_bytes(request, status, NULL, bytes_of(""), MHD_RESPMEM_PERSISTENT);
+    reply_bytes(request, status, NULL, NEVER_KEPT, bytes_of(""), MHD_RESPMEM_PERSISTENT);
 }
 
 bool reply_may_be(struct request *request, size_t body_bytes) {
@@ -89,7 +95,14 @@ static bool may_send(struct request *request, size_t body_bytes) {
 
 void reply_static(struct request *request, const char *content_type, struct bytes body) {
     if (may_send(request, body.length)) {
-        reply_bytes(request, MHD_HTTP_OK, content_type, body, MHD_RESPMEM_PERSISTENT);
+        reply_bytes(request, MHD_HTTP_OK, content_type, NEVER_KEPT, body, MHD_RESPMEM_PERSISTENT);
+    }
+}
+
+void reply_file(struct request *request, const char *content_type, struct bytes body) {
+    if (may_send(request, body.length)) {
+        reply_bytes(request, MHD_HTTP_OK, content_type, KEPT_BUT_ASKED_ABOUT, body,
+                    MHD_RESPMEM_PERSISTENT);
     }
 }
 
@@ -98,7 +111,7 @@ void reply_owned(struct request *request, const char *content_type, char *body, 
         free(body);
         return;
     }
-    reply_bytes(request, MHD_HTTP_OK, content_type, (struct bytes){body, length},
+    reply_bytes(request, MHD_HTTP_OK, content_type, NEVER_KEPT, (struct bytes){body, length},
                 MHD_RESPMEM_PERSISTENT);
     request->reply.owned_body = body;
 }
@@ -147,10 +160,11 @@ bool reply_item(struct request *request, unsigned status, const struct store_ite
         return false;
     }
     /* Of a 304, only the length is used. */
-    reply_bytes(request, status, status == MHD_HTTP_OK ? item->content_type : NULL, item->value,
-                MHD_RESPMEM_PERSISTENT);
+    bool has_content = status != MHD_HTTP_NOT_MODIFIED;
+    reply_bytes(request, status, has_content ? item->content_type : NULL, KEPT_BUT_ASKED_ABOUT,
+                item->value, MHD_RESPMEM_PERSISTENT);
     request->reply.pinned = item->entry;
-    if (status == MHD_HTTP_OK && item->content_encoding[0]) {
+    if (has_content && item->content_encoding[0]) {
         reply_header(request, MHD_HTTP_HEADER_CONTENT_ENCODING, item->content_encoding);
     }
     return true;
@@ -171,7 +185,7 @@ static struct bytes format_problem(char out[PROBLEM_BYTES], enum problem problem
 static void answer_problem(struct request *request, enum problem problem, const char *detail) {
     char body[PROBLEM_BYTES];
     unsigned status = PROBLEM_TABLE[problem].status;
-    reply_bytes(request, status, PROBLEM_TYPE, format_problem(body, problem, detail),
+    reply_bytes(request, status, PROBLEM_TYPE, NEVER_KEPT, format_problem(body, problem, detail),
                 MHD_RESPMEM_MUST_COPY);
     if (status == MHD_HTTP_SERVICE_UNAVAILABLE) {
         reply_header(request, MHD_HTTP_HEADER_RETRY_AFTER, RETRY_AFTER_SECONDS);
@@ -269,7 +283,7 @@ void reply_directly(int socket, enum problem problem, const char *detail) {
     int length = snprintf(
         text, sizeof text,
         "HTTP/1.1 %u %s\r\nConnection: close\r\n%sContent-Type: " PROBLEM_TYPE
-        "\r\nContent-Length: %zu\r\n\r\n%.*s",
+        "\r\nCache-Control: " NEVER_KEPT "\r\nContent-Length: %zu\r\n\r\n%.*s",
         status, MHD_get_reason_phrase_for(status),
         status == MHD_HTTP_SERVICE_UNAVAILABLE ? "Retry-After: " RETRY_AFTER_SECONDS "\r\n" : "",
         body.length, (int)body.length, body.data);

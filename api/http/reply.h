@@ -10,15 +10,19 @@
 void reply_empty(struct request *request, unsigned status);
 /* The body must last as long as the server. */
 void reply_static(struct request *request, const char *content_type, struct bytes body);
+/* The same for a file that is built in, which a browser may keep, but must ask about. */
+void reply_file(struct request *request, const char *content_type, struct bytes body);
 /* Takes over a body from malloc. */
 void reply_owned(struct request *request, const char *content_type, char *body, size_t length);
 /* Takes over the value, which may be NULL for want of memory. */
 void reply_json(struct request *request, json_t *value);
 /* False, with an answer, if the entry has all the pins that it can. */
 bool reply_pin(struct request *request, struct store_entry *entry);
-/* Sends the value from the entry itself. False, with another answer, if it cannot be pinned. */
+/* Sends the item's value, which may be a part of its entry's, from the entry itself. False, with
+ * another answer, if it cannot be pinned. */
 bool reply_item(struct request *request, unsigned status, const struct store_item *item);
-/* Takes over a response that was made elsewhere. */
+/* Takes over a response that was made elsewhere. Unlike the others, it leaves Cache-Control to the
+ * caller. */
 void reply_response(struct request *request, unsigned status, struct MHD_Response *response);
 
 void reply_header(struct request *request, const char *name, const char *value);

@@ -47,15 +47,13 @@ DASHBOARD_FILES(X)
 #undef X
 
 void embedded_openapi(struct request *request) {
-    reply_static(request, JSON_TYPE, EMBEDDED(openapi));
+    reply_file(request, JSON_TYPE, EMBEDDED(openapi));
 }
 
 static void reply_dashboard_part(struct request *request, const char *type, struct bytes content) {
-    reply_static(request, type, content);
+    reply_file(request, type, content);
     reply_header(request, "Content-Security-Policy", DASHBOARD_POLICY);
     reply_header(request, "X-Content-Type-Options", "nosniff");
-    /* After an upgrade, no browser may mix old files with new. */
-    reply_header(request, MHD_HTTP_HEADER_CACHE_CONTROL, "no-cache");
 }
 
 void embedded_dashboard(struct request *request) {

@@ -7,12 +7,23 @@
 #include "api/parse/etag.h"
 #include "api/resources/conditions.h"
 #include "api/resources/expiry.h"
+#include "api/resources/ranges.h"
 #include "api/resources/resources.h"
 
-static void send_item(struct request *request, unsigned status, const struct store_item *item) {
-    if (!reply_item(request, status, item)) {
+static void send_item(struct request *request, enum condition condition, struct range range,
+                      const struct store_item *item) {
+    unsigned status = condition == CONDITION_NOT_MODIFIED ? MHD_HTTP_NOT_MODIFIED
+                      : range.verdict == RANGE_PART       ? MHD_HTTP_PARTIAL_CONTENT
+                                                          : MHD_HTTP_OK;
+    struct store_item part = *item;
+    part.value = (struct bytes){item->value.data + range.start, range.length};
+    if (!reply_item(request, status, &part)) {
         return;
     }
+    if (range.verdict == RANGE_PART) {
+        ranges_add_header(request, range, item->value.length);
+    }
+    reply_header(request, MHD_HTTP_HEADER_ACCEPT_RANGES, "bytes");
     reply_header(request, MHD_HTTP_HEADER_ETAG, etag_of(store_digest(item->entry)).text);
     if (item->deadline_ms != STORE_NO_DEADLINE) {
         char seconds[24];
@@ -51,8 +62,10 @@ void keys_get(struct request *request) {
         return;
     }
     enum condition condition = conditions_judge(request, &item);
-    if (condition == CONDITION_REFUSED ||
-        (condition == CONDITION_MET && !reply_may_be(request, item.value.length)) ||
+    struct range range =
+        condition == CONDITION_MET ? ranges_choose(request, &item) : range_whole(item.value.length);
+    if (request_is_answered(request) ||
+        (condition == CONDITION_MET && !reply_may_be(request, range.length)) ||
         (renews && !renew(request, expiry, &item))) {
         return;
     }
@@ -60,7 +73,7 @@ void keys_get(struct request *request) {
         api->counters.keyspace_hits++;
         store_touch(api->store, item.entry);
     }
-    send_item(request, condition == CONDITION_MET ? MHD_HTTP_OK : MHD_HTTP_NOT_MODIFIED, &item);
+    send_item(request, condition, range, &item);
 }
 
 /* Sets `label` to NULL if the header is absent or empty. */

@@ -1,0 +1,63 @@
+#include "api/resources/ranges.h"
+
+#include <stdio.h>
+
+#include "api/http/connection.h"
+#include "api/http/reply.h"
+#include "api/parse/etag.h"
+#include "api/parse/text.h"
+
+struct wish {
+    struct etag current;
+    struct bytes range;
+    size_t range_lines;
+    bool is_for_another_value;
+};
+
+/* A weak tag never matches, and nor does a date: values have none. */
+static enum MHD_Result note_line(void *context, enum MHD_ValueKind kind, const char *name,
+                                 size_t name_length, const char *value, size_t value_length) {
+    (void)kind;
+    struct wish *wish = context;
+    struct bytes header = {name, name_length};
+    struct bytes text = {value, value_length};
+    if (text_is(header, "range")) {
+        wish->range = text;
+        wish->range_lines++;
+    } else if (text_is(header, "if-range")) {
+        wish->is_for_another_value |= !bytes_equal(text_trim(text), bytes_of(wish->current.text));
+    }
+    return MHD_YES;
+}
+
+struct range ranges_choose(struct request *request, const struct store_item *item) {
+    size_t size = item->value.length;
+    if (!request->head.ranged || request->method != METHOD_GET) {
+        return range_whole(size);
+    }
+    struct wish wish = {.current = etag_of(store_digest(item->entry))};
+    MHD_get_connection_values_n(request->connection->handle, MHD_HEADER_KIND, note_line, &wish);
+    if (wish.range_lines != 1 || wish.is_for_another_value) {
+        return range_whole(size);
+    }
+    struct range range = range_select(wish.range, size);
+    if (range.verdict == RANGE_UNSATISFIABLE) {
+        reply_problem(request, PROBLEM_RANGE_NOT_SATISFIABLE,
+                      "The value has %zu bytes, and Range '%s' asks for none of them.", size,
+                      text_excerpt(wish.range).text);
+        reply_header(request, MHD_HTTP_HEADER_ETAG, wish.current.text);
+        ranges_add_header(request, range, size);
+    }
+    return range;
+}
+
+void ranges_add_header(struct request *request, struct range range, size_t size) {
+    char text[80];
+    if (range.verdict == RANGE_PART) {
+        snprintf(text, sizeof text, "bytes %zu-%zu/%zu", range.start,
+                 range.start + range.length - 1, size);
+    } else {
+        snprintf(text, sizeof text, "bytes */%zu", size);
+    }
+    reply_header(request, MHD_HTTP_HEADER_CONTENT_RANGE, text);
+}

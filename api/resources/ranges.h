@@ -1,0 +1,14 @@
+/* Range and If-Range, on a GET of a value (RFC 9110, 13.1.5 and 14). */
+#ifndef LARDER_API_RESOURCES_RANGES_H
+#define LARDER_API_RESOURCES_RANGES_H
+
+#include "api/http/request.h"
+#include "api/parse/range.h"
+
+/* The part of the value to send. With RANGE_UNSATISFIABLE, it has answered. */
+struct range ranges_choose(struct request *request, const struct store_item *item);
+
+/* Tells, in the reply, which part of `size` bytes it holds. */
+void ranges_add_header(struct request *request, struct range range, size_t size);
+
+#endif
