@@ -5,7 +5,7 @@
 
 #include "store/store.h"
 
-/* From this size on, a block resizes without being copied. */
+/* From this size on, a block that goes on resizing is as a rule no longer copied. */
 #define ALLOCATOR_HUGE_BYTES MIB
 
 struct allocator;
@@ -31,9 +31,16 @@ struct allocator_pages {
     size_t allocated; /* the cost of all blocks */
     size_t active;    /* the pages that hold them */
     size_t dirty;     /* no less than the free pages that are still resident */
+    size_t records;   /* the allocator's own, which grow with the pages and which no defrag frees */
 };
 
 struct allocator_pages allocator_pages(const struct allocator *allocator);
+
+/* All that the blocks keep resident. */
+static inline size_t allocator_resident_bytes(const struct allocator *allocator) {
+    struct allocator_pages pages = allocator_pages(allocator);
+    return pages.active + pages.dirty + pages.records;
+}
 
 /* Returns free pages to the system. Few are ever kept, so it is quick. */
 void allocator_purge(struct allocator *allocator);
@@ -41,5 +48,16 @@ void allocator_purge(struct allocator *allocator);
 void allocator_purge_process(void);
 
 struct store_allocator_stats allocator_process_stats(const struct allocator *allocator);
+
+/* ---- When the system refuses ---- */
+
+/* The size of the last block that was refused, once; otherwise 0. */
+size_t allocator_take_refusal(struct allocator *allocator);
+bool allocator_could_get(struct allocator *allocator, size_t size);
+/* Turns free address space, of whatever kind, into room for a block of this size. True if it can be
+ * had now. */
+bool allocator_make_way(struct allocator *allocator, size_t size);
+/* Gives free address space back to the system, for the rest of the process. */
+void allocator_make_way_for_process(struct allocator *allocator);
 
 #endif

@@ -10,6 +10,7 @@
 struct allocator {
     size_t allocated;
     size_t holes;
+    size_t refused_size;
 };
 
 struct allocator *allocator_open(void) {
@@ -35,6 +36,8 @@ void *allocator_get(struct allocator *allocator, size_t size) {
     if (block) {
         allocator->allocated += allocator_cost(size);
         allocator->holes = size_over(allocator->holes, allocator_cost(size));
+    } else {
+        allocator->refused_size = size;
     }
     return block;
 }
@@ -56,6 +59,8 @@ void *allocator_resize(struct allocator *allocator, void *block, size_t old_size
     void *moved = realloc(block, request_size(new_size));
     if (moved) {
         allocator->allocated += allocator_cost(new_size) - allocator_cost(old_size);
+    } else {
+        allocator->refused_size = new_size;
     }
     return moved;
 }
@@ -89,4 +94,26 @@ struct store_allocator_stats allocator_process_stats(const struct allocator *all
                                           .allocated = pages.allocated,
                                           .active = pages.active,
                                           .resident = pages.active};
+}
+
+size_t allocator_take_refusal(struct allocator *allocator) {
+    size_t size = allocator->refused_size;
+    allocator->refused_size = 0;
+    return size;
+}
+
+bool allocator_could_get(struct allocator *allocator, size_t size) {
+    (void)allocator;
+    void *volatile block = malloc(request_size(size)); /* or the compiler presumes success */
+    bool granted = block != NULL;
+    free(block);
+    return granted;
+}
+
+bool allocator_make_way(struct allocator *allocator, size_t size) {
+    return allocator_could_get(allocator, size);
+}
+
+void allocator_make_way_for_process(struct allocator *allocator) {
+    (void)allocator;
 }

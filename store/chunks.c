@@ -66,3 +66,12 @@ void chunks_shrink(struct chunks *chunks, size_t count) {
         resize_list(chunks, capacity); /* if that fails, the longer list still serves */
     }
 }
+
+void chunks_relocate(struct chunks *chunks, size_t index) {
+    void *moved = index < chunks->count ? allocator_relocate(chunks->allocator, chunks->list[index],
+                                                             chunks->chunk_bytes)
+                                        : NULL;
+    if (moved) {
+        chunks->list[index] = moved;
+    }
+}

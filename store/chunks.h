@@ -21,5 +21,7 @@ bool chunks_grow(struct chunks *chunks, size_t count);
 size_t chunks_growth_bytes(const struct chunks *chunks);
 /* Makes it at most `count` chunks. */
 void chunks_shrink(struct chunks *chunks, size_t count);
+/* Lets the allocator move this chunk, if there is one. */
+void chunks_relocate(struct chunks *chunks, size_t index);
 
 #endif

@@ -85,7 +85,7 @@ size_t defrag_debt(struct store *store, size_t written_bytes) {
     size_t tolerated = threshold(store, pages);
     if (store->resident_limit) {
         /* Start halfway to the limit, at which writers would have to wait for a whole pass. */
-        size_t slack = size_over(store->resident_limit, store_used_bytes(store));
+        size_t slack = size_over(store->resident_limit, store_used_bytes(store) + pages.records);
         tolerated = size_min(tolerated, slack / 2);
         budget = size_min(budget, store->resident_limit / 4 * 3);
     }

@@ -1,0 +1,103 @@
+#include "store/runs.h"
+
+#define USED_BYTES_A_SPARE_BYTE 16
+#define LEAST_SPARE_BYTES MIB
+#define MOST_SPARE_BYTES (8 * MIB)
+
+static struct range take_spare(struct runs *runs, size_t index) {
+    struct range spare = runs->spares[index];
+    runs->spare_count--;
+    runs->spare_bytes -= spare.size;
+    memmove(&runs->spares[index], &runs->spares[index + 1],
+            (runs->spare_count - index) * sizeof spare);
+    return spare;
+}
+
+static void add_spare(struct runs *runs, struct range spare) {
+    runs->spares[runs->spare_count++] = spare;
+    runs->spare_bytes += spare.size;
+}
+
+static void drop(struct runs *runs, struct range run) {
+    space_discard(run);
+    gaps_add(runs->gaps, run);
+}
+
+/* Cuts a block from the smallest spare that holds it. */
+static void *reuse_spare(struct runs *runs, size_t size) {
+    size_t best = runs->spare_count;
+    for (size_t i = 0; i < runs->spare_count; i++) {
+        if (runs->spares[i].size >= size &&
+            (best == runs->spare_count || runs->spares[i].size <= runs->spares[best].size)) {
+            best = i;
+        }
+    }
+    if (best == runs->spare_count) {
+        return NULL;
+    }
+    struct range spare = take_spare(runs, best);
+    if (spare.size > size) {
+        add_spare(runs, (struct range){spare.start + size, spare.size - size});
+    }
+    return spare.start;
+}
+
+void *runs_get(struct runs *runs, size_t size) {
+    void *block = reuse_spare(runs, size);
+    if (!block &&
+        (ranges_largest(&runs->gaps->ranges).size >= size || gaps_grow(runs->gaps, size))) {
+        block = gaps_take(runs->gaps, size, space_page_bytes());
+    }
+    runs->used_bytes += block ? size : 0;
+    return block;
+}
+
+static struct range join_neighbours(struct runs *runs, struct range run) {
+    for (size_t i = runs->spare_count; i-- > 0;) {
+        struct range spare = runs->spares[i];
+        if (spare.start + spare.size == run.start) {
+            run = (struct range){spare.start, take_spare(runs, i).size + run.size};
+        } else if (run.start + run.size == spare.start) {
+            run.size += take_spare(runs, i).size;
+        }
+    }
+    return run;
+}
+
+void runs_put(struct runs *runs, void *block, size_t size) {
+    runs->used_bytes -= size;
+    size_t allowed = size_min(
+        size_max(runs->used_bytes / USED_BYTES_A_SPARE_BYTE, LEAST_SPARE_BYTES), MOST_SPARE_BYTES);
+    struct range run = {block, size};
+    if (size > allowed) {
+        drop(runs, run);
+    } else {
+        run = join_neighbours(runs, run);
+        if (runs->spare_count == RUNS_MOST_SPARES) {
+            drop(runs, take_spare(runs, 0));
+        }
+        add_spare(runs, run);
+    }
+    while (runs->spare_bytes > allowed) {
+        drop(runs, take_spare(runs, 0));
+    }
+}
+
+bool runs_resize(struct runs *runs, void *block, size_t old_size, size_t new_size) {
+    if (new_size < old_size) {
+        runs_put(runs, (char *)block + new_size, old_size - new_size);
+    } else if (new_size > old_size) {
+        struct range added = {(char *)block + old_size, new_size - old_size};
+        if (!gaps_take_at(runs->gaps, added)) {
+            return false;
+        }
+        runs->used_bytes += added.size;
+    }
+    return true;
+}
+
+void runs_drop_spares(struct runs *runs) {
+    while (runs->spare_count > 0) {
+        drop(runs, take_spare(runs, runs->spare_count - 1));
+    }
+}

@@ -1,0 +1,77 @@
+#include "store/space.h"
+
+#include <errno.h>
+#include <stdint.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+#define ANONYMOUS (MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE)
+#define FAULT_STEP_BYTES (128 * KIB)
+
+size_t space_page_bytes(void) {
+    return (size_t)getpagesize();
+}
+
+size_t space_whole_pages(size_t size) {
+    return (size + space_page_bytes() - 1) & ~(space_page_bytes() - 1);
+}
+
+/* Maps the margin too, to learn that it is there. The kernel fills the address space from the top,
+ * so we keep the upper part, which merges with the mapping before. */
+void *space_map(size_t size, size_t alignment) {
+    char *whole = mmap(NULL, SPACE_MARGIN_BYTES + size, PROT_READ | PROT_WRITE, ANONYMOUS, -1, 0);
+    if (whole == MAP_FAILED) {
+        return NULL;
+    }
+    size_t above = (uintptr_t)(whole + SPACE_MARGIN_BYTES) & (alignment - 1);
+    char *start = whole + SPACE_MARGIN_BYTES - above;
+    munmap(whole, SPACE_MARGIN_BYTES - above);
+    if (above > 0) {
+        munmap(start + size, above);
+    }
+    /* A huge page would be resident for the sake of any one block in it. */
+    madvise(start, size, MADV_NOHUGEPAGE);
+    return start;
+}
+
+/* One call for many pages costs about half as much as a fault for each. Before Linux 5.14 the call
+ * fails, and the pages come one by one. */
+void space_populate(struct range range, size_t offset, size_t length) {
+#ifdef MADV_POPULATE_WRITE
+    size_t start = (offset + FAULT_STEP_BYTES - 1) / FAULT_STEP_BYTES * FAULT_STEP_BYTES;
+    for (; start < offset + length; start += FAULT_STEP_BYTES) {
+        madvise(range.start + start, size_min(FAULT_STEP_BYTES, range.size - start),
+                MADV_POPULATE_WRITE);
+    }
+#endif
+}
+
+void space_discard(struct range range) {
+    madvise(range.start, range.size, MADV_DONTNEED);
+}
+
+bool space_unmap(struct range range) {
+    return munmap(range.start, range.size) == 0;
+}
+
+static bool is_mapped(char *page) {
+    return msync(page, space_page_bytes(), MS_ASYNC) == 0;
+}
+
+unsigned space_count_neighbours(struct range range) {
+    return is_mapped(range.start - space_page_bytes()) + is_mapped(range.start + range.size);
+}
+
+/* Asks for a page that is taken, our stack's. The kernel counts mappings before it looks at the
+ * address, and weighs its limits on bytes only after. */
+bool space_is_out_of_mappings(void) {
+    char *frame = __builtin_frame_address(0);
+    size_t page = space_page_bytes();
+    char *probe = mmap(frame - (uintptr_t)frame % page, page, PROT_NONE,
+                       ANONYMOUS | MAP_FIXED_NOREPLACE, -1, 0);
+    if (probe == MAP_FAILED) {
+        return errno == ENOMEM;
+    }
+    munmap(probe, page); /* before Linux 4.17, the address is only a hint */
+    return false;
+}
