@@ -11,7 +11,10 @@ JOBS ?= $(shell nproc)
 BASE_FLAGS := -std=c11 -D_GNU_SOURCE -I.
 WARNINGS := -Wall -Wextra -Wpedantic -Wshadow -Wformat=2 -Wstrict-prototypes -Wmissing-prototypes \
 	-Wvla -Wundef -Wwrite-strings
-LIBRARIES := -lmicrohttpd -ljansson -lgnutls -lxxhash -lsodium -lunistring -lm -pthread
+# libunistring's soname changes with each Debian release. With the three functions that we use built
+# in, where there is a static library, one binary runs on them all.
+UNISTRING = $(or $(filter /%,$(shell $(CC) -print-file-name=libunistring.a)),-lunistring)
+LIBRARIES = -lmicrohttpd -ljansson -lgnutls -lxxhash -lsodium $(UNISTRING) -lm -pthread
 
 # Flavours of everything: `release` on jemalloc, `sanitize` on plain malloc, and `arm64`, which is
 # the release cross-built, to be run by an emulator (tests/systems/systems.mk).

@@ -394,10 +394,10 @@ def test_nodes_may_share_a_name(named, start, start_proxy):
 @pytest.mark.parametrize("fault", [SILENCE, REFUSED, SERVER_FAILURE])
 def test_nodes_stay_in_while_dns_is_down(named, dns, start_proxy, fault):
     """HAProxy's own patience of 30 s is cut to nothing, ahead of what the example sets."""
-    impatient = "".join(f"\n    hold {kind} 1ms" for kind in ("nx", "refused", "timeout", "other"))
+    impatient = ["\nresolvers dns", "timeout resolve 50ms", "timeout retry 50ms",
+                 *(f"hold {kind} 1ms" for kind in ("refused", "timeout", "other"))]
     named.name(1, 2, 3)
-    proxy = start_proxy(named.config.replace("\nresolvers dns", "\nresolvers dns" + impatient
-                                             + "\n    timeout resolve 50ms\n    timeout retry 50ms"))
+    proxy = start_proxy(named.config.replace(impatient[0], "\n".join(impatient)))
     wait_for_all(proxy)
     dns.fault = fault
     before = dns.asked.total()
