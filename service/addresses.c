@@ -115,6 +115,8 @@ static bool add_host(struct addresses *addresses, size_t first, struct address e
     struct addrinfo *found;
     int status = getaddrinfo(host, NULL, &(struct addrinfo){.ai_socktype = SOCK_STREAM}, &found);
     if (status != 0) {
+        addresses->may_resolve_later =
+            status == EAI_AGAIN || status == EAI_SYSTEM || status == EAI_MEMORY;
         return complain(complaint, "listen: cannot find the address of '%s': %s",
                         discreet_value(bytes_of(host)).text, gai_strerror(status));
     }
@@ -182,7 +184,7 @@ bool addresses_resolve(const char *text, struct addresses *addresses,
     struct addresses entries;
     bool valid = addresses_parse(bytes_of(text), &entries) ||
                  complain(complaint, "listen cannot be '%s'", discreet_value(bytes_of(text)).text);
-    addresses->count = 0;
+    *addresses = (struct addresses){0};
     for (size_t i = 0; valid && i < entries.count; i++) {
         valid = add_entry(addresses, entries.list[i], complaint);
     }

@@ -31,6 +31,7 @@ struct address {
 struct addresses {
     struct address list[MOST_ADDRESSES];
     size_t count;
+    bool may_resolve_later; /* after a failure: the resolver was at fault, and not the name */
 };
 
 /* Syntax only. A bare port means loopback. */

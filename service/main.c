@@ -54,6 +54,13 @@ static bool prepare(struct server *server, enum command command, struct api_comp
            (command != COMMAND_CHECK_CONFIG || preflight_check(&server->plan, complaint));
 }
 
+/* A supervisor is told not to try again after bad settings, and at boot DNS may be a little late.
+ */
+static int status_of_refusal(const struct server *server, enum command command) {
+    return command == COMMAND_SERVE && server->plan.addresses.may_resolve_later ? EXIT_FAILURE
+                                                                                : EXIT_BAD_SETTINGS;
+}
+
 static int run(struct server *server, enum command command) {
     const struct settings *settings = &server->plan.settings;
     options_warn(environ, settings);
@@ -88,8 +95,9 @@ int main(int count, char **arguments) {
     case COMMAND_CHECK_CONFIG:
         break;
     }
-    int status = prepare(&server, command, &complaint) ? run(&server, command)
-                                                       : fail(&complaint, EXIT_BAD_SETTINGS);
+    int status = prepare(&server, command, &complaint)
+                     ? run(&server, command)
+                     : fail(&complaint, status_of_refusal(&server, command));
     certificate_close(server.certificate);
     tokens_close(server.tokens);
     return status;

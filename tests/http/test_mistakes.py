@@ -251,3 +251,10 @@ def test_a_name_is_not_shared_with_another_program():
     with socket.create_server(("::1", 0), family=socket.AF_INET6) as other:
         result = run_larder(f"--listen=localhost:{other.getsockname()[1]}")
     assert result.returncode == 1 and "Address already in use" in result.stderr
+
+
+def test_a_resolver_that_does_not_answer_is_no_bad_setting():
+    silent = {"RES_OPTIONS": "attempts:0"}  # so that no query is sent
+    result = run_larder("--listen=larder.test:0", env=silent)
+    assert result.returncode == 1 and "cannot find the address of 'larder.test'" in result.stderr
+    assert run_larder("--check-config", "--listen=larder.test:0", env=silent).returncode == 2
