@@ -49,7 +49,7 @@ static bool expire(struct store *store) {
 }
 
 static bool rehash_step(struct store *store) {
-    return keys_shrink_table(store, TABLE_TIGHT);
+    return !store->restoring && keys_shrink_table(store, TABLE_TIGHT);
 }
 
 static bool rehash(struct store *store) {

@@ -135,7 +135,7 @@ static void require(struct reader *reader, bool condition) {
     }
 }
 
-static uint64_t take_number(struct reader *reader, uint64_t least, uint64_t most) {
+static uint64_t take_long_number(struct reader *reader, uint64_t least, uint64_t most) {
     uint64_t number = 0;
     unsigned char byte = 0x80;
     for (unsigned shift = 0; byte & 0x80 && reader->result == RECORD_READ; shift += 7) {
@@ -146,6 +146,18 @@ static uint64_t take_number(struct reader *reader, uint64_t least, uint64_t most
     }
     require(reader, number >= least && number <= most);
     return reader->result == RECORD_READ ? number : 0;
+}
+
+/* Most are a single byte. */
+static inline uint64_t take_number(struct reader *reader, uint64_t least, uint64_t most) {
+    if (reader->result == RECORD_READ && reader->rest.length > 0) {
+        unsigned char byte = (unsigned char)reader->rest.data[0];
+        if (byte < 0x80 && byte >= least && byte <= most) {
+            take_bytes(reader, 1);
+            return byte;
+        }
+    }
+    return take_long_number(reader, least, most);
 }
 
 /* A label goes out again in a header. */

@@ -9,6 +9,13 @@ void store_begin_restoring(struct store *store, size_t leeway_bytes) {
     room_reset_limit(store);
 }
 
+/* Not near a limit, where the keys may turn out not to fit. */
+void store_expect_keys(struct store *store, size_t count) {
+    if (store_could_hold(store, 4 * store_used_bytes(store))) {
+        table_grow_towards(&store->table, count);
+    }
+}
+
 enum store_status store_make_room(struct store *store, const struct store_outline *outline,
                                   struct store_claim *claim) {
     struct demand demand = {.used_before = store_used_bytes(store),

@@ -288,6 +288,9 @@ void store_hold_eviction(struct store *store, bool hold);
 void store_begin_restoring(struct store *store, size_t leeway_bytes);
 /* Follow it with store_catch_up. */
 void store_end_restoring(struct store *store);
+/* Says how many keys will come, which saves moving them as the table grows. Repeat it after each.
+ */
+void store_expect_keys(struct store *store, size_t count);
 /* Makes room for a new key before its draft is opened, for when transit has no budget of its own.
  * It answers as store_commit does. */
 enum store_status store_make_room(struct store *store, const struct store_outline *outline,

@@ -246,13 +246,25 @@ bool table_shrink(struct table *table, bool may_allocate) {
     return possible;
 }
 
+static void split_up_to(struct table *table, size_t buckets) {
+    while (table->buckets < buckets) {
+        split(table);
+    }
+    trim(table);
+}
+
+void table_grow_towards(struct table *table, size_t count) {
+    size_t buckets = size_min(count / FULL_LOAD, table->buckets + SEGMENT_BUCKETS);
+    if (table->count > 0 && buckets > table->buckets &&
+        chunks_grow(&table->segments, divide_up(buckets, SEGMENT_BUCKETS))) {
+        split_up_to(table, buckets);
+    }
+}
+
 /* The rest of the last segment is paid for already. After that, only a whole one is a gain. */
 bool table_squeeze(struct table *table) {
     if (table->buckets % SEGMENT_BUCKETS != 0) {
-        while (table->buckets % SEGMENT_BUCKETS != 0) {
-            split(table);
-        }
-        trim(table);
+        split_up_to(table, table->segments.count * SEGMENT_BUCKETS);
         return true;
     }
     size_t fewer = size_over(table->buckets, SEGMENT_BUCKETS);

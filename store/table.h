@@ -67,6 +67,8 @@ size_t table_surplus(const struct table *table, enum table_fit fit);
 /* Merges one pair of buckets. False if it could not, for want of memory or of buckets. */
 bool table_shrink(struct table *table, bool may_allocate);
 
+/* One step towards the size for this many entries, which is cheap while few of them are there. */
+void table_grow_towards(struct table *table, size_t count);
 /* Gives back some bytes at the cost of longer chains, which inserts shorten again. False once that
  * would cost too much. */
 bool table_squeeze(struct table *table);

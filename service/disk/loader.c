@@ -194,7 +194,6 @@ static enum load_progress start_surveying(struct loader *loader, struct api_comp
  * idle, for the states that it passes through. */
 static enum load_progress start_applying(struct loader *loader) {
     bool surveyed = replay_start_applying(loader->replay);
-    store_purge(loader->store); /* the survey's table */
     store_hold_expiry(loader->store, true);
     store_begin_restoring(loader->store, tolerance(loader) + PAGE_TOLERANCE_BYTES +
                                              (surveyed ? 0 : loader->idle_bytes / 3));

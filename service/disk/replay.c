@@ -42,7 +42,7 @@ struct replay {
     char key[STORE_MAX_KEY_BYTES];
 
     size_t carried; /* the start of a record that goes on in the next frame */
-    char window[RECORD_MAX_BYTES + FRAME_MAX_PAYLOAD];
+    char window[2 * RECORD_MAX_BYTES];
     unsigned char reprieved[REPRIEVE_BITS / 8];
 };
 
@@ -213,6 +213,7 @@ static enum replay_fault commit_value(struct replay *replay) {
     }
     store_draft_discard(replay->store, replay->write.draft);
     replay->write.draft = NULL;
+    store_expect_keys(replay->store, survey_survivors(replay->survey));
     return conclude(replay, status, (struct bytes){replay->key, replay->key_length},
                     replay->write.deadline_ms);
 }
@@ -321,17 +322,36 @@ static enum replay_fault take_records(struct replay *replay, struct bytes *strea
     return fault;
 }
 
-enum replay_fault replay_feed(struct replay *replay, struct bytes payload, bool commits) {
-    if (replay->carried > 0) {
-        memcpy(replay->window + replay->carried, payload.data, payload.length);
-        payload = (struct bytes){replay->window, replay->carried + payload.length};
+/* Leaves in the window what is only the start of a record. */
+static enum replay_fault take_whole_records(struct replay *replay, struct bytes stream) {
+    enum replay_fault fault = take_records(replay, &stream);
+    replay->carried = fault == REPLAY_FINE ? stream.length : 0;
+    memmove(replay->window, stream.data, replay->carried);
+    return fault;
+}
+
+/* Joins enough of the payload to the window for the record there, and moves past what was used. */
+static enum replay_fault take_carried(struct replay *replay, struct bytes *payload) {
+    size_t joined = size_min(payload->length, RECORD_MAX_BYTES);
+    memcpy(replay->window + replay->carried, payload->data, joined);
+    enum replay_fault fault =
+        take_whole_records(replay, (struct bytes){replay->window, replay->carried + joined});
+    if (replay->carried <= joined) {
+        joined -= replay->carried;
+        replay->carried = 0;
     }
-    enum replay_fault fault = take_records(replay, &payload);
+    *payload = text_after(*payload, joined);
+    return fault;
+}
+
+enum replay_fault replay_feed(struct replay *replay, struct bytes payload, bool commits) {
+    enum replay_fault fault = replay->carried > 0 ? take_carried(replay, &payload) : REPLAY_FINE;
+    if (fault == REPLAY_FINE && payload.length > 0) {
+        fault = take_whole_records(replay, payload);
+    }
     if (fault != REPLAY_FINE) {
         return fault;
     }
-    memmove(replay->window, payload.data, payload.length);
-    replay->carried = payload.length;
     if (commits && (replay->carried > 0 || replay->value_left > 0)) {
         return REPLAY_INVALID;
     }

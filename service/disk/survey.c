@@ -2,6 +2,7 @@
 
 #include <sodium/crypto_shorthash_siphash24.h>
 #include <stdlib.h>
+#include <sys/mman.h>
 #include <sys/random.h>
 
 #define FATE_BITS 2
@@ -33,10 +34,29 @@ struct survey {
     size_t key_count;
     unsigned char *fates;
     uint64_t values;
+    uint64_t survivors;
     uint64_t horizon; /* the first value that is not judged */
     struct note queue[QUEUE_LENGTH];
     uint64_t queued;
 };
+
+/* Huge pages, where there are any, save most of the time that random places would take. */
+static void map_slots(struct survey *survey) {
+    size_t bytes = survey->slot_count * sizeof(struct slot);
+    void *slots = mmap(NULL, bytes, PROT_READ | PROT_WRITE,
+                       MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+    if (slots != MAP_FAILED) {
+        madvise(slots, bytes, MADV_HUGEPAGE);
+        survey->slots = slots;
+    }
+}
+
+static void unmap_slots(struct survey *survey) {
+    if (survey->slots) {
+        munmap(survey->slots, survey->slot_count * sizeof(struct slot));
+        survey->slots = NULL;
+    }
+}
 
 struct survey *survey_open(const struct survey_options *options) {
     struct survey *survey = calloc(1, sizeof *survey);
@@ -48,7 +68,7 @@ struct survey *survey_open(const struct survey_options *options) {
     survey->fates = calloc(survey->horizon / FATES_A_BYTE + 1, 1);
     size_t most_slots = size_min(options->table_bytes / sizeof(struct slot), MOST_SLOTS);
     survey->slot_count = size_max(size_min(survey->horizon / 2 * 3 + 8, most_slots), 1);
-    survey->slots = calloc(survey->slot_count, sizeof(struct slot));
+    map_slots(survey);
     if (!survey->fates || !survey->slots ||
         getrandom(survey->hash_key, sizeof survey->hash_key, 0) != sizeof survey->hash_key) {
         survey_close(survey);
@@ -59,7 +79,7 @@ struct survey *survey_open(const struct survey_options *options) {
 
 void survey_close(struct survey *survey) {
     if (survey) {
-        free(survey->slots);
+        unmap_slots(survey);
         free(survey->fates);
         free(survey);
     }
@@ -67,9 +87,14 @@ void survey_close(struct survey *survey) {
 
 /* ---- Fates ---- */
 
+static bool survives(enum fate fate) {
+    return fate == FATE_EXPIRING || fate == FATE_LASTING;
+}
+
 static void set_fate(struct survey *survey, uint64_t value, enum fate fate) {
     unsigned shift = value % FATES_A_BYTE * FATE_BITS;
     unsigned char *byte = &survey->fates[value / FATES_A_BYTE];
+    survey->survivors += survives(fate) - survives(*byte >> shift & FATE_MASK);
     *byte = (unsigned char)((*byte & ~(FATE_MASK << shift)) | (unsigned)fate << shift);
 }
 
@@ -78,6 +103,10 @@ enum fate survey_fate(const struct survey *survey, uint64_t value) {
         return FATE_UNKNOWN;
     }
     return survey->fates[value / FATES_A_BYTE] >> value % FATES_A_BYTE * FATE_BITS & FATE_MASK;
+}
+
+uint64_t survey_survivors(const struct survey *survey) {
+    return survey->survivors;
 }
 
 /* ---- The table ---- */
@@ -163,7 +192,6 @@ bool survey_finish(struct survey *survey) {
     for (uint64_t i = size_over(survey->queued, QUEUE_LENGTH); i < survey->queued; i++) {
         take_note(survey, &survey->queue[i % QUEUE_LENGTH]);
     }
-    free(survey->slots);
-    survey->slots = NULL;
+    unmap_slots(survey);
     return survey->values <= survey->horizon;
 }

@@ -39,5 +39,7 @@ void survey_change(struct survey *survey, struct bytes key, enum fate fate);
 /* Frees the table. True if every value was judged. */
 bool survey_finish(struct survey *survey);
 enum fate survey_fate(const struct survey *survey, uint64_t value);
+/* How many of the values that were judged stay. */
+uint64_t survey_survivors(const struct survey *survey);
 
 #endif

@@ -33,9 +33,12 @@ TEST_EACH(every_value_that_is_judged_gets_the_fate_of_its_last_record, 4) {
     }
     EXPECT_EQUAL(survey_finish(survey), row < 2);
     size_t judged = 0;
+    size_t survivors = 0;
     for (; survey_fate(survey, judged) != FATE_UNKNOWN; judged++) {
         EXPECT_EQUAL(survey_fate(survey, judged), fates[judged]);
+        survivors += fates[judged] >= FATE_EXPIRING;
     }
+    EXPECT_EQUAL(survey_survivors(survey), survivors);
     EXPECT_BETWEEN(judged, row < 2 ? VALUES : KEYS / 8, VALUES);
     survey_close(survey);
 }
