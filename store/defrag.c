@@ -119,6 +119,14 @@ static struct store_entry *move_entry(void *context, struct store_entry *entry) 
     return moved;
 }
 
+/* Where slabs are large, chunks share them with entries. A pass has more steps than chunks. */
+static void move_chunks(struct store *store) {
+    size_t index = store->defrag.next_chunk++;
+    chunks_relocate(&store->table.segments, index);
+    chunks_relocate(&store->deadlines.chunks, index);
+    chunks_relocate(&store->adaptive.ghosts, index);
+}
+
 /* Goes on to half the threshold, so that the next few deletions do not start it again. */
 static void finish_pass(struct store *store) {
     struct defrag *defrag = &store->defrag;
@@ -130,6 +138,7 @@ static void finish_pass(struct store *store) {
     defrag->running = !fruitless && waste_of(pages) > threshold(store, pages) / 2;
     defrag->first_waste = waste_of(pages);
     defrag->gained_bytes = 0;
+    defrag->next_chunk = 0;
 }
 
 bool defrag_step(struct store *store) {
@@ -138,6 +147,7 @@ bool defrag_step(struct store *store) {
         return false;
     }
     size_t active_before = allocator_pages(store->allocator).active;
+    move_chunks(store);
     defrag->cursor = table_relocate(&store->table, defrag->cursor, move_entry, store);
     defrag->gained_bytes +=
         (int64_t)active_before - (int64_t)allocator_pages(store->allocator).active;

@@ -71,8 +71,8 @@ size_t store_outline_bytes(const struct store_outline *outline) {
     return allocator_cost(entry_plan_size(&plan));
 }
 
-enum store_status store_draft_open(struct store *store, const struct store_outline *outline,
-                                   struct store_draft **result) {
+enum store_status draft_open(struct store *store, const struct store_outline *outline,
+                             struct store_draft **result) {
     struct entry_plan plan = plan_for(outline);
     if (!is_valid(&plan)) {
         return STORE_INVALID;
@@ -136,8 +136,7 @@ static bool set_capacity(struct store *store, struct store_draft *draft, size_t 
     return true;
 }
 
-enum store_status store_draft_append(struct store *store, struct store_draft *draft,
-                                     struct bytes piece) {
+enum store_status draft_append(struct store *store, struct store_draft *draft, struct bytes piece) {
     size_t capacity = capacity_for(draft, piece.length);
     if (piece.length > capacity - draft->length) {
         return STORE_INVALID;

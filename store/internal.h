@@ -31,9 +31,19 @@ struct defrag {
     bool running;
     unsigned effort;
     uint64_t cursor;
+    size_t next_chunk;
     size_t first_waste;    /* the waste when this pass began */
     int64_t gained_bytes;  /* pages that this pass has emptied */
     size_t stubborn_bytes; /* the waste that the last fruitless pass left */
+};
+
+/* What is still to be freed since the system refused a block. */
+struct relief {
+    size_t wanted_size;
+    size_t owed_bytes;
+    uint64_t steps;
+    bool may_evict;
+    bool has_room; /* for the block; what is still owed is for the next ones */
 };
 
 #define ADAPTIVE_EPOCHS 256
@@ -94,6 +104,7 @@ struct store {
 
     struct reclaim reclaim;
     struct defrag defrag;
+    struct relief relief;
     struct tick tick;
     struct store_counters counters;
 
@@ -136,6 +147,10 @@ bool keys_shrink_table(struct store *store, enum table_fit fit);
 
 /* ---- draft.c ---- */
 
+/* As store_draft_open and store_draft_append, but they seek no relief. */
+enum store_status draft_open(struct store *store, const struct store_outline *outline,
+                             struct store_draft **draft);
+enum store_status draft_append(struct store *store, struct store_draft *draft, struct bytes piece);
 /* Makes the draft's entry final, with or without room for a deadline. May be repeated. */
 enum store_status draft_seal(struct store *store, struct store_draft *draft, bool expires);
 struct store_entry *draft_entry(const struct store_draft *draft);
@@ -227,6 +242,14 @@ bool reclaim_step(struct store *store);
 bool reclaim_is_pending(const struct store *store);
 /* Frees all that the store holds, at once. */
 void reclaim_everything(struct store *store);
+
+/* ---- relief.c ---- */
+
+/* Call it when an allocation for a write has failed, and no entry is shielded. It may remove and
+ * move entries, for a slice. True if the write is worth trying again at once. */
+bool relief_seek(struct store *store);
+/* One step of what that left to do; false if there is none. */
+bool relief_step(struct store *store);
 
 /* ---- defrag.c ---- */
 

@@ -37,6 +37,10 @@ static bool make_room(struct store *store) {
     return room_is_short(store) && run_slice(store, room_step, room_slice_us(store)).worked;
 }
 
+static bool relieve(struct store *store) {
+    return run_slice(store, relief_step, room_slice_us(store)).worked;
+}
+
 static bool free_pending(struct store *store) {
     return reclaim_is_pending(store) && run_slice(store, reclaim_step, SLICE_US).worked;
 }
@@ -99,7 +103,7 @@ bool store_catch_up(struct store *store) {
 }
 
 uint64_t store_maintain(struct store *store) {
-    static stepper *const CHORES[] = {make_room, free_pending, expire, rehash, defragment};
+    static stepper *const CHORES[] = {make_room, relieve, free_pending, expire, rehash, defragment};
     struct tick *tick = &store->tick;
     store_advance(store);
     if (store->now_us >= tick->next_us) {

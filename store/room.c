@@ -78,8 +78,7 @@ static size_t used_after(const struct store *store, const struct demand *demand)
 
 /* Transit has a budget of its own, so that it never costs the data a key. */
 static size_t resident_after(const struct store *store, const struct demand *demand) {
-    struct allocator_pages pages = allocator_pages(store->allocator);
-    return size_over(pages.active + pages.dirty + demand->incoming_bytes,
+    return size_over(allocator_resident_bytes(store->allocator) + demand->incoming_bytes,
                      store_transit_bytes(store) + demand->outgoing_bytes);
 }
 

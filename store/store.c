@@ -120,7 +120,6 @@ size_t store_departing_bytes(const struct store *store) {
 }
 
 struct store_stats store_stats(const struct store *store) {
-    struct allocator_pages pages = allocator_pages(store->allocator);
     const struct reclaim *reclaim = &store->reclaim;
     return (struct store_stats){
         .keys = store->table.count,
@@ -133,7 +132,8 @@ struct store_stats store_stats(const struct store *store) {
         .pending_bytes = pending_bytes(store),
         .rehashing_bytes = table_surplus(&store->table, TABLE_TIGHT),
         .transit_bytes = store_transit_bytes(store),
-        .resident_bytes = pages.active + pages.dirty,
+        .resident_bytes = allocator_resident_bytes(store->allocator),
+        .record_bytes = allocator_pages(store->allocator).records,
         .resident_limit = store->resident_limit,
         .pending_objects =
             reclaim->counted.count + reclaim->departing.count + reclaim->flushed_count,

@@ -124,6 +124,9 @@ uint64_t store_maintain(struct store *store);
 
 /* Returns the process's free pages to the system now. */
 void store_purge(struct store *store);
+/* Says that the system has refused memory to another part of the process. The store gives back
+ * address space that it does not use, and evicts nothing. */
+void store_note_refusal(struct store *store);
 
 /* ---- Reading ---- */
 
@@ -185,7 +188,10 @@ uint64_t store_cursor_of(const struct store *store, struct bytes key);
 /* ---- Writing ----
  *
  * A value is gathered in a draft, which is its final allocation and counts as transit_bytes, and
- * then committed. */
+ * then committed.
+ *
+ * If the system keeps refusing memory for a write, the store frees and evicts as the policy allows.
+ * What takes more than a slice is left to store_maintain, and the answer is STORE_NO_MEMORY. */
 
 #define STORE_UNKNOWN_LENGTH SIZE_MAX
 
@@ -311,6 +317,8 @@ struct store_counters {
     uint64_t defrag_hits;   /* allocations moved */
     uint64_t defrag_misses; /* allocations looked at and left */
     uint64_t defrag_us;
+    uint64_t refusals; /* of memory, by the system */
+    uint64_t refusals_at_map_count;
 };
 
 struct store_stats {
@@ -324,7 +332,8 @@ struct store_stats {
     size_t pending_bytes;   /* removed or flushed, and not yet freed */
     size_t rehashing_bytes; /* the part of table_bytes that shrinking would give back */
     size_t transit_bytes;   /* drafts, and old values that are pinned or being released */
-    size_t resident_bytes;  /* the pages that hold all of the above */
+    size_t resident_bytes;  /* the pages that hold all of the above, and record_bytes */
+    size_t record_bytes;    /* what the allocator keeps about those pages */
     size_t resident_limit;
     size_t pending_objects;
     unsigned defrag_effort; /* percent of a tick; 0 when not running */

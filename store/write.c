@@ -36,6 +36,9 @@ static enum store_status reserve(struct store *store, struct demand *demand, siz
 
 static enum store_status conclude(struct store *store, enum store_status status,
                                   struct store_claim *claim) {
+    if (status == STORE_NO_MEMORY && relief_seek(store)) {
+        status = STORE_BUSY;
+    }
     table_settle(&store->table);
     deadlines_settle(&store->deadlines);
     if (status == STORE_OK) {
