@@ -109,7 +109,7 @@ static const struct setting SETTINGS[] = {
     {"appendfsync", &VALUE_CHOICE, AT(disk.appendfsync), "everysec", .choices = APPENDFSYNC_NAMES,
      .help = "When the log is synced; with always, a write is answered only after that"},
     {"auto-aof-rewrite-percentage", &VALUE_NUMBER, AT(disk.rewrite_percentage), "100",
-     .most = INT32_MAX, .help = "Growth of the file at which it is written anew; 0 is never"},
+     .most = INT32_MAX, .help = "Growth of the file at which it is written anew; 0 waits until the disk fills"},
     {"auto-aof-rewrite-min-size", &VALUE_SIZE, AT(disk.rewrite_min_bytes), "64mb",
      .help = "A smaller file is not written anew for its growth"},
     {"stop-writes-on-bgsave-error", &VALUE_BOOLEAN, AT(disk.stop_writes_on_error), "no",

@@ -3,6 +3,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "api/http/parking.h"
 #include "api/http/query.h"
 #include "api/http/streams.h"
 #include "api/http/turn.h"
@@ -256,4 +257,8 @@ void listing_delete(struct request *request) {
         }
     }
     reply_json(request, json_pack("{sI}", "deleted", (json_int_t)scan->found));
+    if (scan->found > store_stats(request->api->store).keys) {
+        /* As for a flush: saving the rest costs less than this did. */
+        parking_demand_durable(request);
+    }
 }
