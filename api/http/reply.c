@@ -214,9 +214,14 @@ void reply_loading(struct request *request) {
                   request->api->disk.loaded_percent);
 }
 
-void reply_allocation_failed(struct request *request) {
+static void reply_refused_by_system(struct request *request) {
     answer_problem(request, PROBLEM_ALLOCATION_FAILED,
                    "The system refused to give larder more memory. Nothing was changed.");
+}
+
+void reply_allocation_failed(struct request *request) {
+    store_note_refusal(request->api->store);
+    reply_refused_by_system(request);
 }
 
 static void reply_out_of_memory(struct request *request, size_t bytes) {
@@ -267,7 +272,7 @@ void reply_store_failure(struct request *request, enum store_status status, size
         reply_too_large(request, bytes);
         break;
     case STORE_NO_MEMORY:
-        reply_allocation_failed(request);
+        reply_refused_by_system(request);
         break;
     case STORE_INVALID:
         answer_problem(request, PROBLEM_INVALID_BODY, "The value is outside the store's limits.");
