@@ -12,6 +12,12 @@ static struct faults {
     bool fired;
 } faults;
 
+static size_t least_refused_size;
+
+void faults_refuse_from(size_t size) {
+    least_refused_size = size;
+}
+
 void faults_arm(unsigned nth, enum fault_kind kind) {
     faults = (struct faults){.countdown = nth, .kind = kind};
 }
@@ -28,6 +34,14 @@ static bool fails(void) {
         return false;
     }
     faults.fired = true;
+    errno = ENOMEM;
+    return true;
+}
+
+static bool refuses(size_t size) {
+    if (least_refused_size == 0 || size < least_refused_size) {
+        return fails();
+    }
     errno = ENOMEM;
     return true;
 }
@@ -53,7 +67,7 @@ WRAP_AS(enum MHD_Result, MHD_add_response_header, struct MHD_Response *response,
         const char *value);
 
 void *wrap_malloc(size_t size) {
-    return fails() ? NULL : real_malloc(size);
+    return refuses(size) ? NULL : real_malloc(size);
 }
 
 void *wrap_calloc(size_t count, size_t size) {
@@ -61,15 +75,15 @@ void *wrap_calloc(size_t count, size_t size) {
 }
 
 void *wrap_realloc(void *block, size_t size) {
-    return fails() ? NULL : real_realloc(block, size);
+    return refuses(size) ? NULL : real_realloc(block, size);
 }
 
 void *wrap_mallocx(size_t size, int flags) {
-    return fails() ? NULL : real_mallocx(size, flags);
+    return refuses(size) ? NULL : real_mallocx(size, flags);
 }
 
 void *wrap_mmap(void *address, size_t size, int protection, int flags, int file, off_t offset) {
-    return fails() ? MAP_FAILED : real_mmap(address, size, protection, flags, file, offset);
+    return refuses(size) ? MAP_FAILED : real_mmap(address, size, protection, flags, file, offset);
 }
 
 /* The fifth argument goes with MREMAP_FIXED, which we never use. */

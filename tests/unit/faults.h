@@ -14,6 +14,7 @@
 #define LARDER_TESTS_UNIT_FAULTS_H
 
 #include <stdbool.h>
+#include <stddef.h>
 
 enum fault_kind {
     FAULT_ONCE,
@@ -25,5 +26,8 @@ enum fault_kind {
 void faults_arm(unsigned nth, enum fault_kind kind);
 /* Whether an allocation failed since faults_arm. */
 bool faults_disarm(void);
+
+/* Apart from that, malloc, realloc, mallocx and mmap fail for this size and above; 0 ends it. */
+void faults_refuse_from(size_t size);
 
 #endif

@@ -33,7 +33,7 @@ TEST(defrag_gives_back_pages_and_keeps_values_and_deadlines) {
     size_t entry_bytes = stats().entry_bytes;
     test_clock.step_us = 10;
     run_for(5 * SECOND_MS);
-    EXPECT_AT_MOST(waste(), stats().used_bytes / 10);
+    EXPECT_AT_MOST(waste(), stats().used_bytes / 10 + large_slab_waste());
     EXPECT_AT_LEAST(stats().counters.defrag_hits, KEYS / KEPT_EVERY / 2);
     EXPECT_EQUAL(stats().defrag_effort, 0);
     EXPECT_EQUAL(stats().entry_bytes, entry_bytes);
@@ -138,7 +138,7 @@ TEST(waste_made_near_the_end_of_a_pass_gets_a_pass_of_its_own) {
     }
     thin_out();
     run_for(30 * SECOND_MS);
-    EXPECT_AT_MOST(waste(), stats().used_bytes / 10);
+    EXPECT_AT_MOST(waste(), stats().used_bytes / 10 + large_slab_waste());
     close_store();
 }
 

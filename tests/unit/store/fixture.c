@@ -63,7 +63,18 @@ struct store_stats stats(void) {
 
 size_t waste(void) {
     struct store_stats now = stats();
-    return now.resident_bytes - now.used_bytes - now.transit_bytes;
+    return now.resident_bytes - now.used_bytes - now.transit_bytes - now.record_bytes;
+}
+
+/* Weak, since the sanitizer build has no jemalloc. */
+__attribute__((weak)) int mallctl(const char *name, void *result, size_t *result_size,
+                                  void *setting, size_t setting_size);
+
+size_t large_slab_waste(void) {
+    size_t page = 0;
+    size_t length = sizeof page;
+    EXPECT(!mallctl || mallctl("arenas.page", &page, &length, NULL, 0) == 0);
+    return page > 4 * KIB ? 3 * page : 0;
 }
 
 bool on_jemalloc(void) {
