@@ -83,12 +83,12 @@ static void *hook_take(extent_hooks_t *hooks, void *wanted_start, size_t size, s
 static void hook_leave(extent_hooks_t *hooks, void *start, size_t size, bool committed,
                        unsigned index) {
     (void)committed, (void)index;
-    gaps_add(((struct arena *)hooks)->gaps, (struct range){start, size});
+    gaps_add(((struct arena *)hooks)->gaps, (struct span){start, size});
 }
 
 static bool hook_yield(extent_hooks_t *hooks, void *start, size_t size, bool committed,
                        unsigned index) {
-    space_discard((struct range){start, size});
+    space_discard((struct span){start, size});
     hook_leave(hooks, start, size, committed, index);
     return false;
 }
@@ -96,7 +96,7 @@ static bool hook_yield(extent_hooks_t *hooks, void *start, size_t size, bool com
 static bool hook_purge(extent_hooks_t *hooks, void *start, size_t size, size_t offset,
                        size_t length, unsigned index) {
     (void)hooks, (void)size, (void)index;
-    space_discard((struct range){(char *)start + offset, length});
+    space_discard((struct span){(char *)start + offset, length});
     return false;
 }
 
@@ -274,7 +274,7 @@ static bool minds_tails(const struct arena *arena) {
 
 void *arena_get(struct arena *arena, size_t size) {
     size_t slab_bytes_before = slab_bytes(arena);
-    struct range block = {mallocx(size, arena->instance.flags), arena_cost(size)};
+    struct span block = {mallocx(size, arena->instance.flags), arena_cost(size)};
     if (!block.start) {
         return NULL;
     }
@@ -297,7 +297,7 @@ void arena_put(struct arena *arena, void *block, size_t size) {
     arena->allocated_bytes -= cost;
     size_t freed_slab_bytes = slab_bytes_before - slab_bytes(arena);
     if (freed_slab_bytes > 0) {
-        tails_note_freed_slab(&arena->tails, (struct range){block, cost});
+        tails_note_freed_slab(&arena->tails, (struct span){block, cost});
         note_freed_slab(arena, freed_slab_bytes);
     }
 }

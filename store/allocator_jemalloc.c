@@ -71,7 +71,7 @@ void *allocator_get(struct allocator *allocator, size_t size) {
 
 void allocator_prepare(void *block, size_t size, size_t offset, size_t length) {
     if (is_huge(size)) {
-        space_populate((struct range){block, space_whole_pages(size)}, offset, length);
+        space_populate((struct span){block, space_whole_pages(size)}, offset, length);
     }
 }
 
@@ -100,33 +100,45 @@ static bool deserves_mapping(const struct allocator *allocator, size_t size) {
            mappings_count(&allocator->mappings) < size / MIB * MAPPINGS_A_MIB;
 }
 
-/* NULL if only a new block from allocator_get will do. */
-static void *resize_cheaply(struct allocator *allocator, void *block, size_t old_size,
+/* Near vm.max_map_count the system will not do it. The block is then a run from here on. */
+static void *resize_mapping(struct allocator *allocator, void *block, size_t old_size,
                             size_t new_size) {
-    size_t old_cost = allocator_cost(old_size);
-    size_t new_cost = allocator_cost(new_size);
-    if (is_mapping(allocator, block, old_size)) {
-        if (!is_huge(new_size)) {
-            return NULL;
-        }
-        void *moved = mappings_resize(&allocator->mappings, block, old_cost, new_cost);
-        allocator->mappings_are_stuck |= !moved;
-        return moved;
+    size_t old_cost = space_whole_pages(old_size);
+    void *moved =
+        mappings_resize(&allocator->mappings, block, old_cost, space_whole_pages(new_size));
+    if (!moved) {
+        mappings_forget(&allocator->mappings, block, old_cost);
+        runs_adopt(&allocator->runs, old_cost);
+        allocator->mappings_are_stuck = true;
     }
-    void *mapping = new_cost > old_cost && deserves_mapping(allocator, new_size)
-                        ? mappings_get(&allocator->mappings, new_cost)
-                        : NULL;
-    if (mapping) {
-        return move_to(allocator, mapping, block, old_size, new_size);
-    }
-    bool stays_a_run = !arena_suits(old_size) && !arena_suits(new_size);
-    return stays_a_run && runs_resize(&allocator->runs, block, old_cost, new_cost) ? block : NULL;
+    return moved;
+}
+
+static void *move_to_mapping(struct allocator *allocator, void *block, size_t old_size,
+                             size_t new_size) {
+    void *mapping = mappings_get(&allocator->mappings, space_whole_pages(new_size));
+    return move_to(allocator, mapping, block, old_size, new_size);
+}
+
+static bool resize_run(struct allocator *allocator, void *block, size_t old_size, size_t new_size) {
+    return !arena_suits(old_size) && !arena_suits(new_size) &&
+           !is_mapping(allocator, block, old_size) &&
+           runs_resize(&allocator->runs, block, space_whole_pages(old_size),
+                       space_whole_pages(new_size));
 }
 
 void *allocator_resize(struct allocator *allocator, void *block, size_t old_size, size_t new_size) {
-    void *resized = resize_cheaply(allocator, block, old_size, new_size);
+    void *resized = NULL;
+    if (is_huge(new_size) && is_mapping(allocator, block, old_size)) {
+        resized = resize_mapping(allocator, block, old_size, new_size);
+    } else if (new_size > old_size && deserves_mapping(allocator, new_size)) {
+        resized = move_to_mapping(allocator, block, old_size, new_size);
+    }
     if (resized) {
         return resized;
+    }
+    if (resize_run(allocator, block, old_size, new_size)) {
+        return block;
     }
     return move_to(allocator, allocator_get(allocator, new_size), block, old_size, new_size);
 }
@@ -154,7 +166,7 @@ struct allocator_pages allocator_pages(const struct allocator *allocator) {
     pages.active += large_bytes(allocator);
     pages.dirty += spare_bytes(allocator);
     /* A few gaps are always there, and belong to the process. */
-    pages.records += ranges_record_bytes(&allocator->gaps.ranges) / (4 * KIB) * (4 * KIB);
+    pages.records += spans_record_bytes(&allocator->gaps.spans) / (4 * KIB) * (4 * KIB);
     return pages;
 }
 
@@ -201,7 +213,7 @@ bool allocator_make_way(struct allocator *allocator, size_t size) {
         return true;
     }
     /* Gaps that are too few are kept: they may yet merge into one that fits. */
-    if (allocator->gaps.ranges.bytes < cost) {
+    if (allocator->gaps.spans.bytes < cost) {
         return false;
     }
     gaps_shed(&allocator->gaps, cost + SPACE_MARGIN_BYTES);

@@ -10,43 +10,43 @@
 #define MOST_SPLITS 16384
 
 void *gaps_take(struct gaps *gaps, size_t size, size_t alignment) {
-    struct range gap = ranges_first_fit(&gaps->ranges, size);
+    struct span gap = spans_first_fit(&gaps->spans, size);
     if ((uintptr_t)gap.start % alignment != 0) {
-        gap = ranges_first_fit(&gaps->ranges, size + alignment - space_page_bytes());
+        gap = spans_first_fit(&gaps->spans, size + alignment - space_page_bytes());
     }
     if (gap.size == 0) {
         return NULL;
     }
     size_t skipped = -(uintptr_t)gap.start % alignment;
-    ranges_remove(&gaps->ranges, (struct range){gap.start, skipped + size});
+    spans_remove(&gaps->spans, (struct span){gap.start, skipped + size});
     if (skipped > 0) {
-        gaps_add(gaps, (struct range){gap.start, skipped});
+        gaps_add(gaps, (struct span){gap.start, skipped});
     }
     return gap.start + skipped;
 }
 
-bool gaps_take_at(struct gaps *gaps, struct range range) {
-    bool is_free = ranges_size_at(&gaps->ranges, range.start) >= range.size;
+bool gaps_take_at(struct gaps *gaps, struct span span) {
+    bool is_free = spans_size_at(&gaps->spans, span.start) >= span.size;
     if (is_free) {
-        ranges_remove(&gaps->ranges, range);
+        spans_remove(&gaps->spans, span);
     }
     return is_free;
 }
 
 /* Freeing cannot fail: a gap that there is no memory to remember goes back to the system. */
-void gaps_add(struct gaps *gaps, struct range range) {
-    if (!ranges_add(&gaps->ranges, range)) {
-        space_unmap(range);
+void gaps_add(struct gaps *gaps, struct span span) {
+    if (!spans_add(&gaps->spans, span)) {
+        space_unmap(span);
     }
 }
 
 bool gaps_grow(struct gaps *gaps, size_t size) {
     for (size_t growth = GROWTH_BYTES;; growth /= 4) {
-        struct range gap = {.size = size_max(growth, size)};
+        struct span gap = {.size = size_max(growth, size)};
         gap.start = space_map(gap.size, space_page_bytes());
         if (gap.start) {
             gaps_add(gaps, gap);
-            return ranges_largest(&gaps->ranges).size >= size;
+            return spans_largest(&gaps->spans).size >= size;
         }
         if (gap.size == size) {
             return false;
@@ -54,13 +54,13 @@ bool gaps_grow(struct gaps *gaps, size_t size) {
     }
 }
 
-static bool unmap_gap(struct gaps *gaps, struct range gap) {
+static bool unmap_gap(struct gaps *gaps, struct span gap) {
     unsigned neighbours = space_count_neighbours(gap);
     bool splits = neighbours == 2 && gap.size < SMALL_GAP_BYTES;
     if ((splits && gaps->splits == MOST_SPLITS) || !space_unmap(gap)) {
         return false;
     }
-    ranges_remove(&gaps->ranges, gap);
+    spans_remove(&gaps->spans, gap);
     gaps->splits = size_over(gaps->splits + splits, neighbours == 0);
     return true;
 }
@@ -70,7 +70,7 @@ void gaps_shed(struct gaps *gaps, size_t bytes) {
         return; /* what we gave up could not be mapped again */
     }
     for (unsigned calls = 0; calls < MOST_UNMAPPED_AT_ONCE && bytes > 0; calls++) {
-        struct range gap = ranges_largest(&gaps->ranges);
+        struct span gap = spans_largest(&gaps->spans);
         if (gap.size == 0 || !unmap_gap(gaps, gap)) {
             return;
         }
@@ -79,8 +79,8 @@ void gaps_shed(struct gaps *gaps, size_t bytes) {
 }
 
 void gaps_close(struct gaps *gaps) {
-    for (struct range gap; (gap = ranges_largest(&gaps->ranges)).size > 0;) {
+    for (struct span gap; (gap = spans_largest(&gaps->spans)).size > 0;) {
         space_unmap(gap);
-        ranges_remove(&gaps->ranges, gap);
+        spans_remove(&gaps->spans, gap);
     }
 }

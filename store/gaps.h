@@ -5,20 +5,20 @@
 #ifndef LARDER_STORE_GAPS_H
 #define LARDER_STORE_GAPS_H
 
-#include "store/ranges.h"
+#include "store/spans.h"
 
 /* Starts zeroed. All sizes are whole pages. */
 struct gaps {
-    struct ranges ranges;
+    struct spans spans;
     size_t splits; /* mappings added by unmapping small gaps, roughly */
 };
 
 /* NULL if no gap is large enough. The alignment is a power of two, and at least a page. */
 void *gaps_take(struct gaps *gaps, size_t size, size_t alignment);
-/* Takes `range` if a gap begins with it. */
-bool gaps_take_at(struct gaps *gaps, struct range range);
-/* The range must not be resident. */
-void gaps_add(struct gaps *gaps, struct range range);
+/* Takes `span` if a gap begins with it. */
+bool gaps_take_at(struct gaps *gaps, struct span span);
+/* The span must not be resident. */
+void gaps_add(struct gaps *gaps, struct span span);
 /* Maps a gap of at least `size` bytes; false if the system refuses. */
 bool gaps_grow(struct gaps *gaps, size_t size);
 

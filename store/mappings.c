@@ -6,25 +6,25 @@
 /* So that dropping them all is a short pause. */
 #define MOST_SPARE_BYTES (8 * MIB)
 
-static void unmap(struct range mapping) {
+static void unmap(struct span mapping) {
     if (!space_unmap(mapping)) {
         space_discard(mapping);
     }
 }
 
 /* A single byte, so that neighbours stay apart in the set. */
-static struct range mark_of(void *block) {
-    return (struct range){block, 1};
+static struct span mark_of(void *block) {
+    return (struct span){block, 1};
 }
 
-static struct range take_spare(struct mappings *mappings) {
-    struct range spare = mappings->spares[--mappings->spare_count];
+static struct span take_spare(struct mappings *mappings) {
+    struct span spare = mappings->spares[--mappings->spare_count];
     mappings->spare_bytes -= spare.size;
     return spare;
 }
 
 static void *reuse_spare(struct mappings *mappings, size_t size) {
-    struct range spare = take_spare(mappings);
+    struct span spare = take_spare(mappings);
     void *block =
         spare.size == size ? spare.start : mremap(spare.start, spare.size, size, MREMAP_MAYMOVE);
     if (block == MAP_FAILED) {
@@ -40,8 +40,8 @@ void *mappings_get(struct mappings *mappings, size_t size) {
     if (!block) {
         return NULL;
     }
-    if (!ranges_add(&mappings->starts, mark_of(block))) {
-        unmap((struct range){block, size});
+    if (!spans_add(&mappings->starts, mark_of(block))) {
+        unmap((struct span){block, size});
         return NULL;
     }
     mappings->used_bytes += size;
@@ -49,23 +49,27 @@ void *mappings_get(struct mappings *mappings, size_t size) {
 }
 
 bool mappings_have(const struct mappings *mappings, const void *block) {
-    return ranges_size_at(&mappings->starts, block) > 0;
+    return spans_size_at(&mappings->starts, block) > 0;
 }
 
 size_t mappings_count(const struct mappings *mappings) {
     return mappings->starts.count;
 }
 
-void mappings_put(struct mappings *mappings, void *block, size_t size) {
-    ranges_remove(&mappings->starts, mark_of(block));
+void mappings_forget(struct mappings *mappings, void *block, size_t size) {
+    spans_remove(&mappings->starts, mark_of(block));
     mappings->used_bytes -= size;
+}
+
+void mappings_put(struct mappings *mappings, void *block, size_t size) {
+    mappings_forget(mappings, block, size);
     size_t allowed = size_min(mappings->used_bytes / USED_BYTES_A_SPARE_BYTE, MOST_SPARE_BYTES);
     if (mappings->spare_count < MAPPINGS_MOST_SPARES && mappings->spare_bytes + size <= allowed) {
-        mappings->spares[mappings->spare_count++] = (struct range){block, size};
+        mappings->spares[mappings->spare_count++] = (struct span){block, size};
         mappings->spare_bytes += size;
         return;
     }
-    unmap((struct range){block, size});
+    unmap((struct span){block, size});
     while (mappings->spare_bytes > allowed) {
         unmap(take_spare(mappings));
     }
@@ -76,7 +80,7 @@ void *mappings_resize(struct mappings *mappings, void *block, size_t old_size, s
     if (moved == MAP_FAILED) {
         return NULL;
     }
-    ranges_move(&mappings->starts, block, moved);
+    spans_move(&mappings->starts, block, moved);
     mappings->used_bytes += new_size - old_size;
     return moved;
 }

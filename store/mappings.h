@@ -3,7 +3,7 @@
 #ifndef LARDER_STORE_MAPPINGS_H
 #define LARDER_STORE_MAPPINGS_H
 
-#include "store/ranges.h"
+#include "store/spans.h"
 
 #define MAPPINGS_MOST_SPARES 8
 
@@ -12,12 +12,14 @@ struct mappings {
     size_t used_bytes;
     size_t spare_bytes;
     size_t spare_count;
-    struct range spares[MAPPINGS_MOST_SPARES];
-    struct ranges starts; /* of those in use */
+    struct span spares[MAPPINGS_MOST_SPARES];
+    struct spans starts; /* of those in use */
 };
 
 void *mappings_get(struct mappings *mappings, size_t size);
 void mappings_put(struct mappings *mappings, void *block, size_t size);
+/* Leaves the block, still mapped, to the caller. */
+void mappings_forget(struct mappings *mappings, void *block, size_t size);
 /* NULL on failure, with the block untouched. */
 void *mappings_resize(struct mappings *mappings, void *block, size_t old_size, size_t new_size);
 void mappings_drop_spares(struct mappings *mappings);

@@ -4,8 +4,8 @@
 #define LEAST_SPARE_BYTES MIB
 #define MOST_SPARE_BYTES (8 * MIB)
 
-static struct range take_spare(struct runs *runs, size_t index) {
-    struct range spare = runs->spares[index];
+static struct span take_spare(struct runs *runs, size_t index) {
+    struct span spare = runs->spares[index];
     runs->spare_count--;
     runs->spare_bytes -= spare.size;
     memmove(&runs->spares[index], &runs->spares[index + 1],
@@ -13,12 +13,12 @@ static struct range take_spare(struct runs *runs, size_t index) {
     return spare;
 }
 
-static void add_spare(struct runs *runs, struct range spare) {
+static void add_spare(struct runs *runs, struct span spare) {
     runs->spares[runs->spare_count++] = spare;
     runs->spare_bytes += spare.size;
 }
 
-static void drop(struct runs *runs, struct range run) {
+static void drop(struct runs *runs, struct span run) {
     space_discard(run);
     gaps_add(runs->gaps, run);
 }
@@ -35,28 +35,31 @@ static void *reuse_spare(struct runs *runs, size_t size) {
     if (best == runs->spare_count) {
         return NULL;
     }
-    struct range spare = take_spare(runs, best);
+    struct span spare = take_spare(runs, best);
     if (spare.size > size) {
-        add_spare(runs, (struct range){spare.start + size, spare.size - size});
+        add_spare(runs, (struct span){spare.start + size, spare.size - size});
     }
     return spare.start;
 }
 
 void *runs_get(struct runs *runs, size_t size) {
     void *block = reuse_spare(runs, size);
-    if (!block &&
-        (ranges_largest(&runs->gaps->ranges).size >= size || gaps_grow(runs->gaps, size))) {
+    if (!block && (spans_largest(&runs->gaps->spans).size >= size || gaps_grow(runs->gaps, size))) {
         block = gaps_take(runs->gaps, size, space_page_bytes());
     }
     runs->used_bytes += block ? size : 0;
     return block;
 }
 
-static struct range join_neighbours(struct runs *runs, struct range run) {
+void runs_adopt(struct runs *runs, size_t size) {
+    runs->used_bytes += size;
+}
+
+static struct span join_neighbours(struct runs *runs, struct span run) {
     for (size_t i = runs->spare_count; i-- > 0;) {
-        struct range spare = runs->spares[i];
+        struct span spare = runs->spares[i];
         if (spare.start + spare.size == run.start) {
-            run = (struct range){spare.start, take_spare(runs, i).size + run.size};
+            run = (struct span){spare.start, take_spare(runs, i).size + run.size};
         } else if (run.start + run.size == spare.start) {
             run.size += take_spare(runs, i).size;
         }
@@ -68,7 +71,7 @@ void runs_put(struct runs *runs, void *block, size_t size) {
     runs->used_bytes -= size;
     size_t allowed = size_min(
         size_max(runs->used_bytes / USED_BYTES_A_SPARE_BYTE, LEAST_SPARE_BYTES), MOST_SPARE_BYTES);
-    struct range run = {block, size};
+    struct span run = {block, size};
     if (size > allowed) {
         drop(runs, run);
     } else {
@@ -87,7 +90,7 @@ bool runs_resize(struct runs *runs, void *block, size_t old_size, size_t new_siz
     if (new_size < old_size) {
         runs_put(runs, (char *)block + new_size, old_size - new_size);
     } else if (new_size > old_size) {
-        struct range added = {(char *)block + old_size, new_size - old_size};
+        struct span added = {(char *)block + old_size, new_size - old_size};
         if (!gaps_take_at(runs->gaps, added)) {
             return false;
         }

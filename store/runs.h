@@ -14,11 +14,13 @@ struct runs {
     size_t used_bytes;
     size_t spare_bytes;
     size_t spare_count;
-    struct range spares[RUNS_MOST_SPARES]; /* the oldest first */
+    struct span spares[RUNS_MOST_SPARES]; /* the oldest first */
 };
 
 /* NULL if the system refuses. */
 void *runs_get(struct runs *runs, size_t size);
+/* Takes charge of a block that was mapped elsewhere. */
+void runs_adopt(struct runs *runs, size_t size);
 void runs_put(struct runs *runs, void *block, size_t size);
 /* Resizes a block where it is. False if it would grow, and the pages after it are taken. */
 bool runs_resize(struct runs *runs, void *block, size_t old_size, size_t new_size);

@@ -36,30 +36,30 @@ void *space_map(size_t size, size_t alignment) {
 
 /* One call for many pages costs about half as much as a fault for each. Before Linux 5.14 the call
  * fails, and the pages come one by one. */
-void space_populate(struct range range, size_t offset, size_t length) {
+void space_populate(struct span span, size_t offset, size_t length) {
 #ifdef MADV_POPULATE_WRITE
     size_t start = (offset + FAULT_STEP_BYTES - 1) / FAULT_STEP_BYTES * FAULT_STEP_BYTES;
     for (; start < offset + length; start += FAULT_STEP_BYTES) {
-        madvise(range.start + start, size_min(FAULT_STEP_BYTES, range.size - start),
+        madvise(span.start + start, size_min(FAULT_STEP_BYTES, span.size - start),
                 MADV_POPULATE_WRITE);
     }
 #endif
 }
 
-void space_discard(struct range range) {
-    madvise(range.start, range.size, MADV_DONTNEED);
+void space_discard(struct span span) {
+    madvise(span.start, span.size, MADV_DONTNEED);
 }
 
-bool space_unmap(struct range range) {
-    return munmap(range.start, range.size) == 0;
+bool space_unmap(struct span span) {
+    return munmap(span.start, span.size) == 0;
 }
 
 static bool is_mapped(char *page) {
     return msync(page, space_page_bytes(), MS_ASYNC) == 0;
 }
 
-unsigned space_count_neighbours(struct range range) {
-    return is_mapped(range.start - space_page_bytes()) + is_mapped(range.start + range.size);
+unsigned space_count_neighbours(struct span span) {
+    return is_mapped(span.start - space_page_bytes()) + is_mapped(span.start + span.size);
 }
 
 /* Asks for a page that is taken, our stack's. The kernel counts mappings before it looks at the

@@ -2,13 +2,13 @@
 
 #include <stdint.h>
 
-static struct tail *tail_for(struct tails *tails, struct range block) {
+static struct tail *tail_for(struct tails *tails, struct span block) {
     size_t doublings = 63 - (size_t)__builtin_clzll(block.size);
     return &tails->of_class[4 * doublings + (block.size >> (doublings - 2)) % 4];
 }
 
 /* At least the slab's size, for a block in another slab. */
-static size_t offset_of(const struct tail *tail, struct range block) {
+static size_t offset_of(const struct tail *tail, struct span block) {
     return (uintptr_t)block.start - (uintptr_t)tail->slab.start;
 }
 
@@ -19,7 +19,7 @@ static void shorten(struct tails *tails, struct tail *tail, size_t size) {
     tails->dirty_bytes -= tail->is_dirty ? lost : 0;
 }
 
-void tails_note_get(struct tails *tails, struct range block, size_t slab_bytes) {
+void tails_note_get(struct tails *tails, struct span block, size_t slab_bytes) {
     struct tail *tail = tail_for(tails, block);
     if (slab_bytes > 0) {
         shorten(tails, tail, 0);
@@ -33,7 +33,7 @@ void tails_note_get(struct tails *tails, struct range block, size_t slab_bytes) 
     }
 }
 
-void tails_note_freed_slab(struct tails *tails, struct range block) {
+void tails_note_freed_slab(struct tails *tails, struct span block) {
     struct tail *tail = tail_for(tails, block);
     if (offset_of(tail, block) < tail->slab.size) {
         shorten(tails, tail, 0);
@@ -45,7 +45,7 @@ void tails_purge(struct tails *tails) {
     for (struct tail *tail = tails->of_class; tails->dirty_bytes > 0; tail++) {
         if (tail->is_dirty && tail->size > 0) {
             space_discard(
-                (struct range){tail->slab.start + tail->slab.size - tail->size, tail->size});
+                (struct span){tail->slab.start + tail->slab.size - tail->size, tail->size});
             tails->dirty_bytes -= tail->size;
             tail->is_dirty = false;
         }

@@ -16,16 +16,16 @@ struct tails {
     size_t bytes;
     size_t dirty_bytes; /* the part that may be resident from an earlier use */
     struct tail {
-        struct range slab;
+        struct span slab;
         size_t size;
         bool is_dirty;
     } of_class[TAILS_CLASSES];
 };
 
 /* A block is given with its class's size. `slab_bytes` is 0 unless it begins a new slab. */
-void tails_note_get(struct tails *tails, struct range block, size_t slab_bytes);
+void tails_note_get(struct tails *tails, struct span block, size_t slab_bytes);
 /* The block was the last of its slab. */
-void tails_note_freed_slab(struct tails *tails, struct range block);
+void tails_note_freed_slab(struct tails *tails, struct span block);
 /* Makes sure that no tail is resident. */
 void tails_purge(struct tails *tails);
 

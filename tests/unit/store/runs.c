@@ -7,37 +7,37 @@
 static struct gaps gaps;
 static struct runs runs = {.gaps = &gaps};
 
-static void mark_pages(struct range block, char mark) {
+static void mark_pages(struct span block, char mark) {
     for (size_t offset = 0; offset < block.size; offset += space_page_bytes()) {
         block.start[offset] = mark;
     }
 }
 
-static void expect_marks(struct range block, char mark) {
+static void expect_marks(struct span block, char mark) {
     for (size_t offset = 0; offset < block.size; offset += space_page_bytes()) {
         EXPECT(block.start[offset] == mark);
     }
 }
 
 TEST(runs_never_overlap_and_merge_again_when_freed) {
-    struct range blocks[100] = {0};
+    struct span blocks[100] = {0};
     uint64_t random = 1;
     for (unsigned done = 0; done < 2000; done++) {
         size_t index = random_next(&random) % COUNT_OF(blocks);
-        struct range *block = &blocks[index];
+        struct span *block = &blocks[index];
         size_t size = space_whole_pages(1 + random_next(&random) % (100 * KIB));
         expect_marks(*block, (char)(index + 1));
         if (!block->start) {
-            *block = (struct range){runs_get(&runs, size), size};
+            *block = (struct span){runs_get(&runs, size), size};
         } else if (done % 2 == 0 && runs_resize(&runs, block->start, block->size, size)) {
             block->size = size;
         } else {
             runs_put(&runs, block->start, block->size);
-            *block = (struct range){0};
+            *block = (struct span){0};
         }
         mark_pages(*block, (char)(index + 1));
         EXPECT_AT_MOST(runs.spare_bytes, MIB);
-        EXPECT_EQUAL(runs.used_bytes + runs.spare_bytes + gaps.ranges.bytes, 64 * MIB);
+        EXPECT_EQUAL(runs.used_bytes + runs.spare_bytes + gaps.spans.bytes, 64 * MIB);
     }
     for (size_t index = 0; index < COUNT_OF(blocks); index++) {
         if (blocks[index].start) {
@@ -45,7 +45,7 @@ TEST(runs_never_overlap_and_merge_again_when_freed) {
         }
     }
     runs_drop_spares(&runs);
-    EXPECT_EQUAL(ranges_largest(&gaps.ranges).size, 64 * MIB);
+    EXPECT_EQUAL(spans_largest(&gaps.spans).size, 64 * MIB);
     gaps_close(&gaps);
 }
 
@@ -65,7 +65,7 @@ TEST(an_aligned_block_leaves_the_pages_before_it) {
     EXPECT(gaps_grow(&gaps, page));
     EXPECT(gaps_take(&gaps, MIB, MIB) && gaps_take(&gaps, page, page));
     EXPECT_EQUAL((uintptr_t)gaps_take(&gaps, MIB, MIB) % MIB, 0);
-    EXPECT_EQUAL(gaps.ranges.bytes, 62 * MIB - page);
+    EXPECT_EQUAL(gaps.spans.bytes, 62 * MIB - page);
     EXPECT(!gaps_take(&gaps, 62 * MIB, page));
     gaps_close(&gaps);
 }

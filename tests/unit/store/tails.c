@@ -10,11 +10,11 @@ TEST(a_tail_shrinks_with_each_new_block_and_goes_with_its_slab) {
     struct tails tails = {0};
     char *slab = space_map(2 * SLAB_BYTES, space_page_bytes());
     memset(slab, 1, SLAB_BYTES);
-    struct range first = {slab, BLOCK_BYTES};
-    struct range elsewhere = {slab + SLAB_BYTES, BLOCK_BYTES};
+    struct span first = {slab, BLOCK_BYTES};
+    struct span elsewhere = {slab + SLAB_BYTES, BLOCK_BYTES};
     tails_note_get(&tails, first, SLAB_BYTES);
     EXPECT_EQUAL(tails.dirty_bytes, SLAB_BYTES - space_whole_pages(BLOCK_BYTES));
-    tails_note_get(&tails, (struct range){slab + BLOCK_BYTES, BLOCK_BYTES}, 0);
+    tails_note_get(&tails, (struct span){slab + BLOCK_BYTES, BLOCK_BYTES}, 0);
     tails_note_get(&tails, first, 0);
     tails_note_get(&tails, elsewhere, 0);
     tails_note_freed_slab(&tails, elsewhere);
