@@ -8,8 +8,12 @@
 
 #include "api/http/access.h"
 #include "api/http/budget.h"
+#include "api/http/door.h"
 #include "api/http/exchange.h"
+#include "api/http/library.h"
 #include "api/http/linger.h"
+#include "api/http/queue.h"
+#include "api/http/shedding.h"
 #include "api/http/tls.h"
 #include "api/http/turn.h"
 #include "api/http/watchdog.h"
@@ -17,6 +21,9 @@
 #define WARNINGS_A_SECOND 20
 /* A smaller step of the wall clock is taken for jitter, so that expires_at reads back as set. */
 #define CLOCK_STEP_MS 20
+/* Nothing wakes us when the kernel has sent what it held, so those that wait for that are polled.
+ */
+#define REVIEW_MS 2
 
 void api_log(struct api *api, enum api_log_level level, const char *format, ...) {
     if (level == API_LOG_WARNING && ++api->log_ration.logged > WARNINGS_A_SECOND) {
@@ -62,17 +69,15 @@ static size_t keep_encoded(void *context, struct MHD_Connection *connection, cha
     return strlen(text);
 }
 
-/* We accept, count and time connections ourselves: libmicrohttpd does not resume accepting after
- * its limit, cannot answer 503 at it, and has no deadline for a request. */
-static struct MHD_Daemon *start_daemon(struct api *api, bool tls) {
+static struct MHD_Daemon *start_daemon(struct api *api, enum lane lane) {
     static const struct MHD_OptionItem NO_OPTIONS[] = {{MHD_OPTION_END, 0, NULL}};
-    unsigned flags = MHD_USE_EPOLL | MHD_USE_NO_LISTEN_SOCKET | MHD_ALLOW_SUSPEND_RESUME;
-    flags |= MHD_get_version()[0] != '0' ? 1U << 19 : 0;
+    bool tls = lane == LANE_TLS;
     /* clang-format off */
     return MHD_start_daemon(
-        tls ? flags | MHD_USE_TLS : flags, 0, NULL, NULL, exchange_handle, api,
-        MHD_OPTION_CONNECTION_MEMORY_LIMIT, CONNECTION_POOL_BYTES,
+        library_flags(tls), 0, NULL, NULL, exchange_handle, api,
+        MHD_OPTION_CONNECTION_MEMORY_LIMIT, lane_pool_bytes(lane),
         MHD_OPTION_CONNECTION_LIMIT, (unsigned)INT_MAX,
+        MHD_OPTION_STRICT_FOR_CLIENT, library_strictness(),
         MHD_OPTION_UNESCAPE_CALLBACK, keep_encoded, NULL,
         MHD_OPTION_URI_LOG_CALLBACK, exchange_start, api,
         MHD_OPTION_NOTIFY_COMPLETED, exchange_end, api,
@@ -97,10 +102,15 @@ struct api *api_open(const struct api_options *options) {
     access_set_token(api, ROLE_ADMIN, options->admin_token);
     api->hangup_epoll = epoll_create1(EPOLL_CLOEXEC);
     api->linger = linger_open();
-    api->plain_daemon = start_daemon(api, false);
-    api->tls_daemon = options->tls ? start_daemon(api, true) : NULL;
-    if (api->hangup_epoll < 0 || !api->linger || !api->plain_daemon ||
-        (options->tls && !api->tls_daemon)) {
+    TAILQ_INIT(&api->leaving);
+    TAILQ_INIT(&api->closed);
+    TAILQ_INIT(&api->queue.waiting);
+    bool opened = door_open(&api->door) && api->hangup_epoll >= 0 && api->linger;
+    for (enum lane lane = 0; opened && lane < (options->tls ? LANE_COUNT : LANE_TLS); lane++) {
+        api->daemons[lane] = start_daemon(api, lane);
+        opened = api->daemons[lane] != NULL;
+    }
+    if (!opened) {
         api_close(api);
         return NULL;
     }
@@ -116,16 +126,16 @@ void api_close(struct api *api) {
     if (!api) {
         return;
     }
+    api->draining = true;
     /* This also resumes them: libmicrohttpd aborts if it is stopped with any suspended. */
     for (size_t i = 0; i < api->connection_count; i++) {
         connection_close(api->connections[i], CLOSE_GENTLY);
     }
-    struct MHD_Daemon *daemons[] = {api->plain_daemon, api->tls_daemon};
-    for (size_t i = 0; i < COUNT_OF(daemons); i++) {
-        if (daemons[i]) {
-            MHD_stop_daemon(daemons[i]);
-        }
+    connections_reap(api);
+    for (enum lane lane = 0; lane < LANE_COUNT && api->daemons[lane]; lane++) {
+        MHD_stop_daemon(api->daemons[lane]);
     }
+    door_close(&api->door);
     linger_close(api->linger);
     tls_release(api->certificate);
     if (api->hangup_epoll >= 0) {
@@ -146,28 +156,44 @@ static int descriptor_of(struct MHD_Daemon *daemon) {
 size_t api_descriptors(const struct api *api, int descriptors[API_MAX_DESCRIPTORS]) {
     size_t count = 0;
     descriptors[count++] = linger_descriptor(api->linger);
-    descriptors[count++] = descriptor_of(api->plain_daemon);
-    if (api->tls_daemon) {
-        descriptors[count++] = descriptor_of(api->tls_daemon);
+    descriptors[count++] = api->door.epoll;
+    for (enum lane lane = 0; lane < LANE_COUNT && api->daemons[lane]; lane++) {
+        descriptors[count++] = descriptor_of(api->daemons[lane]);
     }
     return count;
 }
 
-static uint64_t daemon_wait_ms(struct MHD_Daemon *daemon) {
-    MHD_UNSIGNED_LONG_LONG wait_ms;
-    return daemon && MHD_get_timeout(daemon, &wait_ms) == MHD_YES ? wait_ms : UINT64_MAX;
+/* Hands out what memory there is to those that wait for it. True if some still do. */
+static bool share_memory(struct api *api) {
+    bool is_short = !queue_is_empty(api) || door_is_crowded(api) || budget_excess(api, 0) > 0;
+    bool reviews = is_short && queue_review_is_due(api);
+    if (reviews && api->config.max_client_bytes &&
+        (!queue_is_empty(api) || budget_excess(api, budget_fixed_bytes(LANE_TLS)) > 0)) {
+        shedding_measure_all(api);
+    }
+    shedding_enforce(api);
+    queue_run(api, reviews);
+    door_run(api, reviews);
+    return !queue_is_empty(api) || door_is_crowded(api);
 }
 
-/* Returns how long libmicrohttpd can wait for the next. */
+/* Returns how long the next can wait. */
 static uint64_t run_pass(struct api *api) {
+    uint64_t wait_ms = UINT64_MAX;
     api->run_again = false;
-    /* Never MHD_run_wait: after a full batch of events it sleeps before serving them. */
-    MHD_run(api->plain_daemon);
-    if (api->tls_daemon) {
-        MHD_run(api->tls_daemon);
+    connections_reap(api);
+    for (enum lane lane = 0; lane < LANE_COUNT; lane++) {
+        if (api->lane_connections[lane] > 0) {
+            /* Never MHD_run_wait: after a full batch of events it sleeps before serving them. */
+            MHD_run(api->daemons[lane]);
+        }
+        MHD_UNSIGNED_LONG_LONG lane_ms;
+        if (api->lane_connections[lane] > 0 &&
+            MHD_get_timeout(api->daemons[lane], &lane_ms) == MHD_YES) {
+            wait_ms = size_min(wait_ms, lane_ms);
+        }
     }
-    budget_enforce(api);
-    return size_min(daemon_wait_ms(api->plain_daemon), daemon_wait_ms(api->tls_daemon));
+    return share_memory(api) ? size_min(wait_ms, REVIEW_MS) : wait_ms;
 }
 
 uint64_t api_run(struct api *api) {
@@ -193,6 +219,10 @@ size_t api_heap_bytes(const struct api *api) {
     return api->holdings.heap_bytes;
 }
 
+void api_charge_overhead(struct api *api, size_t bytes) {
+    api->holdings.overhead_bytes = bytes;
+}
+
 size_t api_used_bytes(struct api *api) {
     size_t used = api->startup_bytes + store_used_bytes(api->store) +
                   store_transit_bytes(api->store) + api->holdings.heap_bytes +
@@ -210,8 +240,10 @@ struct api_disk *api_disk(struct api *api) {
 }
 
 void api_drain(struct api *api) {
+    store_advance(api->store);
     api->draining = true;
-    api->watchdog.next_round_ms = 0;
+    api->drain_started_ms = api_now_ms(api);
+    api->watchdog.next_round_ms = size_min(api->watchdog.next_round_ms, api_now_ms(api));
 }
 
 size_t api_connection_count(const struct api *api) {

@@ -12,7 +12,7 @@
 
 #define LARDER_VERSION "0.1.0"
 
-#define API_MAX_DESCRIPTORS 3
+#define API_MAX_DESCRIPTORS 5
 #define API_MAX_ORIGINS_BYTES 1024
 #define API_MAX_PREFIX_BYTES 64
 /* The least maxmemory-clients with which a few small requests can be served. */
@@ -122,6 +122,9 @@ bool api_has_work(const struct api *api);
 
 /* What connections hold in the process's own heap, beside the store's transit_bytes. */
 size_t api_heap_bytes(const struct api *api);
+/* Takes this much off maxmemory-clients until the next call, for what only the owner can measure:
+ * the holes that connections leave in the heap, and whatever else has grown unasked. */
+void api_charge_overhead(struct api *api, size_t bytes);
 
 /* Unix time less the store's time. It follows steps of the wall clock, and not its jitter. */
 int64_t api_unix_offset_ms(const struct api *api);

@@ -3,6 +3,7 @@
 #define LARDER_API_STATE_H
 
 #include <microhttpd.h>
+#include <sys/queue.h>
 
 #include "api/api.h"
 #include "api/routes.h"
@@ -37,11 +38,45 @@ struct latency {
     uint64_t counts[LATENCY_BUCKETS + 1];
 };
 
-/* What connections hold, apart from the store's transit_bytes. */
+/* What connections hold, apart from the store's transit_bytes. See http/budget.h. */
 struct api_holdings {
     size_t heap_bytes;
-    size_t socket_bytes;  /* queued in the kernel, as last measured */
-    size_t closing_bytes; /* the part of all three that closing connections are about to free */
+    size_t socket_bytes;   /* queued in the kernel, as last measured */
+    size_t closing_bytes;  /* the part of all three that closing connections are about to free */
+    size_t promised_bytes; /* about to be allocated, or sent and not yet measured */
+    size_t unread_bytes;   /* what requests that wait for memory have sent meanwhile */
+    size_t overhead_bytes; /* what the process holds for them unseen: see api_charge_overhead */
+};
+
+/* Each has a daemon of libmicrohttpd, since the size of a connection's buffer is the daemon's. */
+enum lane {
+    LANE_PLAIN,
+    LANE_ROOMY, /* for a client that sends very many headers */
+    LANE_TLS,
+    LANE_COUNT,
+};
+
+TAILQ_HEAD(connection_list, connection);
+
+/* See http/door.h. */
+struct door {
+    int epoll;
+    struct connection_list silent;
+    struct connection_list knocking;
+    size_t count;         /* in both lists */
+    uint64_t advanced_ms; /* when one that had knocked was last let in */
+    size_t guests;        /* beyond maxclients, here or inside */
+};
+
+/* See http/queue.h. */
+struct queue {
+    struct connection_list waiting; /* by ticket */
+    size_t held_bytes;              /* by those connections */
+    size_t growing_requests;
+    int64_t last_ticket;
+    uint64_t advanced_ms; /* when the first in line last changed */
+    uint64_t next_review_ms;
+    uint64_t jammed_until_ms;
 };
 
 /* Warnings about clients come in floods, so only so many are logged each second. */
@@ -77,20 +112,25 @@ struct api {
     bool has_token[ROLE_COUNT];
     unsigned char token_hashes[ROLE_COUNT][TOKEN_HASH_BYTES];
 
-    struct MHD_Daemon *plain_daemon;
-    struct MHD_Daemon *tls_daemon;
+    struct MHD_Daemon *daemons[LANE_COUNT]; /* the last may be NULL */
+    size_t lane_connections[LANE_COUNT];
     struct certificate *certificate;
     struct lingerers *linger;
     int hangup_epoll;
     bool run_again; /* libmicrohttpd has work that its own timeout does not tell of */
     bool draining;
+    uint64_t drain_started_ms;
 
     struct connection **connections; /* in no order */
     size_t connection_count;
     size_t connection_capacity;
     struct connection *arriving; /* while it is being handed to libmicrohttpd */
     uint64_t last_connection_id;
+    struct connection_list leaving; /* oldest first */
+    struct connection_list closed;  /* without libmicrohttpd, and waiting to be freed */
     struct api_holdings holdings;
+    struct door door;
+    struct queue queue;
 
     struct subscriber *subscribers[2]; /* by enum stream_kind */
     size_t subscriber_count;
@@ -98,6 +138,7 @@ struct api {
     struct {
         uint64_t next_round_ms;
         size_t remaining; /* connections still to look at in this round */
+        bool is_late;     /* the process was kept from running before it */
         unsigned fruitless_turns;
         size_t chunked_uploads;
     } watchdog;

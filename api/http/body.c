@@ -61,7 +61,7 @@ static void reply_too_long(struct request *request, uint64_t length) {
                   describe_excess(request, length, true).text);
 }
 
-/* Tells "never" (413) from "not now" (503). */
+/* A clearer message than request_admit's, for what can never fit. */
 static bool check_budget(struct request *request, size_t length) {
     if (budget_could_hold(request->connection, length)) {
         return true;
@@ -97,6 +97,10 @@ bool body_begin(struct request *request) {
         reply_too_long(request, length);
         return false;
     }
+    if (request->head.chunked || length > SOCKET_WINDOW_BYTES) {
+        budget_expect_upload(request->connection);
+    }
+    request->size_is_open = request->head.chunked || request->route->body == BODY_BATCH;
     return request->route->body == BODY_VALUE || reserve_buffer(request, length);
 }
 
@@ -119,7 +123,7 @@ bool body_open_draft(struct request *request, const struct store_outline *outlin
     if (admit_draft(request, length, store_outline_bytes(outline))) {
         reply_store_failure(request, store_draft_open(request->api->store, outline, draft), length);
     }
-    return !request_is_answered(request);
+    return !request_is_answered(request) && !request_has_to_wait(request);
 }
 
 static void append_to_draft(struct request *request, struct bytes piece) {
@@ -134,20 +138,19 @@ static void append_to_draft(struct request *request, struct bytes piece) {
 
 static void skip(struct request *request) {
     bool too_long = request->overflowed || request->reply.status == MHD_HTTP_CONTENT_TOO_LARGE;
-    if (too_long && !request->connection->certificate &&
-        request->received > limit_for(request).bytes + MOST_EXCESS_BYTES) {
+    if (too_long && request->received > limit_for(request).bytes + MOST_EXCESS_BYTES) {
         request->api->counters.error_replies += request->overflowed;
         connection_refuse_body(request->connection, PROBLEM_BODY_TOO_LARGE,
                                describe_excess(request, request->received, false).text);
     }
 }
 
-void body_receive(struct request *request, struct bytes piece) {
+bool body_receive(struct request *request, struct bytes piece) {
     size_t offset = request->received;
     request->received += piece.length;
     if (request_is_answered(request) || request->overflowed) {
         skip(request);
-        return;
+        return true;
     }
     if (request->head.chunked && is_over_limit(request, request->received)) {
         request->overflowed = true; /* the answer waits for the whole length */
@@ -158,7 +161,10 @@ void body_receive(struct request *request, struct bytes piece) {
     }
     if (request_is_answered(request) || request->overflowed) {
         request_drop_input(request);
+    } else if (request_has_to_wait(request)) {
+        request->received = offset;
     }
+    return !request_has_to_wait(request);
 }
 
 bool body_end(struct request *request) {

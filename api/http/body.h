@@ -1,5 +1,6 @@
 /* Receiving a request's body: into a draft for a value, and otherwise into a buffer. On failure
- * these have answered, and the rest of the body is only counted. */
+ * these have answered, and the rest of the body is only counted; or else the request has to wait
+ * for memory, and they are to be called again. */
 #ifndef LARDER_API_HTTP_BODY_H
 #define LARDER_API_HTTP_BODY_H
 
@@ -10,7 +11,8 @@ bool body_begin(struct request *request);
 /* Opens a draft on the connection's account. The body goes into request->draft, if that is set. */
 bool body_open_draft(struct request *request, const struct store_outline *outline,
                      struct store_draft **draft);
-void body_receive(struct request *request, struct bytes piece);
+/* False if the piece was not taken. */
+bool body_receive(struct request *request, struct bytes piece);
 bool body_end(struct request *request);
 
 /* A body that went into the buffer. */

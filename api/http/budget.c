@@ -5,211 +5,171 @@
 
 /* libmicrohttpd's own record of a connection, and GnuTLS's session with its buffers. */
 #define LIBRARY_BYTES ((size_t)768)
-#define TLS_SESSION_BYTES (40 * KIB)
-/* A request that holds no more than this is ordinary, and is never the one refused. */
-#define SMALL_REQUEST_BYTES (32 * KIB)
-/* Longer than TCP takes to send a lost packet again. */
-#define STALLED_AFTER_MS 250
-/* Too short to condemn a connection, but enough to choose between it and a busy one. */
-#define PAUSED_AFTER_MS 20
+#define TLS_SESSION_BYTES (36 * KIB)
+/* jemalloc adds a page to a block as large as the roomy pool. */
+#define POOL_PADDING_BYTES (4 * KIB)
 
-/* The later, the sooner it is closed. */
-enum standing {
-    STANDING_SAFE,
-    STANDING_SMALL,
-    STANDING_LARGE,
-    STANDING_LARGE_AND_PAUSED,
-    STANDING_CROWDING,
-    STANDING_STALLED,
-};
+/* Under this budget, what the kernel would buffer for a few fast uploads matters. */
+#define SMALL_BUDGET_BYTES (64 * MIB)
+#define BOUNDED_INPUT_BYTES (128 * KIB)
+#define THROTTLED_OUTPUT_BYTES (8 * KIB)
 
-struct rank {
-    enum standing standing;
-    uint64_t weight; /* bytes if large, and otherwise milliseconds */
-};
-
-struct shortage {
-    const struct connection *asker;
-    size_t wanted;
-    size_t asker_bytes; /* what it would hold; 0 if that is small */
-    size_t crowd_bytes; /* what small connections hold beyond half of the budget */
-};
-
-size_t budget_fixed_bytes(bool tls) {
-    return CONNECTION_POOL_BYTES + LIBRARY_BYTES + sizeof(struct connection) +
-           (tls ? TLS_SESSION_BYTES : 0);
+size_t budget_fixed_bytes(enum lane lane) {
+    return lane_pool_bytes(lane) + (lane == LANE_PLAIN ? 0 : POOL_PADDING_BYTES) + LIBRARY_BYTES +
+           sizeof(struct connection) + (lane == LANE_TLS ? TLS_SESSION_BYTES : 0);
 }
 
-static size_t held_by(const struct connection *connection) {
+size_t budget_held_by(const struct connection *connection) {
     const struct request *request = &connection->request;
     return request->heap_bytes + request->draft_bytes + connection->socket_bytes +
            (request->reply.pinned ? store_pin_share(request->reply.pinned) : 0) +
-           streams_queued_bytes(connection);
+           streams_held_bytes(connection);
 }
 
 size_t budget_size_of(const struct connection *connection) {
-    return budget_fixed_bytes(connection->certificate) + held_by(connection);
+    return connection->fixed_bytes + budget_held_by(connection);
 }
 
 size_t budget_used(const struct api *api) {
-    return size_over(api->holdings.heap_bytes + api->holdings.socket_bytes +
-                         store_transit_bytes(api->store) - store_departing_bytes(api->store),
-                     api->holdings.closing_bytes);
+    const struct api_holdings *holdings = &api->holdings;
+    return size_over(holdings->heap_bytes + holdings->socket_bytes +
+                         store_transit_bytes(api->store),
+                     store_departing_bytes(api->store) + holdings->closing_bytes);
+}
+
+size_t budget_excess(const struct api *api, size_t bytes) {
+    size_t limit = api->config.max_client_bytes;
+    size_t taken = budget_used(api) + api->holdings.promised_bytes + api->holdings.overhead_bytes;
+    return limit ? size_over(taken + bytes, limit) : 0;
+}
+
+size_t budget_spare_bytes(const struct api *api) {
+    return api->config.max_client_bytes / 32;
 }
 
 bool budget_could_hold(const struct connection *connection, size_t bytes) {
     size_t limit = connection->request.api->config.max_client_bytes;
-    return limit == 0 || bytes <= size_over(limit, budget_fixed_bytes(connection->certificate));
+    return limit == 0 || bytes <= size_over(limit, connection->fixed_bytes);
+}
+
+/* Sets one connection's part of a total. */
+static void book(size_t *total, size_t *part, size_t bytes) {
+    *total = *total - *part + bytes;
+    *part = bytes;
+}
+
+static struct api_holdings *holdings_of(const struct connection *connection) {
+    return &connection->request.api->holdings;
+}
+
+void budget_set_fixed(struct connection *connection, size_t bytes) {
+    book(&holdings_of(connection)->heap_bytes, &connection->fixed_bytes, bytes);
 }
 
 void budget_charge(struct request *request, size_t bytes) {
-    request->heap_bytes += bytes;
-    request->api->holdings.heap_bytes += bytes;
+    book(&request->api->holdings.heap_bytes, &request->heap_bytes, request->heap_bytes + bytes);
 }
 
-static bool waits_for_client(const struct connection *connection) {
-    switch (connection->phase) {
-    case PHASE_WORKING:
-        return false;
-    case PHASE_IDLE:
-    case PHASE_STREAMING:
-        return connection->socket_bytes > 0 || streams_queued_bytes(connection) > 0;
-    default:
-        return true;
-    }
+void budget_set_reserved(struct request *request, size_t bytes) {
+    book(&request->api->holdings.promised_bytes, &request->reserved_bytes, bytes);
 }
 
-static struct rank rank_of(const struct api *api, const struct connection *connection,
-                           const struct shortage *shortage) {
-    bool is_about_to_run = connection->phase == PHASE_BODY && connection->request.was_deferred;
-    if (connection->closing || connection == shortage->asker || is_about_to_run) {
-        return (struct rank){STANDING_SAFE, 0};
-    }
-    uint64_t still_ms = api_now_ms(api) - connection->paced_ms;
-    if (still_ms >= STALLED_AFTER_MS && waits_for_client(connection)) {
-        return (struct rank){STANDING_STALLED, still_ms};
-    }
-    bool paused = still_ms >= PAUSED_AFTER_MS && connection->phase != PHASE_WORKING;
-    size_t held = held_by(connection);
-    if (held <= SMALL_REQUEST_BYTES) {
-        if (paused && shortage->crowd_bytes > 0) {
-            return (struct rank){STANDING_CROWDING, still_ms};
-        }
-        return (struct rank){shortage->asker_bytes ? STANDING_SAFE : STANDING_SMALL, still_ms};
-    }
-    /* Of two that hold the same, the newcomer yields, or busy uploads would keep ending each other.
-     * Not so to one that has paused, or that keeps an old value alive. */
-    bool yields = paused || connection->request.reply.pinned;
-    if (held + yields <= shortage->asker_bytes) {
-        return (struct rank){STANDING_SAFE, 0};
-    }
-    return (struct rank){paused ? STANDING_LARGE_AND_PAUSED : STANDING_LARGE, held};
+/* ---- The kernel's queues ---- */
+
+static size_t widest_window(const struct api *api) {
+    size_t limit = api->config.max_client_bytes;
+    return limit ? size_min(SOCKET_WINDOW_BYTES, limit / 4) : SOCKET_WINDOW_BYTES;
 }
 
-static size_t excess(const struct api *api, size_t wanted) {
-    return size_over(budget_used(api) + wanted, api->config.max_client_bytes);
+size_t budget_window_for(const struct request *request) {
+    bool has_body =
+        request->method != METHOD_HEAD && request->reply.status != MHD_HTTP_NOT_MODIFIED;
+    return has_body ? size_min(request->reply.body_bytes, widest_window(request->api)) : 0;
 }
 
-static struct shortage assess(const struct api *api, const struct connection *asker,
-                              size_t wanted) {
-    size_t small_bytes = 0;
-    for (size_t i = 0; i < api->connection_count; i++) {
-        const struct connection *connection = api->connections[i];
-        if (!connection->closing && held_by(connection) <= SMALL_REQUEST_BYTES) {
-            small_bytes += budget_size_of(connection);
-        }
-    }
-    size_t asker_bytes = asker ? held_by(asker) + wanted : 0;
-    return (struct shortage){asker, wanted, asker_bytes > SMALL_REQUEST_BYTES ? asker_bytes : 0,
-                             size_over(small_bytes, api->config.max_client_bytes / 2)};
+static void set_unmeasured(struct connection *connection, size_t bytes) {
+    book(&holdings_of(connection)->promised_bytes, &connection->unmeasured_bytes, bytes);
 }
 
-/* After we were kept from running, every client seems to have stopped. */
-static bool waits_for_us(const struct connection *connection) {
-    return connection->phase <= PHASE_BODY && connection->socket_bytes == 0 &&
-           socket_unread(connection->socket) > 0;
-}
-
-/* Or else corrects its standing. */
-static void evict(struct api *api, struct connection *connection, enum standing standing,
-                  struct shortage *shortage) {
-    static const char *const REASONS[] = {[STANDING_SMALL] = "idle the longest",
-                                          [STANDING_LARGE] = "the largest",
-                                          [STANDING_LARGE_AND_PAUSED] = "large and has paused",
-                                          [STANDING_CROWDING] = "idle the longest",
-                                          [STANDING_STALLED] = "stalled"};
-    if (standing > STANDING_LARGE && waits_for_us(connection)) {
-        connection->paced_ms = api_now_ms(api);
-        return;
-    }
-    size_t bytes = budget_size_of(connection);
-    if (held_by(connection) <= SMALL_REQUEST_BYTES) {
-        shortage->crowd_bytes = size_over(shortage->crowd_bytes, bytes);
-    }
-    api->counters.evicted_clients++;
-    api_log(api, API_LOG_WARNING,
-            "evicting %s, which is %s and holds %zu bytes: maxmemory-clients (%zu) is used up",
-            connection_name(connection).text, REASONS[standing], bytes,
-            api->config.max_client_bytes);
-    connection_close(connection, CLOSE_ABRUPTLY);
-}
-
-/* Each round finds the worst connection and takes with it, as far as needed, those nearly as bad.
- * So thousands can go in a few passes over the list. */
-static void shed(struct api *api, struct shortage *shortage) {
-    while (excess(api, shortage->wanted) > 0) {
-        struct connection *worst = NULL;
-        struct rank worst_rank = {STANDING_SAFE, UINT64_MAX};
-        for (size_t i = 0; i < api->connection_count; i++) {
-            struct rank rank = rank_of(api, api->connections[i], shortage);
-            if (rank.standing > worst_rank.standing ||
-                (rank.standing == worst_rank.standing && rank.weight > worst_rank.weight)) {
-                worst = api->connections[i];
-                worst_rank = rank;
-            }
-        }
-        if (!worst) {
-            return;
-        }
-        evict(api, worst, worst_rank.standing, shortage);
-        for (size_t i = 0; i < api->connection_count && excess(api, shortage->wanted) > 0; i++) {
-            struct rank rank = rank_of(api, api->connections[i], shortage);
-            if (rank.standing == worst_rank.standing && rank.weight >= worst_rank.weight / 4 * 3) {
-                evict(api, api->connections[i], rank.standing, shortage);
-            }
-        }
+/* What was sent over a Unix socket stays in the kernel until the client reads or closes, whatever
+ * we do. So once the kernel holds a quarter of the budget, such clients get little at a time. */
+static void throttle_unix_socket(struct connection *connection) {
+    const struct api *api = connection->request.api;
+    size_t limit = api->config.max_client_bytes;
+    bool throttles = limit && api->holdings.socket_bytes + api->holdings.promised_bytes > limit / 4;
+    if (throttles != connection->output_is_throttled) {
+        socket_limit_unsent(connection->socket,
+                            throttles ? THROTTLED_OUTPUT_BYTES : SOCKET_WINDOW_BYTES);
+        connection->output_is_throttled = throttles;
     }
 }
 
-static bool can_shed(const struct api *api, const struct shortage *shortage) {
-    size_t crowding_bytes = 0;
-    size_t other_bytes = 0;
-    for (size_t i = 0; i < api->connection_count; i++) {
-        enum standing standing = rank_of(api, api->connections[i], shortage).standing;
-        if (standing == STANDING_CROWDING && shortage->asker_bytes) {
-            crowding_bytes += budget_size_of(api->connections[i]);
-        } else if (standing != STANDING_SAFE) {
-            other_bytes += budget_size_of(api->connections[i]);
-        }
+/* Under a small budget, TCP may not grow its queues to the speed of the line. */
+static void bound_queues(struct connection *connection) {
+    size_t limit = connection->request.api->config.max_client_bytes;
+    if (limit && limit < SMALL_BUDGET_BYTES && !connection->queues_are_bounded) {
+        socket_limit_unread(connection->socket, BOUNDED_INPUT_BYTES);
+        socket_limit_unsent(connection->socket, SOCKET_WINDOW_BYTES);
+        connection->queues_are_bounded = true;
     }
-    return other_bytes + size_min(crowding_bytes, shortage->crowd_bytes) >=
-           excess(api, shortage->wanted);
 }
 
-bool budget_admit(struct api *api, const struct connection *asker, size_t bytes) {
-    if (api->config.max_client_bytes == 0 || bytes == 0 || excess(api, bytes) == 0) {
-        return true;
+void budget_expect_output(struct connection *connection, size_t bytes) {
+    size_t expected = connection->unmeasured_bytes + bytes;
+    if (!connection_is_tcp(connection) && expected > NEGLIGIBLE_QUEUE_BYTES) {
+        throttle_unix_socket(connection);
+    } else if (expected > SMALL_REQUEST_BYTES) {
+        bound_queues(connection);
     }
-    struct shortage shortage = assess(api, asker, bytes);
-    if (can_shed(api, &shortage)) {
-        shed(api, &shortage);
-    }
-    return excess(api, bytes) == 0;
+    set_unmeasured(connection, size_min(expected, widest_window(connection->request.api)));
 }
 
-void budget_enforce(struct api *api) {
-    if (api->config.max_client_bytes && excess(api, 0) > 0) {
-        struct shortage shortage = assess(api, NULL, 0);
-        shed(api, &shortage);
+void budget_expect_upload(struct connection *connection) {
+    if (connection_is_tcp(connection)) {
+        bound_queues(connection);
     }
+}
+
+size_t budget_measure(struct connection *connection) {
+    size_t unsent = socket_unsent(connection->socket);
+    if (unsent > 0 && connection->phase == PHASE_LEAVING &&
+        socket_progress(connection->socket).is_over) {
+        unsent = 0;
+    }
+    /* Input piles up only while nobody reads it. */
+    bool is_read = connection->phase <= PHASE_BODY && unsent == 0;
+    bool is_booked_apart = connection->phase == PHASE_QUEUED;
+    size_t bytes = unsent + (is_read || is_booked_apart ? 0 : socket_unread(connection->socket));
+    book(&holdings_of(connection)->socket_bytes, &connection->socket_bytes,
+         bytes > NEGLIGIBLE_QUEUE_BYTES ? bytes : 0);
+    /* The queue of a response that is under way may fill again at any moment. */
+    set_unmeasured(connection, connection->phase == PHASE_SENDING
+                                   ? size_over(budget_window_for(&connection->request), unsent)
+                                   : 0);
+    return unsent;
+}
+
+void budget_measure_input(struct connection *connection) {
+    book(&holdings_of(connection)->unread_bytes, &connection->unread_bytes,
+         socket_unread(connection->socket));
+}
+
+void budget_forget_input(struct connection *connection) {
+    book(&holdings_of(connection)->unread_bytes, &connection->unread_bytes, 0);
+}
+
+void budget_forget(struct connection *connection) {
+    struct api_holdings *holdings = holdings_of(connection);
+    budget_set_fixed(connection, 0);
+    budget_forget_input(connection);
+    set_unmeasured(connection, 0);
+    book(&holdings->socket_bytes, &connection->socket_bytes, 0);
+    book(&holdings->closing_bytes, &connection->closing_bytes, 0);
+}
+
+void budget_note_closing(struct connection *connection) {
+    budget_forget_input(connection);
+    set_unmeasured(connection, 0);
+    book(&holdings_of(connection)->closing_bytes, &connection->closing_bytes,
+         budget_size_of(connection));
 }

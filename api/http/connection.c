@@ -1,6 +1,7 @@
 #include "api/http/connection.h"
 
 #include <arpa/inet.h>
+#include <fcntl.h>
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -8,12 +9,21 @@
 #include <unistd.h>
 
 #include "api/http/budget.h"
+#include "api/http/door.h"
+#include "api/http/library.h"
 #include "api/http/linger.h"
-#include "api/http/parking.h"
+#include "api/http/queue.h"
 #include "api/http/reply.h"
 #include "api/http/sockets.h"
 #include "api/http/streams.h"
 #include "api/http/tls.h"
+
+/* Less is not worth a descriptor, once a client on a Unix socket has been cut off. */
+#define STRANDED_BYTES (16 * KIB)
+
+static bool is_waiting(enum phase phase) {
+    return phase == PHASE_WORKING || phase == PHASE_QUEUED;
+}
 
 struct connection *connection_of(struct MHD_Connection *handle) {
     return MHD_get_connection_info(handle, MHD_CONNECTION_INFO_SOCKET_CONTEXT)->socket_context;
@@ -25,11 +35,26 @@ void connection_enter(struct connection *connection, enum phase phase) {
         api->watchdog.chunked_uploads += phase == PHASE_BODY;
         api->watchdog.chunked_uploads -= connection->phase == PHASE_BODY;
     }
-    api->waiting_requests += phase == PHASE_WORKING;
-    api->waiting_requests -= connection->phase == PHASE_WORKING;
+    api->waiting_requests += is_waiting(phase);
+    api->waiting_requests -= is_waiting(connection->phase);
     connection->phase = phase;
     connection->phase_ms = connection->active_ms = connection->paced_ms = api_now_ms(api);
     connection->over_soft_ms = 0;
+}
+
+void connection_suspend(struct connection *connection) {
+    library_suspend(connection->handle);
+    connection->library_timeout = true;
+}
+
+void connection_resume(struct connection *connection) {
+    MHD_resume_connection(connection->handle);
+    connection->request.api->run_again = true;
+}
+
+void connection_set_library_timeout(struct connection *connection, uint64_t timeout_ms) {
+    library_set_timeout(connection->handle, timeout_ms);
+    connection->library_timeout = timeout_ms > 0;
 }
 
 /* ---- Arriving ---- */
@@ -48,77 +73,56 @@ static bool make_place(struct api *api) {
     return grown != NULL;
 }
 
-static void reject(struct api *api, int socket, bool tls, enum problem problem,
-                   const char *detail) {
-    api->counters.rejected_connections++;
-    api_log(api, API_LOG_WARNING, "refused a connection: %s", detail);
-    if (!tls) {
-        reply_directly(socket, problem, detail);
-        linger_add(api->linger, socket, api_now_ms(api));
-    }
-    close(socket);
-}
-
-/* Writers that pile up behind a hung disk must not shut out readers and probes. */
-static bool displace_stuck_write(struct api *api) {
-    struct request *stuck = parking_stuck_write(api);
-    if (stuck) {
-        api_log(api, API_LOG_WARNING,
-                "closing %s: it waits for the disk, and maxclients is reached",
-                connection_name(stuck->connection).text);
-        connection_refuse(stuck->connection, PROBLEM_DISK_WRITE_FAILED,
-                          "The disk is not answering, and this connection is needed for another "
-                          "client. The write may or may not have been made.");
-    }
-    return stuck != NULL;
-}
-
-void api_adopt(struct api *api, int socket, const struct sockaddr *peer, socklen_t peer_length,
-               bool tls) {
-    store_advance(api->store);
-    char detail[128];
-    if (api->config.max_clients && api->connection_count >= api->config.max_clients &&
-        !displace_stuck_write(api)) {
-        snprintf(detail, sizeof detail, "All %u connections that maxclients allows are in use.",
-                 api->config.max_clients);
-        reject(api, socket, tls, PROBLEM_TOO_MANY_CLIENTS, detail);
-        return;
-    }
-    if (!budget_admit(api, NULL, budget_fixed_bytes(tls))) {
-        snprintf(detail, sizeof detail,
-                 "Connections already hold the %zu bytes that maxmemory-clients allows.",
-                 api->config.max_client_bytes);
-        reject(api, socket, tls, PROBLEM_CONNECTION_MEMORY_FULL, detail);
-        return;
-    }
+struct connection *connection_open(struct api *api, int socket, const struct sockaddr *peer,
+                                   socklen_t peer_length, bool tls) {
     struct connection *connection = make_place(api) ? calloc(1, sizeof *connection) : NULL;
     if (!connection) {
-        reject(api, socket, tls, PROBLEM_ALLOCATION_FAILED,
-               "The system refused to give larder more memory.");
-        return;
+        return NULL;
     }
     connection->request = (struct request){.api = api, .connection = connection};
     connection->socket = socket;
-    socklen_t kept_length = (socklen_t)size_min(peer_length, sizeof connection->peer);
-    memcpy(&connection->peer, peer, kept_length);
-    /* connection_notify takes it from here. libmicrohttpd closes the socket even on failure. */
+    connection->lane = tls ? LANE_TLS : LANE_PLAIN;
+    memcpy(&connection->peer, peer, size_min(peer_length, sizeof connection->peer));
+    connection->id = ++api->last_connection_id;
+    connection->opened_ms = api_now_ms(api);
+    connection->index = api->connection_count;
+    api->connections[api->connection_count++] = connection;
+    connection_enter(connection, PHASE_ARRIVING);
+    budget_set_fixed(connection, sizeof *connection);
+    return connection;
+}
+
+static void forget(struct api *api, struct connection *connection) {
+    budget_forget(connection);
+    api->door.guests -= connection->is_guest;
+    struct connection *last = api->connections[--api->connection_count];
+    api->connections[connection->index] = last;
+    last->index = connection->index;
+    free(connection);
+}
+
+/* connection_notify takes it from here. libmicrohttpd closes the socket even on failure. */
+void connection_hand_over(struct connection *connection) {
+    struct api *api = connection->request.api;
     api->arriving = connection;
-    MHD_add_connection(tls ? api->tls_daemon : api->plain_daemon, socket, &connection->peer.any,
-                       kept_length);
-    free(api->arriving);
-    api->arriving = NULL;
+    MHD_add_connection(api->daemons[connection->lane], connection->socket, &connection->peer.any,
+                       connection->peer.any.sa_family == AF_INET ? sizeof connection->peer.v4
+                                                                 : sizeof connection->peer);
+    if (api->arriving) {
+        forget(api, api->arriving);
+        api->arriving = NULL;
+    }
+    api->run_again = true;
 }
 
 static void enlist(struct api *api, struct connection *connection, struct MHD_Connection *handle) {
     connection->handle = handle;
-    connection->id = ++api->last_connection_id;
-    connection->index = api->connection_count;
-    connection->opened_ms = api_now_ms(api);
     connection->certificate = tls_begin(api, handle);
-    connection_enter(connection, PHASE_IDLE);
-    api->connections[api->connection_count++] = connection;
-    api->holdings.heap_bytes += budget_fixed_bytes(connection->certificate);
-    api->counters.connections_received++;
+    api->lane_connections[connection->lane]++;
+    budget_set_fixed(connection, budget_fixed_bytes(connection->lane));
+    if (connection->has_knocked) {
+        connection->paced_ms = api_now_ms(api);
+    }
     if (!connection_is_tcp(connection)) {
         socket_mark_input(connection->socket);
     }
@@ -131,12 +135,16 @@ static void enlist(struct api *api, struct connection *connection, struct MHD_Co
 
 static void begin_closing(struct connection *connection) {
     struct api *api = connection->request.api;
+    door_leave(connection);
+    queue_leave(connection);
+    if (connection->phase == PHASE_LEAVING) {
+        TAILQ_REMOVE(&api->leaving, connection, link);
+    }
     connection->closing = true;
     connection_enter(connection, PHASE_IDLE);
     request_drop_input(&connection->request);
     streams_abandon(connection);
-    connection->closing_bytes = budget_size_of(connection);
-    api->holdings.closing_bytes += connection->closing_bytes;
+    budget_note_closing(connection);
     api->run_again = true;
 }
 
@@ -145,28 +153,70 @@ void connection_close(struct connection *connection, enum close_manner manner) {
     if (connection->closing) {
         return;
     }
+    /* A response that is cut short must not look whole. */
+    bool says_goodbye = connection->certificate && connection->phase != PHASE_SENDING &&
+                        (manner == CLOSE_GENTLY || connection->socket_bytes == 0);
     begin_closing(connection);
     connection->lingers = false;
+    connection->is_cut_off = manner == CLOSE_ABRUPTLY;
     if (manner == CLOSE_ABRUPTLY) {
         socket_discard_on_close(connection->socket);
+    }
+    if (!connection->handle) {
+        TAILQ_INSERT_TAIL(&connection->request.api->closed, connection, link);
+        return;
+    }
+    if (says_goodbye) {
+        socket_make_room(connection->socket);
+        tls_say_goodbye(connection->handle);
     }
     shutdown(connection->socket, SHUT_RDWR);
 }
 
 void connection_refuse(struct connection *connection, enum problem problem, const char *detail) {
-    if (!connection->certificate) {
-        reply_directly(connection->socket, problem, detail);
-        connection->request.api->counters.error_replies++;
-    }
+    reply_directly(connection, problem, detail);
+    connection->request.api->counters.error_replies++;
     connection_close(connection, CLOSE_GENTLY);
 }
 
 /* libmicrohttpd lets go of it with the next piece of the body, or else the watchdog ends it. */
 void connection_refuse_body(struct connection *connection, enum problem problem,
                             const char *detail) {
-    reply_directly(connection->socket, problem, detail);
+    reply_directly(connection, problem, detail);
     begin_closing(connection);
     connection->lingers = true;
+}
+
+void connections_reap(struct api *api) {
+    for (struct connection *connection; (connection = TAILQ_FIRST(&api->closed));) {
+        TAILQ_REMOVE(&api->closed, connection, link);
+        close(connection->socket);
+        forget(api, connection);
+    }
+}
+
+/* Output outlives its socket, for minutes if the client does not read. So we keep a descriptor, by
+ * which to count it and to drop it. */
+static bool stay_for_output(struct api *api, struct connection *connection) {
+    bool is_tcp = connection_is_tcp(connection);
+    size_t negligible = connection->is_cut_off ? STRANDED_BYTES : NEGLIGIBLE_QUEUE_BYTES;
+    if (api->draining || connection->is_guest || (connection->is_cut_off && is_tcp) ||
+        socket_unsent(connection->socket) <= negligible) {
+        return false;
+    }
+    int copy = fcntl(connection->socket, F_DUPFD_CLOEXEC, 0);
+    if (copy < 0) {
+        return false;
+    }
+    shutdown(copy, SHUT_WR);
+    budget_forget(connection);
+    connection->socket = copy;
+    connection->closing = false;
+    connection_enter(connection, PHASE_LEAVING);
+    TAILQ_INSERT_TAIL(&api->leaving, connection, link);
+    budget_set_fixed(connection, sizeof *connection);
+    budget_measure(connection);
+    return true;
 }
 
 static void delist(struct api *api, struct connection *connection) {
@@ -178,14 +228,13 @@ static void delist(struct api *api, struct connection *connection) {
     if (connection->lingers || (!connection->closing && socket_unread(connection->socket) > 0)) {
         linger_add(api->linger, connection->socket, api_now_ms(api));
     }
-    api->holdings.heap_bytes -= budget_fixed_bytes(connection->certificate);
-    api->holdings.socket_bytes -= connection->socket_bytes;
-    api->holdings.closing_bytes -= connection->closing_bytes;
-    struct connection *last = api->connections[--api->connection_count];
-    api->connections[connection->index] = last;
-    last->index = connection->index;
-    tls_end(connection->certificate, connection->handle);
-    free(connection);
+    tls_release(connection->certificate); /* its session is gone already */
+    connection->certificate = NULL;
+    connection->handle = NULL;
+    api->lane_connections[connection->lane]--;
+    if (!stay_for_output(api, connection)) {
+        forget(api, connection);
+    }
 }
 
 void connection_notify(void *context, struct MHD_Connection *handle, void **socket_context,
@@ -229,7 +278,7 @@ size_t connection_output_bytes(const struct connection *connection) {
         return streams_queued_bytes(connection);
     }
     if (connection->phase != PHASE_SENDING) {
-        return 0;
+        return connection->phase == PHASE_LEAVING ? connection->socket_bytes : 0;
     }
     /* Only TCP tells how much has been taken, and we ask only about large responses. */
     uint64_t taken = connection->over_soft_ms && connection_is_tcp(connection)

@@ -5,10 +5,14 @@
 #include "api/http/access.h"
 #include "api/http/body.h"
 #include "api/http/budget.h"
+#include "api/http/door.h"
 #include "api/http/head.h"
+#include "api/http/library.h"
 #include "api/http/parking.h"
 #include "api/http/query.h"
+#include "api/http/queue.h"
 #include "api/http/reply.h"
+#include "api/http/sockets.h"
 #include "api/http/streams.h"
 #include "api/http/turn.h"
 #include "api/http/watchdog.h"
@@ -34,6 +38,8 @@ void *exchange_start(void *context, const char *target, struct MHD_Connection *h
     }
     connection_enter(connection, PHASE_HEAD);
     connection->request.target_length = strlen(target);
+    queue_give_ticket(connection);
+    library_skip_cookies(handle, target, connection->request.target_length);
     size_t parameters = 0;
     for (const char *mark = strchr(target, '?'); mark; mark = strchr(mark + 1, '&')) {
         parameters++;
@@ -105,7 +111,7 @@ static void route(struct request *request) {
     enum role role = match.route ? match.route->role : ROLE_READER;
     request->route = match.route;
     request->encoded_key = match.rest;
-    if (!access_check_source(request, role)) {
+    if (door_refuses_guest(request) || !access_check_source(request, role)) {
         return;
     }
     if (request->head.preflight && match.methods) {
@@ -114,8 +120,15 @@ static void route(struct request *request) {
         return;
     } else if (!match.route) {
         refuse_route(request, path, match.methods);
-    } else if (query_read(request) && body_begin(request) && match.route->begin) {
-        match.route->begin(request);
+    } else {
+        query_read(request);
+    }
+}
+
+/* Finds the body somewhere to go. Repeated if that has to wait for memory. */
+static void begin(struct request *request) {
+    if (body_begin(request) && request->route->begin && decode_key(request)) {
+        request->route->begin(request);
     }
 }
 
@@ -147,6 +160,21 @@ static size_t head_bytes(const struct reply *reply) {
     return bytes;
 }
 
+/* Asking the client to reconnect, unlike closing an idle connection, loses no request. */
+static bool is_last_answer(const struct request *request) {
+    const struct api *api = request->api;
+    const struct connection *connection = request->connection;
+    bool needs_roomy_lane =
+        connection->lane == LANE_PLAIN && request->head.records > PLAIN_POOL_HEADERS;
+    bool makes_way =
+        door_is_crowded(api) && api->config.max_client_bytes &&
+        api->connection_count * connection->fixed_bytes > api->config.max_client_bytes / 2 &&
+        budget_excess(api, api->config.max_client_bytes / 2) > 0;
+    return request->reply.then_close || connection->is_guest ||
+           ((api->draining || needs_roomy_lane || makes_way) &&
+            !watchdog_expects_request(connection));
+}
+
 static enum MHD_Result answer(struct request *request) {
     struct api *api = request->api;
     struct connection *connection = request->connection;
@@ -154,7 +182,8 @@ static enum MHD_Result answer(struct request *request) {
     api_used_bytes(api);
     request_drop_input(request);
     access_add_headers(request);
-    if (reply->then_close || api->draining) {
+    reply->then_close = is_last_answer(request);
+    if (reply->then_close) {
         reply_header(request, MHD_HTTP_HEADER_CONNECTION, "close");
     }
     if (!reply->response ||
@@ -162,6 +191,7 @@ static enum MHD_Result answer(struct request *request) {
         return MHD_NO;
     }
     api->counters.output_bytes += head_bytes(reply);
+    budget_expect_output(connection, head_bytes(reply) + budget_window_for(request));
     if (!reply->owned_body &&
         (request->method == METHOD_HEAD || reply->status == MHD_HTTP_NOT_MODIFIED)) {
         reply->body_bytes = 0;
@@ -184,9 +214,19 @@ static enum MHD_Result answer(struct request *request) {
 
 static enum MHD_Result take_head(struct request *request, const char *version) {
     const struct head *head = &request->head;
-    if (head_read(request, version)) {
+    if (!request->is_routed && head_read(request, version)) {
         route(request);
     }
+    request->is_routed = true;
+    if (!request_is_answered(request)) {
+        begin(request);
+    }
+    request->connection->head_seen_ms = 0;
+    if (request_has_to_wait(request)) {
+        queue_join(request);
+        return MHD_YES;
+    }
+    request->has_begun = true;
     if (request_is_answered(request)) {
         bool awaits_body = head->chunked || head->content_length > 0;
         if (request->reply.then_close || head->content_length > BODY_WORTH_SKIPPING ||
@@ -200,14 +240,20 @@ static enum MHD_Result take_head(struct request *request, const char *version) {
     return MHD_YES;
 }
 
-static enum MHD_Result take_piece(struct request *request, struct bytes piece) {
+/* Sets `length` to what is left of the piece. */
+static enum MHD_Result take_piece(struct request *request, const char *piece, size_t *length) {
     struct connection *connection = request->connection;
-    request->api->counters.input_bytes += piece.length;
+    bool is_fair_amount = request->received % FAIR_AMOUNT_BYTES + *length >= FAIR_AMOUNT_BYTES;
+    if (!body_receive(request, (struct bytes){piece, *length})) {
+        queue_join(request);
+        return MHD_YES;
+    }
+    request->api->counters.input_bytes += *length;
+    *length = 0;
     connection->active_ms = api_now_ms(request->api);
-    if (request->received % FAIR_AMOUNT_BYTES + piece.length >= FAIR_AMOUNT_BYTES) {
+    if (is_fair_amount) {
         connection->paced_ms = connection->active_ms;
     }
-    body_receive(request, piece);
     return request->received > LONGEST_SKIPPED_BODY ? MHD_NO : MHD_YES;
 }
 
@@ -217,7 +263,10 @@ static void run_handler(struct request *request) {
     request->started_us = request->started_us ? request->started_us : request->slice_started_us;
     if (decode_key(request) && parking_admits(request)) {
         request->route->handle(request);
-        if (request_is_answered(request)) {
+        if (request_has_to_wait(request) && request->route->body == BODY_NONE) {
+            reply_drop(request); /* it will start afresh */
+            request_drop_job(request);
+        } else if (request_is_answered(request)) {
             parking_answered(request);
         }
     }
@@ -227,6 +276,15 @@ static void retry_handler(struct request *request) {
     if (turn_grants_slice(request)) {
         run_handler(request);
         turn_charge_slice(request);
+    }
+}
+
+/* A value that is sent from the store takes no memory of ours, but fills the kernel's queue. */
+static void ask_for_window(struct request *request) {
+    size_t window = budget_window_for(request);
+    if (window > NEGLIGIBLE_QUEUE_BYTES && !request->reply.owned_body && !request->has_window) {
+        request->has_window = true;
+        request->wanted_bytes = queue_lets_pass(request, window) ? 0 : window;
     }
 }
 
@@ -246,9 +304,15 @@ static enum MHD_Result finish(struct request *request) {
         return MHD_NO;
     }
     if (!parking_holds(request) && request_is_answered(request)) {
-        return answer(request);
+        ask_for_window(request);
+        if (!request_has_to_wait(request)) {
+            return answer(request);
+        }
     }
     connection_enter(request->connection, PHASE_WORKING);
+    if (request_has_to_wait(request)) {
+        queue_join(request);
+    }
     return MHD_YES;
 }
 
@@ -271,9 +335,7 @@ enum MHD_Result exchange_handle(void *context, struct MHD_Connection *handle, co
         return take_head(request, version);
     }
     if (*piece_length > 0) {
-        struct bytes bytes = {piece, *piece_length};
-        *piece_length = 0;
-        return take_piece(request, bytes);
+        return take_piece(request, piece, piece_length);
     }
     return finish(request);
 }
@@ -294,14 +356,18 @@ void exchange_end(void *context, struct MHD_Connection *handle, void **request_c
     }
     if (why == MHD_REQUEST_TERMINATED_COMPLETED_OK) {
         watchdog_sent(connection);
+        /* libmicrohttpd tries only once to send TLS's close_notify. */
+        if (connection->certificate &&
+            (connection->request.reply.then_close || connection->request.head.closes)) {
+            socket_make_room(connection->socket);
+        }
     }
+    connection->ticket = 0;
     connection_enter(connection, PHASE_IDLE);
     streams_release(connection);
     request_reset(&connection->request);
     /* What a closing connection held is free now, and must not be counted as about to be. */
     if (connection->closing) {
-        size_t rest = budget_size_of(connection);
-        api->holdings.closing_bytes += rest - connection->closing_bytes;
-        connection->closing_bytes = rest;
+        budget_note_closing(connection);
     }
 }

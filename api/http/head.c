@@ -4,21 +4,22 @@
 #include <stdio.h>
 
 #include "api/http/connection.h"
+#include "api/http/library.h"
 #include "api/http/reply.h"
 #include "api/parse/text.h"
 #include "api/parse/units.h"
 
 /* The pool must have room left for the head of the response, and for pieces of the body. */
-#define MOST_HEAD_BYTES (CONNECTION_POOL_BYTES - 2 * KIB)
-/* What libmicrohttpd adds in the pool for each header, parameter and cookie. */
+#define MOST_HEAD_BYTES (PLAIN_POOL_BYTES - 2 * KIB)
+/* What libmicrohttpd adds in the pool for each header and parameter. */
 #define RECORD_BYTES 64
 
 struct reading {
     struct request *request;
     struct bytes content_length;
     struct bytes transfer_encoding;
-    size_t pool_bytes;
-    const char *line_end; /* where the text of the latest line stops */
+    bool is_past_own_cookie; /* see library_skip_cookies */
+    const char *line_end;    /* where the text of the latest line stops */
 };
 
 /* Before 1.0, libmicrohttpd silently joins a folded line to the header's name, cuts a value short
@@ -29,7 +30,13 @@ static bool follows_line_breaks(const struct reading *reading, const char *next,
     static const char NULS[4] = {0};
     uintptr_t gap = (uintptr_t)next - (uintptr_t)reading->line_end;
     return (gap >= breaks && gap <= 2 * breaks && memcmp(reading->line_end, NULS, gap) == 0) ||
-           MHD_get_version()[0] != '0';
+           !library_is_before_1_0();
+}
+
+/* 1.0 cuts blanks off a value where the line's end would be, and leaves the rest of them. */
+static bool had_trailing_blanks(struct bytes value) {
+    char next = value.data[value.length + 1];
+    return !library_is_before_1_0() && (next == ' ' || next == '\t' || next == '\r');
 }
 
 /* Nothing is quoted: the line may be part of a credential. */
@@ -106,8 +113,8 @@ static void note_header(struct reading *reading, struct bytes name, struct bytes
     } else if (text_is(name, "content-range") && request->method == METHOD_PUT) {
         reply_problem(request, PROBLEM_INVALID_HEADER,
                       "A value is stored whole, so Content-Range cannot be honoured.");
-    } else if (text_is(name, "cookie")) {
-        reading->pool_bytes += raw_value.length; /* it is copied to be split */
+    } else if (text_is(name, "connection")) {
+        head->closes |= !text_is(value, "keep-alive");
     }
 }
 
@@ -115,7 +122,11 @@ static enum MHD_Result read_field(void *context, enum MHD_ValueKind kind, const 
                                   size_t name_length, const char *value, size_t value_length) {
     struct reading *reading = context;
     struct request *request = reading->request;
-    reading->pool_bytes += RECORD_BYTES;
+    if (!reading->is_past_own_cookie) {
+        reading->is_past_own_cookie = true;
+        return MHD_YES;
+    }
+    request->head.records++;
     if (kind != MHD_HEADER_KIND) {
         return MHD_YES;
     }
@@ -137,6 +148,7 @@ static void check_framing(struct reading *reading, const char *version) {
             reply_problem(request, PROBLEM_BAD_FRAMING,
                           "Content-Length and Transfer-Encoding cannot be given together.");
         } else if (!text_is(reading->transfer_encoding, "chunked") ||
+                   had_trailing_blanks(reading->transfer_encoding) ||
                    strcmp(version, MHD_HTTP_VERSION_1_0) == 0) {
             reply_problem(request, PROBLEM_BAD_FRAMING,
                           "Transfer-Encoding can only be exactly 'chunked', and needs HTTP/1.1.");
@@ -163,15 +175,13 @@ static bool request_line_is_clean(const struct request *request, const char *ver
 static void refuse_size(struct request *request, size_t pool_bytes) {
     char detail[192];
     snprintf(detail, sizeof detail,
-             "The request line and headers take %zu bytes, counting %d for each header and cookies "
-             "twice, and at most %zu are allowed.",
+             "The request line and headers take %zu bytes, counting %d for each header, and at "
+             "most %zu are allowed.",
              pool_bytes, RECORD_BYTES, MOST_HEAD_BYTES);
     reply_problem(request, PROBLEM_HEAD_TOO_LARGE, "%s", detail);
     /* The pool may have no room for the answer, and libmicrohttpd would then close in silence. This
      * ends our side of the connection, so only one answer arrives. */
-    if (!request->connection->certificate) {
-        reply_directly(request->connection->socket, PROBLEM_HEAD_TOO_LARGE, detail);
-    }
+    reply_directly(request->connection, PROBLEM_HEAD_TOO_LARGE, detail);
 }
 
 bool head_read(struct request *request, const char *version) {
@@ -179,11 +189,10 @@ bool head_read(struct request *request, const char *version) {
     const union MHD_ConnectionInfo *info =
         MHD_get_connection_info(handle, MHD_CONNECTION_INFO_REQUEST_HEADER_SIZE);
     size_t head_bytes = info ? info->header_size : 0;
-    struct reading reading = {
-        .request = request, .pool_bytes = head_bytes, .line_end = version + strlen(version)};
+    struct reading reading = {.request = request, .line_end = version + strlen(version)};
     request->api->counters.input_bytes += head_bytes;
-    MHD_get_connection_values_n(handle, MHD_HEADER_KIND | MHD_COOKIE_KIND | MHD_GET_ARGUMENT_KIND,
-                                read_field, &reading);
+    MHD_get_connection_values_n(handle, MHD_HEADER_KIND | MHD_GET_ARGUMENT_KIND, read_field,
+                                &reading);
     if (!request_is_answered(request) &&
         !follows_line_breaks(&reading, request->method_text + head_bytes, 2)) {
         refuse_line(request);
@@ -196,9 +205,11 @@ bool head_read(struct request *request, const char *version) {
                       "The request line holds a stray space or a control character; percent-encode "
                       "those of a key.");
     }
-    if (!request_is_answered(request) && reading.pool_bytes > MOST_HEAD_BYTES) {
-        refuse_size(request, reading.pool_bytes);
+    size_t pool_bytes = head_bytes + request->head.records * RECORD_BYTES;
+    if (!request_is_answered(request) && pool_bytes > MOST_HEAD_BYTES) {
+        refuse_size(request, pool_bytes);
     }
+    request->head.closes |= strcmp(version, MHD_HTTP_VERSION_1_0) == 0;
     /* With the headers in doubt, so is the length of the body. */
     request->reply.then_close = request_is_answered(request);
     return !request_is_answered(request);

@@ -143,7 +143,7 @@ const struct token *json_body_read(struct request *request) {
     }
     while (!is_finished(request->json)) {
         step(request, request->json);
-        if (request_is_answered(request) ||
+        if (request_is_answered(request) || request_has_to_wait(request) ||
             (!is_finished(request->json) && request_slice_is_over(request))) {
             return NULL;
         }

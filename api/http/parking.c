@@ -69,7 +69,7 @@ static void park(struct request *request) {
         api->parked->parked_link = &request->next_parked;
     }
     api->parked = request;
-    MHD_suspend_connection(request->connection->handle);
+    connection_suspend(request->connection);
 }
 
 bool parking_holds(struct request *request) {
@@ -96,8 +96,7 @@ void parking_release(struct request *request) {
         request->next_parked->parked_link = request->parked_link;
     }
     request->parked_link = NULL;
-    MHD_resume_connection(request->connection->handle);
-    request->api->run_again = true;
+    connection_resume(request->connection);
 }
 
 struct request *parking_stuck_write(const struct api *api) {

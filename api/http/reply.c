@@ -5,11 +5,13 @@
 #include <stdlib.h>
 
 #include "api/http/budget.h"
+#include "api/http/tls.h"
 #include "api/json_writer.h"
 
 #define PROBLEM_TYPE "application/problem+json"
 #define DETAIL_BYTES 1024
 #define PROBLEM_BYTES (6 * DETAIL_BYTES + 256)
+#define RESPONSE_BYTES (PROBLEM_BYTES + 256)
 #define RETRY_AFTER_SECONDS "1"
 #define MEMBERS_ON_ONE_LINE 8
 
@@ -280,18 +282,35 @@ void reply_store_failure(struct request *request, enum store_status status, size
     }
 }
 
-void reply_directly(int socket, enum problem problem, const char *detail) {
+static struct bytes format_response(char text[RESPONSE_BYTES], enum problem problem,
+                                    const char *detail) {
     char body_space[PROBLEM_BYTES];
-    char text[PROBLEM_BYTES + 256];
     struct bytes body = format_problem(body_space, problem, detail);
     unsigned status = PROBLEM_TABLE[problem].status;
     int length = snprintf(
-        text, sizeof text,
+        text, RESPONSE_BYTES,
         "HTTP/1.1 %u %s\r\nConnection: close\r\n%sContent-Type: " PROBLEM_TYPE
         "\r\nCache-Control: " NEVER_KEPT "\r\nContent-Length: %zu\r\n\r\n%.*s",
         status, MHD_get_reason_phrase_for(status),
         status == MHD_HTTP_SERVICE_UNAVAILABLE ? "Retry-After: " RETRY_AFTER_SECONDS "\r\n" : "",
         body.length, (int)body.length, body.data);
-    send(socket, text, (size_t)length, MSG_NOSIGNAL | MSG_DONTWAIT);
+    return (struct bytes){text, (size_t)length};
+}
+
+void reply_to_socket(int socket, enum problem problem, const char *detail) {
+    char space[RESPONSE_BYTES];
+    struct bytes text = format_response(space, problem, detail);
+    send(socket, text.data, text.length, MSG_NOSIGNAL | MSG_DONTWAIT);
     shutdown(socket, SHUT_WR);
+}
+
+void reply_directly(const struct connection *connection, enum problem problem, const char *detail) {
+    if (!connection->certificate) {
+        reply_to_socket(connection->socket, problem, detail);
+        return;
+    }
+    char space[RESPONSE_BYTES];
+    tls_send(connection->handle, format_response(space, problem, detail));
+    tls_say_goodbye(connection->handle);
+    shutdown(connection->socket, SHUT_WR);
 }

@@ -42,7 +42,9 @@ bool reply_may_be(struct request *request, size_t body_bytes);
 
 void reply_drop(struct request *request);
 
-/* Writes a whole problem response straight to a socket, for where libmicrohttpd cannot. */
-void reply_directly(int socket, enum problem problem, const char *detail);
+/* These write a whole problem response themselves, for where libmicrohttpd cannot, and end our side
+ * of the connection. */
+void reply_directly(const struct connection *connection, enum problem problem, const char *detail);
+void reply_to_socket(int socket, enum problem problem, const char *detail);
 
 #endif

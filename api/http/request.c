@@ -7,6 +7,7 @@
 #include "api/http/budget.h"
 #include "api/http/json_body.h"
 #include "api/http/parking.h"
+#include "api/http/queue.h"
 #include "api/http/reply.h"
 
 struct block {
@@ -37,22 +38,42 @@ static void refuse_for_good(struct request *request, size_t bytes) {
                   bytes, request->api->config.max_client_bytes, advice);
 }
 
-bool request_admit(struct request *request, size_t bytes) {
-    struct api *api = request->api;
+bool request_reserve(struct request *request, size_t bytes) {
+    size_t more = size_over(bytes, request->reserved_bytes);
+    if (more == 0) {
+        return true;
+    }
     size_t total = held_with(request, bytes);
     if (!budget_could_hold(request->connection, total)) {
         refuse_for_good(request, total);
         return false;
     }
-    if (budget_admit(api, request->connection, bytes)) {
+    if (queue_lets_pass(request, more)) {
         return true;
     }
-    api->counters.refused_for_connection_memory++;
-    reply_problem(request, PROBLEM_CONNECTION_MEMORY_FULL,
-                  "This request needs %zu more bytes, and connections already hold %zu of the %zu "
-                  "that maxmemory-clients allows. Try again, or raise maxmemory-clients.",
-                  bytes, budget_used(api), api->config.max_client_bytes);
+    request->wanted_bytes = more;
+    if (request->route->body == BODY_NONE && request->started_us) {
+        /* Never sent: it only has the handler give up. Twice as much spares it most further tries.
+         */
+        reply_empty(request, MHD_HTTP_SERVICE_UNAVAILABLE);
+        request->wanted_bytes =
+            budget_could_hold(request->connection, 4 * total) ? 2 * total : total;
+    }
     return false;
+}
+
+bool request_reserve_rest(struct request *request, size_t bytes) {
+    request->size_is_open = false;
+    queue_note_growth(request, false);
+    return request_reserve(request, bytes);
+}
+
+bool request_admit(struct request *request, size_t bytes) {
+    if (!request_reserve(request, bytes)) {
+        return false;
+    }
+    budget_set_reserved(request, request->reserved_bytes - bytes);
+    return true;
 }
 
 static void *charged(struct request *request, void *memory, size_t bytes) {
@@ -99,29 +120,36 @@ void *request_start_job(struct request *request, size_t bytes,
     return request->job;
 }
 
-void request_drop_input(struct request *request) {
-    struct store *store = request->api->store;
-    parking_release(request);
+void request_drop_job(struct request *request) {
     if (request->job && request->job->release) {
         request->job->release(request);
     }
     request->job = NULL;
-    store_drop_claim(store, &request->claim);
-    store_draft_discard(store, request->draft);
-    request->draft = NULL;
-    request->draft_bytes = 0;
     json_body_release(request);
-    free(request->body);
-    request->body = NULL;
-    request->body_capacity = 0;
     while (request->blocks) {
         struct block *next = request->blocks->next;
         free(request->blocks);
         request->blocks = next;
     }
-    size_t kept = request->reply.owned_body ? request->reply.body_bytes : 0;
+    size_t kept =
+        request->body_capacity + (request->reply.owned_body ? request->reply.body_bytes : 0);
     request->api->holdings.heap_bytes += kept - request->heap_bytes;
     request->heap_bytes = kept;
+    budget_set_reserved(request, 0);
+}
+
+void request_drop_input(struct request *request) {
+    struct store *store = request->api->store;
+    parking_release(request);
+    queue_note_growth(request, false);
+    store_drop_claim(store, &request->claim);
+    store_draft_discard(store, request->draft);
+    request->draft = NULL;
+    request->draft_bytes = 0;
+    request->body_capacity = 0;
+    request_drop_job(request);
+    free(request->body);
+    request->body = NULL;
 }
 
 void request_reset(struct request *request) {

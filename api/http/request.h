@@ -21,7 +21,9 @@ struct head {
     struct bytes fetch_site;
     struct bytes tag;
     uint64_t content_length;
+    size_t records; /* headers and parameters */
     bool chunked;
+    bool closes; /* the client may want the connection closed after the answer */
     bool expects_continue;
     bool conditional;
     bool ranged;
@@ -80,7 +82,14 @@ struct request {
 
     struct job *job;
     struct block *blocks;
-    size_t heap_bytes; /* charged to the connection until the request ends */
+    size_t heap_bytes;     /* charged to the connection until the request ends */
+    size_t reserved_bytes; /* set aside for it, and not yet taken */
+    size_t wanted_bytes;   /* what it has to wait for */
+    bool size_is_open;     /* how much it will need is not yet known */
+    bool is_growing;       /* and it is counted in the queue's growing_requests */
+    bool is_routed;
+    bool has_begun;  /* the route's `begin` has run, and the body has somewhere to go */
+    bool has_window; /* room in the kernel has been found for its reply */
     struct store_claim claim;
     struct wait wait;
     struct request *next_parked;
@@ -98,9 +107,22 @@ static inline bool request_is_answered(const struct request *request) {
 
 bool request_slice_is_over(const struct request *request);
 
-/* ---- Memory, within maxmemory-clients. On failure these have answered. ---- */
+/* ---- Memory, within maxmemory-clients ----
+ *
+ * On failure these have answered, or the request has to wait its turn. Either way the caller
+ * returns. After the wait, the handler of a route with a body is called as for another slice, and
+ * must ask for the same again. Any other handler starts afresh, so it must take its memory before
+ * it changes anything. */
 
-/* Whether `bytes` more may be held; other connections may be closed for it. */
+static inline bool request_has_to_wait(const struct request *request) {
+    return request->wanted_bytes > 0;
+}
+
+/* Sets `bytes` aside, from which the next calls take. */
+bool request_reserve(struct request *request, size_t bytes);
+/* The same for all that a request whose size was open will still need. */
+bool request_reserve_rest(struct request *request, size_t bytes);
+/* Whether `bytes` more may be held. The caller then charges them. */
 bool request_admit(struct request *request, size_t bytes);
 /* Zeroed memory that lasts until the request ends. */
 void *request_allocate(struct request *request, size_t bytes);
@@ -114,6 +136,8 @@ size_t request_capacity(const struct request *request, size_t old_bytes, size_t 
 void *request_start_job(struct request *request, size_t bytes,
                         void (*release)(struct request *request));
 
+/* Frees the job and all else that the handler has allocated. */
+void request_drop_job(struct request *request);
 /* Frees the body, the draft and the job, and leaves the reply. May be repeated. */
 void request_drop_input(struct request *request);
 /* Frees everything, and makes it ready for the next request. */

@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 
+#include "api/http/budget.h"
 #include "api/http/reply.h"
 #include "api/resources/resources.h"
 
@@ -205,7 +206,7 @@ static ssize_t produce(void *context, uint64_t position, char *out, size_t space
         api->watchdog.fruitless_turns = 0;
         api->turn.moved = true;
         connection->active_ms = connection->paced_ms = api_now_ms(api);
-        connection->may_have_queue |= length == space;
+        budget_expect_output(connection, length);
         return (ssize_t)length;
     }
     if (api->draining) {
@@ -281,6 +282,13 @@ void streams_open(struct request *request, enum stream_kind kind, struct bytes t
 
 size_t streams_queued_bytes(const struct connection *connection) {
     return connection->subscriber ? connection->subscriber->queued_bytes : 0;
+}
+
+size_t streams_held_bytes(const struct connection *connection) {
+    const struct subscriber *subscriber = connection->subscriber;
+    return subscriber ? subscriber->queued_bytes + subscriber_bytes(subscriber->topic_length) +
+                            subscriber->capacity * sizeof(struct message *)
+                      : 0;
 }
 
 void streams_abandon(struct connection *connection) {

@@ -38,6 +38,8 @@ void streams_keep_alive(struct connection *connection);
 
 /* These accept a connection that has no stream. */
 size_t streams_queued_bytes(const struct connection *connection);
+/* That, and the subscription itself. */
+size_t streams_held_bytes(const struct connection *connection);
 /* Unsubscribes and drops the queue, for a connection that is being closed. */
 void streams_abandon(struct connection *connection);
 void streams_release(struct connection *connection);

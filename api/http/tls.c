@@ -121,9 +121,14 @@ struct certificate *tls_begin(struct api *api, struct MHD_Connection *handle) {
     return api->certificate;
 }
 
-void tls_end(struct certificate *certificate, struct MHD_Connection *handle) {
-    if (certificate) {
-        gnutls_credentials_clear(session_of(handle));
-        tls_release(certificate);
+/* A session that has no keys yet has nothing to close. */
+void tls_say_goodbye(struct MHD_Connection *handle) {
+    gnutls_session_t session = session_of(handle);
+    if (gnutls_cipher_get(session) != GNUTLS_CIPHER_NULL) {
+        gnutls_bye(session, GNUTLS_SHUT_WR);
     }
+}
+
+void tls_send(struct MHD_Connection *handle, struct bytes text) {
+    gnutls_record_send(session_of(handle), text.data, text.length);
 }

@@ -14,8 +14,12 @@ gnutls_certificate_retrieve_function2 tls_no_certificate;
 
 /* A reference to the certificate that a new connection now uses; NULL if it is not TLS. */
 struct certificate *tls_begin(struct api *api, struct MHD_Connection *handle);
-/* Both accept NULL. */
-void tls_end(struct certificate *certificate, struct MHD_Connection *handle);
+/* For a connection that libmicrohttpd has not closed. Neither waits for room in the socket. */
+void tls_send(struct MHD_Connection *handle, struct bytes text);
+/* Sends close_notify, by which the client knows that nothing was cut off. */
+void tls_say_goodbye(struct MHD_Connection *handle);
+
+/* Accepts NULL. */
 void tls_release(struct certificate *certificate);
 
 #endif

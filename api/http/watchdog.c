@@ -3,14 +3,17 @@
 #include <inttypes.h>
 #include <sys/epoll.h>
 
+#include "api/http/budget.h"
 #include "api/http/sockets.h"
 #include "api/http/streams.h"
 
 #define ROUND_MS 100
 #define CONNECTIONS_A_TURN 128
 #define HANGUPS_A_ROUND 256
-/* Responses from this size on can leave enough in the kernel to be worth measuring. */
-#define QUEUE_WORTH_MEASURING (16 * KIB)
+/* A round that is this late follows a pause of the whole process. */
+#define LATE_MS 1000
+/* How often a connection that nobody reads from is checked for input that piles up. */
+#define UNREAD_INTERVAL_MS 1000
 /* When draining, a connection used this recently may have a request on its way. */
 #define DRAIN_GRACE_MS 200
 #define CLOCK_SLACK_MS 20
@@ -37,11 +40,11 @@ static void notice_hangups(struct api *api) {
 /* ---- Progress ---- */
 
 static void measure_queues(struct api *api, struct connection *connection) {
-    size_t unsent = socket_unsent(connection->socket);
-    size_t bytes = unsent + (unsent > 0 ? socket_unread(connection->socket) : 0);
-    api->holdings.socket_bytes += bytes - connection->socket_bytes;
-    connection->socket_bytes = bytes;
-    connection->may_have_queue = unsent > 0;
+    size_t unsent = budget_measure(connection);
+    connection->measured_ms = api_now_ms(api);
+    if (unsent == 0 && connection->phase != PHASE_SENDING) {
+        return;
+    }
     /* For a Unix socket, a change in its queue is the only sign of life. */
     uint64_t delivered =
         connection_is_tcp(connection) ? socket_progress(connection->socket).acknowledged : unsent;
@@ -52,19 +55,13 @@ static void measure_queues(struct api *api, struct connection *connection) {
     connection->probed_ms = api_now_ms(api);
 }
 
-/* Only libmicrohttpd knows for sure whether writes to a Unix socket succeed. Its timeouts for
- * single connections cost a little on every turn, so only a slow response gets one. */
-static void set_library_timeout(struct connection *connection, uint64_t timeout_ms) {
-    MHD_set_connection_option(connection->handle, MHD_CONNECTION_OPTION_TIMEOUT,
-                              (unsigned)size_min((timeout_ms + 999) / 1000, INT32_MAX));
-    connection->library_timeout = timeout_ms > 0;
-}
-
 void watchdog_sending(struct connection *connection) {
     const struct api *api = connection->request.api;
     size_t bytes = connection->request.reply.body_bytes;
     size_t soft_bytes = api->config.output_limits[API_CLASS_NORMAL].soft_bytes;
-    connection->may_have_queue |= bytes >= QUEUE_WORTH_MEASURING;
+    if (connection->library_timeout) {
+        connection_set_library_timeout(connection, 0);
+    }
     connection->delivered_start = UINT64_MAX;
     if (soft_bytes && bytes > soft_bytes) {
         connection->delivered = socket_progress(connection->socket).acknowledged;
@@ -73,18 +70,34 @@ void watchdog_sending(struct connection *connection) {
     }
 }
 
-/* So that any input from here on can be known for the start of another request. */
-static void note_end_of_request(struct connection *connection) {
-    if (!connection_is_tcp(connection)) {
-        socket_mark_input(connection->socket);
-        return;
-    }
+/* Of all requests so far, the one under way included; UINT64_MAX if that is unknown. */
+static uint64_t request_bytes_of(const struct connection *connection) {
     const union MHD_ConnectionInfo *info =
         MHD_get_connection_info(connection->handle, MHD_CONNECTION_INFO_REQUEST_HEADER_SIZE);
-    if (!info || connection->request.head.chunked || connection->certificate) {
-        connection->request_bytes = UINT64_MAX;
-    } else if (connection->request_bytes != UINT64_MAX) {
-        connection->request_bytes += info->header_size + connection->request.received;
+    if (!info || !connection_is_tcp(connection) || connection->request.head.chunked ||
+        connection->certificate || connection->request_bytes == UINT64_MAX) {
+        return UINT64_MAX;
+    }
+    return connection->request_bytes + info->header_size + connection->request.received;
+}
+
+bool watchdog_expects_request(const struct connection *connection) {
+    const struct api *api = connection->request.api;
+    uint64_t request_bytes = request_bytes_of(connection);
+    if (request_bytes != UINT64_MAX) {
+        return socket_progress(connection->socket).received > request_bytes;
+    }
+    /* It may lie in libmicrohttpd's buffer, and is then served in a moment. */
+    return socket_unread(connection->socket) > 0 ||
+           (api->draining && api_now_ms(api) - api->drain_started_ms < DRAIN_GRACE_MS);
+}
+
+/* So that any input from here on can be known for the start of another request. */
+static void note_end_of_request(struct connection *connection) {
+    if (connection_is_tcp(connection)) {
+        connection->request_bytes = request_bytes_of(connection);
+    } else {
+        socket_mark_input(connection->socket);
     }
 }
 
@@ -92,7 +105,7 @@ void watchdog_sent(struct connection *connection) {
     connection->head_seen_ms = 0;
     note_end_of_request(connection);
     if (connection->library_timeout) {
-        set_library_timeout(connection, 0);
+        connection_set_library_timeout(connection, 0);
     }
 }
 
@@ -119,10 +132,24 @@ static void check_soft_limit(struct api *api, struct connection *connection) {
     }
 }
 
+/* A request that has come is answered, however long we took to look. */
+static bool waits_for_us(struct api *api, struct connection *connection) {
+    bool is_read = connection->phase <= PHASE_BODY || connection->phase == PHASE_ARRIVING;
+    if (!is_read || connection->socket_bytes > 0 || socket_unread(connection->socket) == 0) {
+        return false;
+    }
+    if (api->watchdog.is_late) {
+        connection->phase_ms = connection->active_ms = api_now_ms(api);
+        connection->head_seen_ms = 0;
+    }
+    return true;
+}
+
 static void time_out(struct api *api, struct connection *connection, uint64_t since_ms,
                      const char *why) {
     uint64_t timeout_ms = api->config.request_timeout_ms;
-    if (timeout_ms && !connection->closing && api_now_ms(api) - since_ms > timeout_ms) {
+    if (timeout_ms && !connection->closing && api_now_ms(api) - since_ms > timeout_ms &&
+        !waits_for_us(api, connection)) {
         api->counters.timed_out_clients++;
         api_log(api, API_LOG_WARNING, "closing %s: %s within the request-timeout of %g seconds",
                 connection_name(connection).text, why, (double)timeout_ms / 1000);
@@ -134,7 +161,8 @@ static void time_out(struct api *api, struct connection *connection, uint64_t si
 static void look_for_partial_head(struct api *api, struct connection *connection) {
     uint64_t now_ms = api_now_ms(api);
     uint64_t interval_ms = api->draining ? 0 : api->config.request_timeout_ms / 4;
-    if (connection->head_seen_ms || api->config.request_timeout_ms == 0 ||
+    if (connection->head_seen_ms || !connection->handle ||
+        (api->config.request_timeout_ms == 0 && !api->draining) ||
         now_ms - size_max(connection->probed_ms, connection->phase_ms) < interval_ms) {
         return;
     }
@@ -156,9 +184,10 @@ static void check_idle(struct api *api, struct connection *connection) {
     look_for_partial_head(api, connection);
     if (connection->head_seen_ms) {
         time_out(api, connection, connection->head_seen_ms, "its request line did not arrive");
-    } else if (api->draining && idle_ms >= DRAIN_GRACE_MS) {
+    } else if (api->draining && idle_ms >= DRAIN_GRACE_MS && !waits_for_us(api, connection)) {
         connection_close(connection, CLOSE_GENTLY);
-    } else if (api->config.idle_timeout_ms && idle_ms > api->config.idle_timeout_ms) {
+    } else if (api->config.idle_timeout_ms && idle_ms > api->config.idle_timeout_ms &&
+               !waits_for_us(api, connection)) {
         api_log(api, API_LOG_DEBUG, "closing %s: idle for longer than the timeout",
                 connection_name(connection).text);
         connection_close(connection, connection->socket_bytes ? CLOSE_ABRUPTLY : CLOSE_GENTLY);
@@ -171,18 +200,35 @@ static void check_output(struct api *api, struct connection *connection) {
         connection_output_bytes(connection) + connection->socket_bytes == 0) {
         return;
     }
-    if (connection_is_tcp(connection) || connection->phase == PHASE_STREAMING) {
+    if (api->watchdog.is_late && socket_is_writable(connection->socket)) {
+        connection->active_ms = api_now_ms(api);
+        connection_set_library_timeout(connection, 0);
+    } else if (connection_is_tcp(connection) || connection->phase == PHASE_STREAMING) {
         time_out(api, connection, connection->active_ms, "it took nothing of its response");
     } else if (!connection->library_timeout && api->config.request_timeout_ms) {
-        set_library_timeout(connection, api->config.request_timeout_ms);
+        /* Only libmicrohttpd knows for sure whether writes to a Unix socket succeed. */
+        connection_set_library_timeout(connection, api->config.request_timeout_ms);
     }
+}
+
+static void check_leaving(struct api *api, struct connection *connection) {
+    if (api->draining || connection->socket_bytes == 0) {
+        connection_close(connection, CLOSE_GENTLY);
+    } else if (!connection_is_stranded(connection)) {
+        time_out(api, connection, connection->active_ms, "it took nothing of its response");
+    }
+}
+
+static bool is_worth_measuring(const struct api *api, const struct connection *connection) {
+    bool is_unread = connection->phase == PHASE_WORKING || connection->phase == PHASE_STREAMING;
+    return connection->socket_bytes + connection->unmeasured_bytes > 0 ||
+           connection->phase == PHASE_LEAVING || connection_output_bytes(connection) > 0 ||
+           (is_unread && api_now_ms(api) - connection->measured_ms >= UNREAD_INTERVAL_MS);
 }
 
 static void check(struct api *api, struct connection *connection) {
     bool settled = api_now_ms(api) - connection->phase_ms >= ROUND_MS / 2;
-    if (connection->socket_bytes > 0 ||
-        (settled && (connection->may_have_queue || connection_output_bytes(connection) > 0 ||
-                     connection->phase == PHASE_SENDING))) {
+    if (is_worth_measuring(api, connection)) {
         measure_queues(api, connection);
     }
     switch (connection->phase) {
@@ -201,6 +247,19 @@ static void check(struct api *api, struct connection *connection) {
         break;
     case PHASE_WORKING:
         break;
+    case PHASE_ARRIVING:
+        if (connection->has_knocked) {
+            budget_measure_input(connection);
+        } else {
+            check_idle(api, connection);
+        }
+        break;
+    case PHASE_QUEUED:
+        budget_measure_input(connection);
+        break;
+    case PHASE_LEAVING:
+        check_leaving(api, connection);
+        break;
     case PHASE_STREAMING:
         streams_keep_alive(connection);
         /* fall through */
@@ -215,6 +274,7 @@ static void check(struct api *api, struct connection *connection) {
 bool watchdog_run(struct api *api) {
     bool starts = api->watchdog.remaining == 0 && api_now_ms(api) >= api->watchdog.next_round_ms;
     if (starts) {
+        api->watchdog.is_late = api_now_ms(api) - api->watchdog.next_round_ms >= LATE_MS;
         api->watchdog.next_round_ms = api_now_ms(api) + ROUND_MS;
         api->watchdog.remaining = api->connection_count;
         notice_hangups(api);

@@ -11,6 +11,9 @@ bool watchdog_run(struct api *api);
 /* Given how long libmicrohttpd would wait after this turn, says how long to wait. */
 uint64_t watchdog_pace(struct api *api, uint64_t library_wait_ms);
 
+/* Whether another request may have come behind the one that is being answered. */
+bool watchdog_expects_request(const struct connection *connection);
+
 /* To be told when a response is queued, and when the request has ended. */
 void watchdog_sending(struct connection *connection);
 void watchdog_sent(struct connection *connection);

@@ -1,5 +1,5 @@
 /* What the three batch routes share: finding their way through the body. Functions that return
- * false or NULL have answered. */
+ * false or NULL have answered, or the request has to wait for memory. */
 #ifndef LARDER_API_RESOURCES_BATCH_H
 #define LARDER_API_RESOURCES_BATCH_H
 

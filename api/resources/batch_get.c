@@ -2,6 +2,7 @@
  * measured, admitted and written over as many turns as that takes. */
 #include <stdlib.h>
 
+#include "api/http/budget.h"
 #include "api/json_writer.h"
 #include "api/parse/etag.h"
 #include "api/parse/text.h"
@@ -166,7 +167,10 @@ static bool run_steps(struct request *request, struct lookup *lookup,
 }
 
 static bool start_body(struct request *request, struct lookup *lookup) {
-    if (!reply_may_be(request, lookup->length) ||
+    /* The kernel will hold a part of it for a while, beside us. */
+    size_t bytes = request_capacity(request, 0, lookup->length,
+                                    lookup->length + size_min(lookup->length, SOCKET_WINDOW_BYTES));
+    if (!reply_may_be(request, lookup->length) || !request_reserve_rest(request, bytes) ||
         !(lookup->body = request_resize(request, NULL, 0, lookup->length))) {
         return false;
     }

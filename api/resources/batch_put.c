@@ -1,5 +1,5 @@
-/* POST /batch/put. Each item is checked and copied into a draft, over as many turns as that takes.
- * The drafts are then committed together. */
+/* POST /batch/put. The items are checked, which tells how much memory they need, and then copied
+ * into drafts, over as many turns as that takes. The drafts are committed together. */
 #include <stdio.h>
 
 #include "api/http/body.h"
@@ -23,18 +23,20 @@ enum member {
 };
 
 struct item {
-    struct bytes key;
+    struct store_outline outline;
     struct expiry expiry;
+    struct bytes unwritten;
+    bool is_base64;
 };
 
 struct insertion {
     struct job job;
     const struct token *next;
     size_t count;
+    size_t checked;
     size_t opened;
-    struct bytes unwritten; /* of the last item opened */
-    bool is_base64;
     size_t value_bytes;
+    size_t draft_bytes;
     struct store_write *writes;
     struct item items[];
 };
@@ -69,7 +71,7 @@ static struct insertion *start(struct request *request) {
 }
 
 static bool read_value(struct request *request, struct batch_place place,
-                       const struct token **members, struct insertion *insertion) {
+                       const struct token **members, struct item *item) {
     const struct token *token = members[VALUE] ? members[VALUE] : members[VALUE_BASE64];
     if (!token || (members[VALUE] && members[VALUE_BASE64])) {
         return batch_refuse(request, place,
@@ -81,8 +83,8 @@ static bool read_value(struct request *request, struct batch_place place,
                             "has %s for a value; a value is a string, so serialise it first",
                             token_description(token));
     }
-    insertion->is_base64 = token == members[VALUE_BASE64];
-    insertion->unwritten = insertion->is_base64 ? batch_unpadded(token) : token_text(token);
+    item->is_base64 = token == members[VALUE_BASE64];
+    item->unwritten = item->is_base64 ? batch_unpadded(token) : token_text(token);
     return true;
 }
 
@@ -118,34 +120,45 @@ static bool read_label(struct request *request, struct batch_place place, const 
     return true;
 }
 
-static bool open_item(struct request *request, struct insertion *insertion) {
-    struct batch_place place = {"items", insertion->opened};
+static bool check_item(struct request *request, struct insertion *insertion) {
+    struct batch_place place = {"items", insertion->checked++};
     struct item *item = &insertion->items[place.index];
+    struct store_outline *outline = &item->outline;
     const struct token *members[MEMBER_COUNT] = {NULL};
-    struct store_outline outline = {0};
     if (!batch_read_members(request, place, insertion->next, MEMBER_NAMES, members) ||
-        !batch_read_key(request, place, members[KEY], members[KEY_BASE64], &item->key) ||
-        !read_value(request, place, members, insertion) ||
+        !batch_read_key(request, place, members[KEY], members[KEY_BASE64], &outline->key) ||
+        !read_value(request, place, members, item) ||
         !read_ttl(request, place, members[TTL], &item->expiry) ||
-        !read_label(request, place, members[CONTENT_TYPE], &outline.content_type) ||
-        !read_label(request, place, members[CONTENT_ENCODING], &outline.content_encoding)) {
+        !read_label(request, place, members[CONTENT_TYPE], &outline->content_type) ||
+        !read_label(request, place, members[CONTENT_ENCODING], &outline->content_encoding)) {
         return false;
     }
-    size_t length = insertion->unwritten.length;
-    outline.key = item->key;
-    outline.value_length = insertion->is_base64 ? length * 3 / 4 : length;
-    outline.expires = expiry_deadline(request->api, item->expiry, NULL) != STORE_NO_DEADLINE;
-    insertion->value_bytes += outline.value_length;
+    size_t length = item->unwritten.length;
+    outline->value_length = item->is_base64 ? length * 3 / 4 : length;
+    outline->expires = expiry_deadline(request->api, item->expiry, NULL) != STORE_NO_DEADLINE;
+    insertion->value_bytes += outline->value_length;
+    insertion->draft_bytes += store_outline_bytes(outline);
     insertion->next = batch_skip(insertion->next);
-    return body_open_draft(request, &outline, &insertion->writes[insertion->opened++].draft);
+    return true;
+}
+
+static bool open_item(struct request *request, struct insertion *insertion) {
+    size_t index = insertion->opened;
+    if (index == 0 && !request_reserve_rest(request, insertion->draft_bytes)) {
+        return false;
+    }
+    insertion->opened++;
+    return body_open_draft(request, &insertion->items[index].outline,
+                           &insertion->writes[index].draft);
 }
 
 static bool write_piece(struct request *request, struct insertion *insertion) {
     size_t index = insertion->opened - 1;
-    struct bytes piece = {insertion->unwritten.data,
-                          size_min(insertion->unwritten.length, BATCH_PIECE_BYTES)};
-    insertion->unwritten = text_after(insertion->unwritten, piece.length);
-    if (insertion->is_base64 && !batch_decode(piece, (char *)piece.data, &piece.length)) {
+    struct item *item = &insertion->items[index];
+    struct bytes piece = {item->unwritten.data,
+                          size_min(item->unwritten.length, BATCH_PIECE_BYTES)};
+    item->unwritten = text_after(item->unwritten, piece.length);
+    if (item->is_base64 && !batch_decode(piece, (char *)piece.data, &piece.length)) {
         return batch_refuse(request, (struct batch_place){"items", index},
                             "has a value_base64 that is not standard base64 on one line");
     }
@@ -160,7 +173,8 @@ static void commit(struct request *request, struct insertion *insertion) {
     for (size_t i = 0; i < insertion->count; i++) {
         const struct item *item = &insertion->items[i];
         struct store_item old;
-        bool keeps = item->expiry.kind == EXPIRY_KEEP && store_find(api->store, item->key, &old);
+        bool keeps =
+            item->expiry.kind == EXPIRY_KEEP && store_find(api->store, item->outline.key, &old);
         insertion->writes[i].deadline_ms = expiry_deadline(api, item->expiry, keeps ? &old : NULL);
     }
     enum store_status status =
@@ -173,15 +187,26 @@ static void commit(struct request *request, struct insertion *insertion) {
     reply_store_failure(request, status, insertion->value_bytes);
 }
 
+typedef bool stepper(struct request *request, struct insertion *insertion);
+
+/* NULL when the drafts are complete. */
+static stepper *next_step(const struct insertion *insertion) {
+    if (insertion->checked < insertion->count) {
+        return check_item;
+    }
+    if (insertion->opened > 0 && insertion->items[insertion->opened - 1].unwritten.length > 0) {
+        return write_piece;
+    }
+    return insertion->opened < insertion->count ? open_item : NULL;
+}
+
 void batch_put(struct request *request) {
     struct insertion *insertion = request->job ? (struct insertion *)request->job : start(request);
     if (!insertion) {
         return;
     }
-    while (insertion->unwritten.length > 0 || insertion->opened < insertion->count) {
-        if (!(insertion->unwritten.length > 0 ? write_piece(request, insertion)
-                                              : open_item(request, insertion)) ||
-            request_slice_is_over(request)) {
+    for (stepper *step; (step = next_step(insertion));) {
+        if (!step(request, insertion) || request_slice_is_over(request)) {
             return;
         }
     }

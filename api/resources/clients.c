@@ -61,7 +61,7 @@ static struct row row_of(const struct connection *connection, uint64_t now_ms) {
         .requests = connection->requests,
         .peer = connection->peer,
         .phase = connection->phase,
-        .tls = connection->certificate != NULL,
+        .tls = connection->lane == LANE_TLS,
     };
 }
 
@@ -89,7 +89,8 @@ static struct roll *start(struct request *request) {
 static bool write_row(struct request *request, struct roll *roll) {
     static const char *const STATES[] = {
         [PHASE_IDLE] = "idle",       [PHASE_HEAD] = "reading",    [PHASE_BODY] = "reading",
-        [PHASE_WORKING] = "working", [PHASE_SENDING] = "sending", [PHASE_STREAMING] = "streaming"};
+        [PHASE_WORKING] = "working", [PHASE_SENDING] = "sending", [PHASE_STREAMING] = "streaming",
+        [PHASE_ARRIVING] = "idle",   [PHASE_QUEUED] = "working",  [PHASE_LEAVING] = "sending"};
     if (roll->capacity - roll->length < ROW_BYTES) {
         size_t capacity =
             roll->length + ROW_BYTES + (roll->count - roll->written) * USUAL_ROW_BYTES;

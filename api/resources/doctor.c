@@ -90,7 +90,7 @@ static void check_connections(struct examination *examination) {
     const struct api *api = examination->api;
     size_t limit = api->config.max_client_bytes;
     size_t held = budget_used(api);
-    size_t buffers = size_over(held, api->connection_count * budget_fixed_bytes(false));
+    size_t buffers = size_over(held, api->connection_count * budget_fixed_bytes(LANE_PLAIN));
     if ((limit && held > limit / 4 * 3) ||
         buffers >= size_max(NOTABLE_BYTES, examination->census.store.used_bytes / 10)) {
         report(examination,

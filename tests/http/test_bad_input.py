@@ -4,6 +4,8 @@ import json
 import pytest
 
 from support.client import key_path
+from support.library import (REFUSES_BY_ITSELF, REFUSES_CHUNK_EXTENSIONS, expect_bad_framing,
+                             status_or_none)
 from support.server import KIB, MIB
 
 CHUNKS = b"1\r\nx\r\n0\r\n\r\n"
@@ -35,10 +37,7 @@ AWKWARD = b'"\\\r\nSet-Cookie: a=b\r\n\x00\x1b[2J%s%n\xff\xe2\x80\xa8\xc2\x85'
 def test_doubtful_framing_is_refused_and_nothing_after_it_is_served(server, client, lines):
     head = "\r\n".join(["PUT /keys/a HTTP/1.1", "Host: localhost", *lines, "", ""])
     raw = server.raw().send(head.encode() + CHUNKS + SMUGGLED)
-    reply = raw.read_reply("PUT", "/keys/a")
-    assert reply.problem == (400, "bad_framing")
-    assert reply.headers["Connection"] == "close"
-    assert raw.read_to_end() == 0
+    expect_bad_framing(raw, "PUT", "/keys/a")
     assert client.stats()["keys"] == 0
 
 
@@ -64,16 +63,23 @@ def test_doubtful_framing_is_refused_and_nothing_after_it_is_served(server, clie
 ], ids=lambda value: repr(value)[:70])
 def test_malformed_http_is_refused_and_closed(server, client, start_of_request, status):
     raw = server.raw().send(start_of_request + SMUGGLED)
-    assert raw.read_head()[0] == status
+    assert status_or_none(raw)[0] in ([status, 400, None] if REFUSES_BY_ITSELF else [status])
     raw.read_to_end()
     assert client.stats()["keys"] == 0
 
 
-@pytest.mark.parametrize("line_break", [b"\r\n", b"\n"])
+def test_bare_line_feeds_are_served_or_refused_whole(server, client):
+    raw = server.raw().send(b"PUT /keys/a HTTP/1.1\nHost: localhost\nContent-Length: 1\n\nx")
+    assert status_or_none(raw)[0] in ([400, None] if REFUSES_BY_ITSELF else [201])
+    assert client.stats()["keys"] == (not REFUSES_BY_ITSELF)
+
+
+@pytest.mark.parametrize("line_break", [b"\r\n"] if REFUSES_BY_ITSELF else [b"\r\n", b"\n"])
 def test_unusual_but_valid_requests_are_served_however_they_are_cut(server, line_break):
     lines = [b"", b"PUT http://localhost/keys/\xc3\xa9?_=a+b HTTP/1.1", b"hOST:localhost",
              b"Empty:", b"Cookie: a=b; c", b"Long: \t" + b"\xe9" * 9000 + b" ",
-             b"Transfer-Encoding: Chunked", b"", b"1;a=b", b"x", b"0", b"Trailer: t", b"", b""]
+             b"Transfer-Encoding: Chunked", b"", b"1" if REFUSES_CHUNK_EXTENSIONS else b"1;a=b",
+             b"x", b"0", b"Trailer: t", b"", b""]
     request, raw = line_break.join(lines), server.raw()
     for step in [len(request), 1000, 7]:
         for offset in range(0, len(request), step):
@@ -176,13 +182,13 @@ def test_a_body_over_the_limit_is_refused_before_it_is_sent(server):
     assert raw.read_reply("PUT", "/keys/a").problem == (413, "body_too_large")
 
 
-@pytest.mark.parametrize("name, largest", [("Note", 16 * KIB), ("Cookie", 8 * KIB)])
-def test_a_head_near_the_limit_is_served_or_refused_but_never_ignored(start, name, largest):
+@pytest.mark.parametrize("name", ["Note", "Cookie"])
+def test_a_head_near_the_limit_is_served_or_refused_but_never_ignored(start, name):
     server = start(cors_origins="*")
     labels = {"Content-Type": "t" * 255, "Content-Encoding": "e" * 255}
     server.client().put("/keys/a?ttl=1h", "value", labels)
     statuses = []
-    for size in range(largest // 2, largest, 61):
+    for size in range(8 * KIB, 16 * KIB, 61):
         raw = server.raw().send_head("GET", "/keys/a", "Origin: http://" + "o" * 248,
                                      f"{name}: a={'n' * size}")
         statuses.append(raw.read_head()[0])

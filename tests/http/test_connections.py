@@ -42,7 +42,7 @@ def test_maxclients_is_lowered_to_fit_the_descriptor_limit(start):
     assert "maxclients is lowered from 10000 to 104" in server.log()
     reply = server.client().patch("/admin/config", {"maxclients": 105})
     assert reply.problem == (400, "invalid_setting") and "ulimit -n" in reply.detail
-    assert [server.client().get("/healthz").status for _ in range(104)] == [200] * 103 + [503]
+    assert [server.client().get("/").status for _ in range(104)] == [200] * 103 + [503]
 
 
 def test_accepting_resumes_after_running_out_of_descriptors(server):

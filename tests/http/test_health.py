@@ -27,9 +27,12 @@ def test_the_health_command_reads_the_servers_config_file(start, tmp_path):
     assert re.search("unix:.*/socket is not ready: No such file", result.stderr)
 
 
-def test_the_health_command_fails_on_an_answer_other_than_ready(start):
-    server = start(maxclients=1)
-    server.client().stats()
+def test_the_health_command_fails_on_an_answer_other_than_ready(disk):
+    server, client = disk.start()
+    client.fill(100, 100_000)
+    server.stop()
+    disk.rule("pread", "delay", 100)
+    server = disk.launch()
     result = run_larder("health", "--listen", f"127.0.0.1:{server.port}")
     assert result.returncode == 1 and "503" in result.stderr
 

@@ -7,6 +7,7 @@ import pytest
 
 from support.connections import (TRANSPORTS, frozen, listen_on, stall_upload, wait_for_stat,
                                  wait_until_closed, wait_until_still)
+from support.library import expect_bad_framing
 from support.server import KIB, MIB
 
 
@@ -53,12 +54,12 @@ def test_a_chunk_size_line_longer_than_the_pool_is_refused(server, client):
     raw = server.raw().send_head("PUT", "/keys/k", "Transfer-Encoding: chunked")
     with suppress(ConnectionError):
         raw.send(b"1;" + b"x" * (40 * KIB) + b"\r\n")
-    assert raw.read_reply("PUT", "/keys/k").problem == (400, "bad_framing")
+    expect_bad_framing(raw, "PUT", "/keys/k")
     wait_for_stat(client, "connected_clients", 1)
 
 
 def test_a_chunked_upload_that_pauses_is_not_taken_for_that(server, client):
-    raw = server.raw().send_head("PUT", "/keys/k", "Transfer-Encoding: chunked").send(b"1;name")
+    raw = server.raw().send_head("PUT", "/keys/k", "Transfer-Encoding: chunked").send(b"0001")
     wait_until_still(client, 1)
     assert raw.send(b"\r\nv\r\n0\r\n\r\n").read_reply("PUT", "/keys/k").status == 201
 

@@ -5,6 +5,7 @@ import socket
 import pytest
 
 from support.connections import frozen, wait_for_stat
+from support.library import REFUSES_CHUNK_EXTENSIONS, expect_bad_framing
 from support.server import KIB, MIB
 from support.waiting import wait_until
 
@@ -97,8 +98,12 @@ def test_a_chunked_upload_is_the_same_as_a_whole_one(cache, sizes):
 def test_chunks_may_have_extensions_and_trailers(cache, raw):
     raw.send_head("PUT", "/keys/a", "Transfer-Encoding: chunked")
     raw.send(b"3;name=value\r\nabc\r\nA\r\n0123456789\r\n0\r\nChecksum: none\r\n\r\n")
-    assert raw.read_reply("PUT", "/keys/a").status == 201
-    assert cache.get("/keys/a").body == b"abc0123456789"
+    if REFUSES_CHUNK_EXTENSIONS:
+        expect_bad_framing(raw, "PUT", "/keys/a")
+        assert cache.get("/keys/a").status == 404
+    else:
+        assert raw.read_reply("PUT", "/keys/a").status == 201
+        assert cache.get("/keys/a").body == b"abc0123456789"
 
 
 def test_a_json_body_may_be_chunked(cache):

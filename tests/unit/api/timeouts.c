@@ -162,7 +162,7 @@ TEST(a_flood_of_warnings_is_rationed_and_owned_up_to) {
     int client = open_and_send("");
     RIG_CONFIGURE(max_clients, 1);
     for (unsigned i = 0; i < 50; i++) {
-        rig_expect(503, "GET /healthz", "");
+        rig_expect(503, "GET /stats", "");
     }
     EXPECT_EQUAL(rig.logged, 20);
     rig_pass(1000);

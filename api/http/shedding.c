@@ -1,0 +1,219 @@
+#include "api/http/shedding.h"
+
+#include "api/http/budget.h"
+#include "api/http/sockets.h"
+#include "api/http/streams.h"
+
+/* Too short to condemn a connection, but enough to choose between it and a busy one. */
+#define PAUSED_AFTER_MS 20
+/* After a stalled connection was closed, those that wait behind it are suspect for this long. */
+#define JAM_MS (2 * STALLED_AFTER_MS)
+
+/* The later, the sooner it is closed. */
+enum standing {
+    STANDING_SAFE,
+    STANDING_SMALL,
+    STANDING_LARGE,
+    STANDING_LARGE_AND_PAUSED,
+    STANDING_IDLE,
+    STANDING_CROWDING,
+    STANDING_STALLED,
+};
+
+struct rank {
+    enum standing standing;
+    uint64_t weight; /* bytes if large, and otherwise milliseconds */
+};
+
+struct shortage {
+    const struct connection *asker;
+    enum severity severity;
+    size_t bytes;       /* still to be freed */
+    size_t crowd_bytes; /* what small connections hold beyond half of the budget */
+};
+
+static bool waits_for_client(const struct connection *connection) {
+    switch (connection->phase) {
+    case PHASE_WORKING:
+    case PHASE_QUEUED:
+    case PHASE_ARRIVING:
+        return false;
+    case PHASE_IDLE:
+    case PHASE_STREAMING:
+        return connection->socket_bytes > 0 || streams_queued_bytes(connection) > 0;
+    default:
+        return true;
+    }
+}
+
+static bool is_spared(const struct connection *connection, const struct shortage *shortage) {
+    bool is_about_to_run = connection->phase == PHASE_BODY && connection->request.was_deferred;
+    return connection->closing || connection == shortage->asker || is_about_to_run ||
+           connection_is_stranded(connection) ||
+           (connection->phase == PHASE_ARRIVING &&
+            (connection->has_knocked || shortage->severity != SHED_SMALL)) ||
+           (connection->phase == PHASE_QUEUED && shortage->severity < SHED_ANY);
+}
+
+static struct rank rank_of(const struct api *api, const struct connection *connection,
+                           const struct shortage *shortage) {
+    static const struct rank SAFE = {STANDING_SAFE, 0};
+    if (is_spared(connection, shortage)) {
+        return SAFE;
+    }
+    uint64_t still_ms = api_now_ms(api) - connection->paced_ms;
+    if (still_ms >= STALLED_AFTER_MS && waits_for_client(connection)) {
+        return (struct rank){STANDING_STALLED, still_ms};
+    }
+    bool paused = still_ms >= PAUSED_AFTER_MS && connection->phase != PHASE_WORKING;
+    size_t held = budget_held_by(connection);
+    if (held > SMALL_REQUEST_BYTES) {
+        return shortage->severity < SHED_ANY
+                   ? SAFE
+                   : (struct rank){paused ? STANDING_LARGE_AND_PAUSED : STANDING_LARGE, held};
+    }
+    if (connection->phase == PHASE_IDLE && paused) {
+        if (still_ms >= STALLED_AFTER_MS && shortage->crowd_bytes > 0) {
+            return (struct rank){STANDING_CROWDING, still_ms};
+        }
+        return shortage->severity < SHED_IDLE ? SAFE : (struct rank){STANDING_IDLE, still_ms};
+    }
+    return shortage->severity < SHED_SMALL ? SAFE : (struct rank){STANDING_SMALL, still_ms};
+}
+
+static size_t crowd_bytes_of(const struct api *api) {
+    size_t small_bytes = 0;
+    for (size_t i = 0; i < api->connection_count; i++) {
+        const struct connection *connection = api->connections[i];
+        if (!connection->closing && budget_held_by(connection) <= SMALL_REQUEST_BYTES) {
+            small_bytes += budget_size_of(connection);
+        }
+    }
+    return size_over(small_bytes, api->config.max_client_bytes / 2);
+}
+
+static size_t freed_by_closing(const struct connection *connection) {
+    return budget_size_of(connection) + connection->unmeasured_bytes +
+           connection->request.reserved_bytes;
+}
+
+/* Our notes of progress are up to a tenth of a second old, and after we were kept from running,
+ * every client seems to have stopped. */
+static bool is_moving_after_all(const struct connection *connection) {
+    size_t unsent = socket_unsent(connection->socket);
+    if (unsent == 0) {
+        return connection->phase == PHASE_SENDING ||
+               (connection->phase <= PHASE_BODY && socket_unread(connection->socket) > 0);
+    }
+    return connection_is_tcp(connection) &&
+           socket_progress(connection->socket).quiet_ms < STALLED_AFTER_MS / 2;
+}
+
+/* Or else corrects its standing. */
+static void evict(struct api *api, struct connection *connection, enum standing standing,
+                  struct shortage *shortage) {
+    static const char *const REASONS[] = {[STANDING_SMALL] = "idle the longest",
+                                          [STANDING_LARGE] = "the largest",
+                                          [STANDING_LARGE_AND_PAUSED] = "large and has paused",
+                                          [STANDING_IDLE] = "idle the longest",
+                                          [STANDING_CROWDING] = "idle the longest",
+                                          [STANDING_STALLED] = "stalled"};
+    if (standing > STANDING_LARGE && is_moving_after_all(connection)) {
+        connection->paced_ms = api_now_ms(api);
+        return;
+    }
+    size_t bytes = budget_size_of(connection);
+    shortage->bytes = size_over(shortage->bytes, freed_by_closing(connection));
+    if (budget_held_by(connection) <= SMALL_REQUEST_BYTES) {
+        shortage->crowd_bytes = size_over(shortage->crowd_bytes, bytes);
+    }
+    if (standing == STANDING_STALLED) {
+        api->queue.jammed_until_ms = api_now_ms(api) + JAM_MS;
+    }
+    api->counters.evicted_clients++;
+    api_log(api, API_LOG_WARNING,
+            "evicting %s, which is %s and holds %zu bytes: maxmemory-clients (%zu) is used up",
+            connection_name(connection).text, REASONS[standing], bytes,
+            api->config.max_client_bytes);
+    connection_close(connection, CLOSE_ABRUPTLY);
+}
+
+/* Each round finds the worst connection and takes with it, as far as needed, those nearly as bad.
+ * So thousands can go in a few passes over the list. */
+static void shed(struct api *api, struct shortage *shortage) {
+    while (shortage->bytes > 0) {
+        struct connection *worst = NULL;
+        struct rank worst_rank = {STANDING_SAFE, UINT64_MAX};
+        for (size_t i = 0; i < api->connection_count; i++) {
+            struct rank rank = rank_of(api, api->connections[i], shortage);
+            if (rank.standing > worst_rank.standing ||
+                (rank.standing == worst_rank.standing && rank.weight > worst_rank.weight)) {
+                worst = api->connections[i];
+                worst_rank = rank;
+            }
+        }
+        if (!worst) {
+            return;
+        }
+        evict(api, worst, worst_rank.standing, shortage);
+        for (size_t i = 0; i < api->connection_count && shortage->bytes > 0; i++) {
+            struct rank rank = rank_of(api, api->connections[i], shortage);
+            if (rank.standing == worst_rank.standing && rank.weight >= worst_rank.weight / 4 * 3) {
+                evict(api, api->connections[i], rank.standing, shortage);
+            }
+        }
+    }
+}
+
+static bool can_shed(const struct api *api, const struct shortage *shortage) {
+    size_t crowding_bytes = 0;
+    size_t other_bytes = 0;
+    for (size_t i = 0; i < api->connection_count; i++) {
+        enum standing standing = rank_of(api, api->connections[i], shortage).standing;
+        if (standing == STANDING_CROWDING && shortage->severity < SHED_IDLE) {
+            crowding_bytes += freed_by_closing(api->connections[i]);
+        } else if (standing != STANDING_SAFE) {
+            other_bytes += freed_by_closing(api->connections[i]);
+        }
+    }
+    return other_bytes + size_min(crowding_bytes, shortage->crowd_bytes) >= shortage->bytes;
+}
+
+bool shedding_make_room(struct api *api, const struct connection *asker, size_t bytes,
+                        enum severity severity) {
+    struct shortage shortage = {asker, severity, budget_excess(api, bytes), 0};
+    if (shortage.bytes == 0) {
+        return true;
+    }
+    shortage.crowd_bytes = crowd_bytes_of(api);
+    if (can_shed(api, &shortage)) {
+        shed(api, &shortage);
+    }
+    return budget_excess(api, bytes) == 0;
+}
+
+void shedding_measure_all(struct api *api) {
+    for (size_t i = 0; i < api->connection_count; i++) {
+        struct connection *connection = api->connections[i];
+        if (!connection->closing && connection->socket_bytes + connection->unmeasured_bytes > 0) {
+            budget_measure(connection);
+        }
+    }
+}
+
+static void shed_down_to(struct api *api, size_t bytes, enum severity severity) {
+    size_t excess = size_over(budget_used(api), bytes);
+    if (excess > 0) {
+        shed(api, &(struct shortage){NULL, severity, excess, crowd_bytes_of(api)});
+    }
+}
+
+/* The kernel's queues swell for a moment behind busy transfers. That is no reason to end one. */
+void shedding_enforce(struct api *api) {
+    size_t limit = api->config.max_client_bytes;
+    if (limit) {
+        shed_down_to(api, limit, SHED_STALLED);
+        size_t swell = size_min(api->holdings.socket_bytes, SOCKET_WINDOW_BYTES + limit / 8);
+        shed_down_to(api, limit + swell, SHED_ANY);
+    }
+}
