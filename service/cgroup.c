@@ -123,12 +123,16 @@ void cgroup_detect(char *folder, size_t size) {
 struct source {
     const char *file;
     const char *label;
+    bool may_be_zero; /* and is then passed over */
 };
 
-static const struct source VERSION_2 = {"memory.max", ""};
-static const struct source VERSION_1 = {"memory.limit_in_bytes", ""};
+static const struct source VERSION_2 = {.file = "memory.max", .label = ""};
+static const struct source VERSION_2_HIGH = {
+    .file = "memory.high", .label = "", .may_be_zero = true};
+static const struct source VERSION_1 = {.file = "memory.limit_in_bytes", .label = ""};
 /* Tells of limits above the folder, which a container cannot see otherwise. */
-static const struct source VERSION_1_INHERITED = {"memory.stat", "hierarchical_memory_limit "};
+static const struct source VERSION_1_INHERITED = {.file = "memory.stat",
+                                                  .label = "hierarchical_memory_limit "};
 
 static enum cgroup_reading read_source(const char *folder, const struct source *source,
                                        size_t *limit, struct api_complaint *complaint) {
@@ -154,19 +158,19 @@ static enum cgroup_reading read_source(const char *folder, const struct source *
     struct bytes word = text_take_word(&rest);
     uint64_t bytes = NO_LIMIT_FROM;
     if (!text_is(word, "max") && !text_is(word, "-1") &&
-        (parse_count(word, &bytes) != PARSED || bytes == 0)) {
+        (parse_count(word, &bytes) != PARSED || (bytes == 0 && !source->may_be_zero))) {
         complain(complaint, "%s holds '%s', not a number of bytes or max", path,
                  text_excerpt(word).text);
         return CGROUP_UNREADABLE;
     }
-    if (bytes < NO_LIMIT_FROM && (*limit == 0 || bytes < *limit)) {
+    if (bytes > 0 && bytes < NO_LIMIT_FROM && (*limit == 0 || bytes < *limit)) {
         *limit = bytes;
     }
     return CGROUP_READ;
 }
 
-enum cgroup_reading cgroup_read_limit(const char *folder, size_t *limit,
-                                      struct api_complaint *complaint) {
+static enum cgroup_reading read_lowest(const char *folder, bool heeds_high, size_t *limit,
+                                       struct api_complaint *complaint) {
     char path[PATH_MAX];
     *limit = 0;
     if (!realpath(folder, path)) {
@@ -185,13 +189,28 @@ enum cgroup_reading cgroup_read_limit(const char *folder, size_t *limit,
                 reading = CGROUP_UNREADABLE;
             }
         }
-        if (reading == CGROUP_UNREADABLE) {
-            return reading;
+        enum cgroup_reading high = heeds_high && reading != CGROUP_UNREADABLE
+                                       ? read_source(path, &VERSION_2_HIGH, limit, complaint)
+                                       : CGROUP_ABSENT;
+        if (reading == CGROUP_UNREADABLE || high == CGROUP_UNREADABLE) {
+            return CGROUP_UNREADABLE;
         }
-        found |= reading == CGROUP_READ;
+        found |= reading == CGROUP_READ || high == CGROUP_READ;
     }
     if (!found) {
         complain(complaint, "%s has neither memory.max nor memory.limit_in_bytes", folder);
     }
     return found ? CGROUP_READ : CGROUP_ABSENT;
+}
+
+enum cgroup_reading cgroup_read_limit(const char *folder, size_t *limit,
+                                      struct api_complaint *complaint) {
+    return read_lowest(folder, true, limit, complaint);
+}
+
+size_t cgroup_read_hard_limit(const char *folder) {
+    struct api_complaint ignored;
+    size_t limit;
+    read_lowest(folder, false, &limit, &ignored);
+    return limit;
 }

@@ -16,9 +16,11 @@ enum cgroup_reading {
     CGROUP_UNREADABLE,
 };
 
-/* The lowest limit of the folder and those above it; 0 if there is none. It complains unless the
- * result is CGROUP_READ. */
+/* The lowest limit of the folder and those above it, memory.high included; 0 if there is none. It
+ * complains unless the result is CGROUP_READ. */
 enum cgroup_reading cgroup_read_limit(const char *folder, size_t *limit,
                                       struct api_complaint *complaint);
+/* The same without memory.high, above which a process is slowed to a crawl but not killed. */
+size_t cgroup_read_hard_limit(const char *folder);
 
 #endif

@@ -69,7 +69,8 @@ size_t limits_room_for_data(const struct settings *settings, const struct machin
 
 static bool check_fit(const struct settings *settings, const struct machine *machine,
                       struct api_complaint *complaint) {
-    size_t container = machine->container_bytes;
+    /* Sizes that were asked for may go over memory.high, since that does not kill. */
+    size_t container = machine->high_bytes ? machine->hard_bytes : machine->container_bytes;
     size_t resident = settings->max_resident;
     size_t data = settings->store.max_bytes;
     size_t clients = settings->api.max_client_bytes;
@@ -139,6 +140,10 @@ bool limits_resolve(struct settings *settings, const struct machine *machine,
         settings->disk.buffer_bytes =
             size_min(settings->disk.buffer_bytes, settings->api.max_client_bytes / 4);
     }
+    settings->disk.idle_bytes =
+        settings->disk.buffer_bytes + (settings->api.max_client_bytes
+                                           ? settings->api.max_client_bytes
+                                           : automatic_client_bytes(settings, machine));
     return check_fit(settings, machine, complaint);
 }
 

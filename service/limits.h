@@ -7,7 +7,9 @@
 
 struct machine {
     size_t total_bytes;
-    size_t container_bytes; /* 0 without a limit */
+    size_t hard_bytes;      /* the container's limit; 0 for none */
+    size_t high_bytes;      /* its memory.high, if that is lower */
+    size_t container_bytes; /* the one of the two that the automatic sizes follow */
     size_t descriptors;
 };
 

@@ -1,6 +1,7 @@
 #include "service/loop.h"
 
 #include <errno.h>
+#include <poll.h>
 #include <signal.h>
 #include <stdio.h>
 #include <sys/epoll.h>
@@ -12,6 +13,8 @@
 /* Well within the ten seconds after which Docker kills. */
 #define DRAIN_MS 5000
 #define ACCEPT_PAUSE_MS 50
+/* No turn takes this long, unless the whole process was kept from running. */
+#define FROZEN_MS 1000
 
 /* An event's tag is the index of a listener, or one of these. */
 enum {
@@ -27,6 +30,7 @@ struct loop {
     int signals;
     uint64_t accept_again_ms; /* 0 while accepting */
     bool accept_failing;
+    uint64_t turn_ms; /* when the latest turn ended */
     uint64_t stop_ms; /* 0 until the drain starts */
 };
 
@@ -98,7 +102,10 @@ static void accept_from(struct loop *loop, size_t index) {
 static void start_draining(struct loop *loop, const char *signal_name) {
     /* Clients that the kernel has already accepted believe that they are connected. */
     for (size_t i = 0; i < loop->listeners.count; i++) {
-        accept_from(loop, i);
+        struct pollfd listener = {.fd = loop->listeners.sockets[i], .events = POLLIN};
+        for (size_t tries = 0; tries < SOMAXCONN && poll(&listener, 1, 0) > 0; tries++) {
+            accept_from(loop, i);
+        }
     }
     listeners_close(&loop->listeners);
     api_drain(loop->server->api);
@@ -115,7 +122,7 @@ static void take_signals(struct loop *loop) {
         } else if (loop->stop_ms == 0) {
             start_draining(loop, signal.ssi_signo == SIGINT ? "SIGINT" : "SIGTERM");
         } else {
-            loop->stop_ms = now_ms(loop); /* asked twice */
+            loop->stop_ms = loop->turn_ms; /* asked twice */
         }
     }
 }
@@ -132,6 +139,15 @@ static void wait_for_events(struct loop *loop, uint64_t wait_ms) {
     }
 }
 
+/* The time for draining is time in which we can work. */
+static void allow_for_freeze(struct loop *loop) {
+    uint64_t gap_ms = now_ms(loop) - loop->turn_ms;
+    if (loop->stop_ms > loop->turn_ms && gap_ms >= FROZEN_MS) {
+        loop->stop_ms = size_min(loop->stop_ms + gap_ms, now_ms(loop) + DRAIN_MS);
+    }
+    loop->turn_ms = now_ms(loop);
+}
+
 static bool is_done(const struct loop *loop) {
     return loop->stop_ms &&
            (api_connection_count(loop->server->api) == 0 || now_ms(loop) >= loop->stop_ms);
@@ -145,11 +161,12 @@ static bool serve(struct loop *loop, struct api_complaint *complaint) {
     struct server *server = loop->server;
     for (;;) {
         uint64_t wait_ms = api_run(server->api);
-        server_watch_memory(server);
+        server_watch(server);
         wait_ms = size_min(wait_ms, (store_maintain(server->store) + 999) / 1000);
         if (!run_disk(loop, &wait_ms, complaint)) {
             return false;
         }
+        allow_for_freeze(loop);
         if (is_done(loop)) {
             return true;
         }

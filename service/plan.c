@@ -3,18 +3,25 @@
 #include <stdio.h>
 
 #include "api/parse/units.h"
-#include "service/cgroup.h"
 #include "service/system.h"
+
+enum cgroup_reading plan_read_container(struct plan *plan, struct api_complaint *complaint) {
+    size_t lowest;
+    enum cgroup_reading reading = cgroup_read_limit(plan->settings.cgroup_dir, &lowest, complaint);
+    size_t hard = lowest ? cgroup_read_hard_limit(plan->settings.cgroup_dir) : 0;
+    plan->machine.hard_bytes = hard;
+    plan->machine.high_bytes = lowest != hard ? lowest : 0;
+    return reading;
+}
 
 static bool find_container(struct plan *plan, struct api_complaint *complaint) {
     char *folder = plan->settings.cgroup_dir;
-    size_t *limit = &plan->machine.container_bytes;
     if (folder[0]) {
-        return cgroup_read_limit(folder, limit, complaint) == CGROUP_READ ||
+        return plan_read_container(plan, complaint) == CGROUP_READ ||
                complain(complaint, "cgroup-dir: %s", complaint->text);
     }
     cgroup_detect(folder, sizeof plan->settings.cgroup_dir);
-    if (folder[0] && cgroup_read_limit(folder, limit, complaint) == CGROUP_UNREADABLE) {
+    if (folder[0] && plan_read_container(plan, complaint) == CGROUP_UNREADABLE) {
         log_write(&plan->settings.log, API_LOG_WARNING,
                   "the container's memory limit may be unknown, so set maxmemory-rss: %s",
                   complaint->text);
@@ -65,6 +72,12 @@ static size_t disk_buffer_bytes(const struct plan *plan) {
     return plan->settings.dir[0] ? size_min(size_max(whole / 50, 512 * KIB), 8 * MIB) : 0;
 }
 
+static bool fit_into(struct plan *plan, size_t container_bytes, struct api_complaint *complaint) {
+    plan->machine.container_bytes = container_bytes;
+    plan->settings.disk.buffer_bytes = disk_buffer_bytes(plan);
+    return limits_resolve(&plan->settings, &plan->machine, complaint);
+}
+
 bool plan_revise(struct plan *plan, struct api_complaint *complaint) {
     const struct store_config *store = &plan->settings.store;
     unsigned most_clients = limits_most_clients(&plan->machine);
@@ -81,8 +94,9 @@ bool plan_revise(struct plan *plan, struct api_complaint *complaint) {
     if (plan->settings.disk.appendonly && !plan->settings.dir[0]) {
         return complain(complaint, "appendonly needs dir, the folder in which to keep the log");
     }
-    plan->settings.disk.buffer_bytes = disk_buffer_bytes(plan);
-    return limits_resolve(&plan->settings, &plan->machine, complaint) &&
+    const struct machine *machine = &plan->machine;
+    return ((machine->high_bytes && fit_into(plan, machine->high_bytes, complaint)) ||
+            fit_into(plan, machine->hard_bytes, complaint)) &&
            check_access(plan, complaint);
 }
 
@@ -135,7 +149,7 @@ static void warn_of_buffers(const struct settings *settings) {
     }
 }
 
-static void warn_of_memory(const struct plan *plan) {
+void plan_warn_of_memory(const struct plan *plan) {
     const struct settings *settings = &plan->settings;
     const struct store_config *store = &settings->store;
     size_t room = limits_room_for_data(settings, &plan->machine);
@@ -143,6 +157,13 @@ static void warn_of_memory(const struct plan *plan) {
         log_write(&settings->log, API_LOG_WARNING,
                   "maxmemory is only %zu bytes; a size takes a unit, as in 100mb",
                   store->max_bytes);
+    }
+    size_t high = plan->machine.high_bytes;
+    if (high && (plan->machine.container_bytes != high || settings->max_resident > high)) {
+        log_write(&settings->log, API_LOG_WARNING,
+                  "the settings do not fit in the container's memory.high (%s), above which the "
+                  "kernel slows larder down",
+                  human_size(high).text);
     }
     if (store->max_bytes > plan->machine.total_bytes) {
         log_write(&settings->log, API_LOG_WARNING,
@@ -168,7 +189,7 @@ static void warn_of_memory(const struct plan *plan) {
 
 void plan_warn(const struct plan *plan) {
     const struct settings *settings = &plan->settings;
-    warn_of_memory(plan);
+    plan_warn_of_memory(plan);
     warn_of_buffers(settings);
     if (!settings->dir[0] && asks_for_saving(settings)) {
         log_write(&settings->log, API_LOG_WARNING,

@@ -4,6 +4,7 @@
 #define LARDER_SERVICE_PLAN_H
 
 #include "service/addresses.h"
+#include "service/cgroup.h"
 #include "service/limits.h"
 
 struct plan {
@@ -15,11 +16,15 @@ struct plan {
 /* Completes a plan whose settings, and the tokens in them, have been read. */
 bool plan_make(struct plan *plan, struct api_complaint *complaint);
 
+/* Reads the limits of the settings' cgroup-dir into the machine. */
+enum cgroup_reading plan_read_container(struct plan *plan, struct api_complaint *complaint);
+
 /* Resolves and checks the settings again, after a change to them or to the machine. */
 bool plan_revise(struct plan *plan, struct api_complaint *complaint);
 
 /* Logs what is allowed but unwise. */
 void plan_warn(const struct plan *plan);
+void plan_warn_of_memory(const struct plan *plan);
 
 struct plan_text {
     char text[256];

@@ -5,9 +5,9 @@
 #include <unistd.h>
 
 #include "api/parse/text.h"
-#include "service/cgroup.h"
 #include "service/system.h"
 
+#define BALANCE_MS 25
 #define WATCH_MS 100
 #define CONTAINER_MS 2000
 
@@ -18,17 +18,8 @@
 #define SANITIZED false
 #endif
 
-static void limit_store_resident(struct server *server) {
-    const struct settings *settings = &server->plan.settings;
-    if (settings->max_resident == 0) {
-        store_limit_resident(server->store, 0);
-        return;
-    }
-    struct store_stats stats = store_stats(server->store);
-    size_t heap_bytes = api_heap_bytes(server->api);
-    size_t own_bytes = 0;
-    store_limit_resident(server->store, limits_store_resident(settings, own_bytes,
-                                                              heap_bytes + stats.transit_bytes));
+static void balance_memory(struct server *server) {
+    residence_balance(&server->residence, &server->plan.settings);
 }
 
 static void adopt_plan(struct server *server, const struct plan *plan) {
@@ -38,7 +29,7 @@ static void adopt_plan(struct server *server, const struct plan *plan) {
     if (server->disk) {
         disk_reconfigure(server->disk);
     }
-    limit_store_resident(server);
+    balance_memory(server);
 }
 
 /* Sizes that were asked for and no longer fit would get us killed, so `auto` stands in for them. */
@@ -60,14 +51,15 @@ static void fall_back_on_auto(struct plan *plan) {
 static void follow_container(struct server *server) {
     const struct settings *settings = &server->plan.settings;
     struct api_complaint complaint;
-    size_t limit;
-    if (!settings->cgroup_dir[0] ||
-        cgroup_read_limit(settings->cgroup_dir, &limit, &complaint) != CGROUP_READ ||
-        limit == server->plan.machine.container_bytes) {
+    struct machine *machine = &server->plan.machine;
+    struct plan plan = server->plan;
+    if (!settings->cgroup_dir[0] || plan_read_container(&plan, &complaint) != CGROUP_READ ||
+        (plan.machine.hard_bytes == machine->hard_bytes &&
+         plan.machine.high_bytes == machine->high_bytes)) {
         return;
     }
-    server->plan.machine.container_bytes = limit;
-    struct plan plan = server->plan;
+    *machine = plan.machine;
+    machine->container_bytes = machine->high_bytes ? machine->high_bytes : machine->hard_bytes;
     if (!plan_revise(&plan, &complaint)) {
         log_write(&settings->log, API_LOG_ERROR,
                   "the settings do not fit the container's new limit: %s", complaint.text);
@@ -77,6 +69,7 @@ static void follow_container(struct server *server) {
     adopt_plan(server, &plan);
     log_write(&settings->log, API_LOG_INFO, "the container's limit has changed; now %s",
               plan_describe_limits(&plan).text);
+    plan_warn_of_memory(&plan);
 }
 
 static void follow_credentials(struct server *server) {
@@ -85,12 +78,15 @@ static void follow_credentials(struct server *server) {
     certificate_follow(server->certificate, server->api, log, system_unix_ms());
 }
 
-void server_watch_memory(struct server *server) {
+void server_watch(struct server *server) {
     uint64_t now_ms = store_now_ms(server->store);
     if (now_ms >= server->next_watch_ms) {
         server->next_watch_ms = now_ms + WATCH_MS;
-        limit_store_resident(server);
         follow_credentials(server);
+    }
+    if (now_ms >= server->next_balance_ms) {
+        server->next_balance_ms = now_ms + BALANCE_MS;
+        balance_memory(server);
     }
     if (now_ms >= server->next_container_ms && !api_disk(server->api)->loading) {
         server->next_container_ms = now_ms + CONTAINER_MS;
@@ -195,7 +191,10 @@ bool server_open(struct server *server, struct api_complaint *complaint) {
     if (!server->api) {
         return complain(complaint, "cannot start libmicrohttpd: %s", strerror(errno));
     }
-    limit_store_resident(server);
+    server->residence = (struct residence){.store = server->store,
+                                           .api = server->api,
+                                           .status_file = SANITIZED ? -1 : server->status_file};
+    balance_memory(server);
     if (!tokens_start(server->tokens, complaint) ||
         !certificate_start(server->certificate, server->api, complaint)) {
         return false;

@@ -4,6 +4,7 @@
 
 #include "service/certificate.h"
 #include "service/plan.h"
+#include "service/residence.h"
 #include "service/tokens.h"
 
 struct server {
@@ -15,6 +16,8 @@ struct server {
     struct disk *disk; /* NULL without a dir */
     struct log_backlog log_backlog;
     int status_file;
+    struct residence residence;
+    uint64_t next_balance_ms;
     uint64_t next_watch_ms;
     uint64_t next_container_ms;
 };
@@ -25,10 +28,10 @@ bool server_open(struct server *server, struct api_complaint *complaint);
 /* Also after a failed server_open. */
 void server_close(struct server *server);
 
-/* Keeps the store's resident limit in step with the rest of the process, the settings with the
+/* Keeps the process within maxmemory-rss, the settings in step with the
  * container's limit, and the tokens and the certificate with their files. Cheap when none is due.
  */
-void server_watch_memory(struct server *server);
+void server_watch(struct server *server);
 
 /* Has the token files and the certificate read again at once. */
 void server_reload_credentials(struct server *server);

@@ -1,7 +1,9 @@
 #include "service/system.h"
 
 #include <fcntl.h>
+#include <link.h>
 #include <stdlib.h>
+#include <sys/mman.h>
 #include <sys/resource.h>
 #include <time.h>
 #include <unistd.h>
@@ -44,6 +46,27 @@ struct process_size system_process_size(int status) {
     text[length > 0 ? length : 0] = '\0';
     return (struct process_size){kilobytes_after(text, "\nVmRSS:"),
                                  kilobytes_after(text, "\nVmSwap:")};
+}
+
+/* A segment that was never writable holds nothing that its file does not. */
+static int release_segments(struct dl_phdr_info *object, size_t size, void *unused) {
+    (void)size, (void)unused;
+    uintptr_t page = (uintptr_t)getpagesize();
+    for (size_t i = 0; i < object->dlpi_phnum; i++) {
+        const ElfW(Phdr) *segment = &object->dlpi_phdr[i];
+        uintptr_t start = object->dlpi_addr + segment->p_vaddr;
+        uintptr_t first = (start + page - 1) / page * page;
+        uintptr_t end = (start + segment->p_filesz) / page * page;
+        if (segment->p_type == PT_LOAD && !(segment->p_flags & PF_W) && end > first) {
+            /* NOLINTNEXTLINE(performance-no-int-to-ptr) */
+            madvise((void *)first, end - first, MADV_DONTNEED);
+        }
+    }
+    return 0;
+}
+
+void system_release_code(void) {
+    dl_iterate_phdr(release_segments, NULL);
 }
 
 size_t system_raise_descriptor_limit(void) {

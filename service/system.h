@@ -25,6 +25,10 @@ struct process_size {
 
 struct process_size system_process_size(int status);
 
+/* Unmaps the pages of code and constants, most of which only start-up needed. The rest come back
+ * from the page cache as they are used. */
+void system_release_code(void);
+
 /* Raises the descriptor limit as far as is allowed, and returns it. */
 size_t system_raise_descriptor_limit(void);
 

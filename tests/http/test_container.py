@@ -31,6 +31,10 @@ def container(tmp_path):
     ({"a/b/memory.max": "max", "a/memory.max": 96 * MIB, "memory.max": 64 * MIB}, 64 * MIB),
     ({"a/b/memory.max": 64 * MIB, "a/memory.max": 96 * MIB}, 64 * MIB),
     ({"a/b/cgroup.procs": "", "a/memory.max": 64 * MIB}, 64 * MIB),
+    ({"a/b/memory.max": "max", "a/b/memory.high": 64 * MIB}, 64 * MIB),
+    ({"a/b/memory.max": 96 * MIB, "a/b/memory.high": "max", "a/memory.high": 64 * MIB}, 64 * MIB),
+    ({"a/b/memory.max": 64 * MIB, "a/b/memory.high": 96 * MIB}, 64 * MIB),
+    ({"a/b/memory.max": 64 * MIB, "a/b/memory.high": 0}, 64 * MIB),
     ({"a/b/memory.limit_in_bytes": 64 * MIB}, 64 * MIB),
     ({"a/b/memory.limit_in_bytes": V1_UNLIMITED}, 0),
     ({"a/b/memory.limit_in_bytes": V1_UNLIMITED, "a/memory.limit_in_bytes": 64 * MIB}, 64 * MIB),
@@ -110,6 +114,27 @@ def test_a_limit_that_shrinks_is_followed(start, container):
     wait_until(lambda: client.memory()["used_memory_dataset"] < 16 * MIB)
     assert sizes(client)[0] == pytest.approx(28.8)
     assert "the container's limit has changed" in server.log()
+
+
+def test_memory_high_is_followed_too(start, container):
+    folder = container(128 * MIB)
+    client = start(cgroup_dir=folder).client()
+    for high, limit in (32 * MIB, 32), ("max", 128):
+        write_files(folder, {"memory.high": high})
+        wait_until(lambda: sizes(client)[0] == pytest.approx(0.9 * limit))
+
+
+@pytest.mark.parametrize("high, settings, resident, warning", [
+    (64, {"maxmemory": "100mb"}, 57.6, "maxmemory-rss may be reached first"),
+    (64, {"maxmemory_rss": "100mb"}, 100, "do not fit in the container's memory.high (64.00M)"),
+    (8, {}, 115.2, "do not fit in the container's memory.high (8.00M)"),
+])
+def test_memory_high_never_stops_start_up(start, container, high, settings, resident, warning):
+    folder = container(128 * MIB)
+    write_files(folder, {"memory.high": high * MIB})
+    server = start(cgroup_dir=folder, **settings)
+    assert sizes(server.client())[0] == pytest.approx(resident)
+    assert warning in server.log()
 
 
 def peak_resident(server):
