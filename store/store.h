@@ -235,7 +235,8 @@ struct store_write {
     struct store_draft *draft; /* complete; consumed and set to NULL on success */
     uint64_t deadline_ms;
     bool replaced;              /* result: the key was there before */
-    struct store_digest digest; /* result */
+    struct store_digest digest; /* result, except while restoring */
+    uint64_t hash;              /* the store's own, during a commit */
 };
 
 /* Stores all of the writes or none; of two to one key the later wins. Each counts as use of its

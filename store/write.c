@@ -8,8 +8,7 @@ static uint64_t hash_of(const struct store *store, const struct store_entry *ent
 }
 
 static struct store_entry *find_old(struct store *store, const struct store_write *write) {
-    const struct store_entry *entry = draft_entry(write->draft);
-    return keys_find(store, entry_key(entry), hash_of(store, entry));
+    return keys_find(store, entry_key(draft_entry(write->draft)), write->hash);
 }
 
 static void shield(struct demand *demand, struct store_entry *old) {
@@ -92,6 +91,7 @@ static enum store_status prepare(struct store *store, struct store_write *writes
     size_t new_keys = 0;
     size_t new_deadlines = 0;
     for (size_t i = 0; i < count; i++) {
+        writes[i].hash = hash_of(store, draft_entry(writes[i].draft));
         struct store_entry *old = find_old(store, &writes[i]);
         /* Where a key is written twice, its old deadline may be gone by the second time. */
         bool inherits_deadline = old && old->expires && !old->shielded;
@@ -107,12 +107,13 @@ static enum store_status prepare(struct store *store, struct store_write *writes
 
 static void apply(struct store *store, struct store_write *write) {
     struct store_entry *entry = draft_entry(write->draft);
-    uint64_t hash = hash_of(store, entry);
-    struct store_entry *old = table_find(&store->table, entry_key(entry), hash);
+    struct store_entry *old = table_find(&store->table, entry_key(entry), write->hash);
     write->replaced = old && !keys_is_due(store, old);
-    write->digest = store_digest(entry);
+    if (!store->restoring) {
+        write->digest = store_digest(entry);
+    }
     usage_begin(store, entry, old);
-    keys_install(store, entry, old, hash, write->deadline_ms);
+    keys_install(store, entry, old, write->hash, write->deadline_ms);
     usage_written(store, entry);
     keys_record(store, STORE_CHANGE_VALUE, entry);
     store_tell(store, STORE_EVENT_SET, entry_key(entry));
