@@ -219,6 +219,7 @@ def test_files_are_private_whatever_the_umask_and_wherever_they_came_from(disk):
 
 MASS_REMOVALS = {
     "flush": lambda client: client.post("/admin/flush"),
+    "invalidation": lambda client: client.delete("/keys?prefix=key:"),
     "flush_of_nothing": lambda client: (
         client.post("/batch/delete", {"keys": [f"key:{number}" for number in range(100)]}),
         client.post("/admin/flush"))[1],
@@ -237,6 +238,13 @@ def test_a_mass_removal_is_answered_once_no_crash_can_undo_it(disk, settings, re
     server.kill()
     disk.cut_power()
     assert disk.start()[1].stats()["keys"] == 0
+
+
+def test_a_small_invalidation_takes_no_snapshot(disk):
+    _, client = disk.start()
+    client.fill(100, 100)
+    assert client.delete("/keys?prefix=key:1").json["deleted"] == 11
+    wait_for_stats(client, rdb_saves=0, rdb_bgsave_in_progress=0, rdb_changes_since_last_save=111)
 
 
 def test_a_flush_outlasts_a_snapshot_that_was_ending(disk):
