@@ -34,9 +34,10 @@ static bool has_outgrown_its_snapshot(const struct disk *disk) {
            log_bytes(disk) * 100 / config->rewrite_percentage >= disk->status->snapshot_bytes;
 }
 
-/* How much the log can grow and still leave room for a snapshot, to which each change goes too. */
+/* How much the log can grow and still leave room for a snapshot, to which each change goes too.
+ * Half is kept back for the requests that run over. */
 static uint64_t log_allowance(const struct disk *disk) {
-    return size_over(disk->free_bytes, schedule_snapshot_bytes(disk)) / 2;
+    return size_over(disk->free_bytes, schedule_snapshot_bytes(disk)) / 4;
 }
 
 /* A snapshot starts while there is still room for two, so that writers seldom have to wait for it.
