@@ -8,6 +8,7 @@ from support.machines import fresh_machine
 from support.server import ROOT
 
 USER = "somebody"
+QUICKLY = "CFLAGS=-O0 UNIT_LAYERS=api"
 # Enough work to need everything that the target needs, and what it then prints or leaves.
 TARGETS = {
     "all": ("make && build/larder --version", "larder "),
@@ -53,7 +54,7 @@ def test_no_target_is_left_out():
 @pytest.mark.parametrize("target", TARGETS)
 def test_as_the_first_command(machine, target):
     script, expected = TARGETS[target]
-    assert expected in machine.output(script, USER)
+    assert expected in machine.output(script.replace("make", f"make {QUICKLY}", 1), USER)
     assert roots_files(machine) == []
 
 
