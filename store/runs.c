@@ -42,8 +42,27 @@ static void *reuse_spare(struct runs *runs, size_t size) {
     return spare.start;
 }
 
+/* Makes a block of the largest spare that the gap after it can complete. */
+static void *extend_spare(struct runs *runs, size_t size) {
+    size_t best = runs->spare_count;
+    for (size_t i = 0; i < runs->spare_count; i++) {
+        struct span spare = runs->spares[i];
+        if ((best == runs->spare_count || spare.size > runs->spares[best].size) &&
+            spare.size + spans_size_at(&runs->gaps->spans, spare.start + spare.size) >= size) {
+            best = i;
+        }
+    }
+    if (best == runs->spare_count) {
+        return NULL;
+    }
+    struct span spare = take_spare(runs, best);
+    gaps_take_at(runs->gaps, (struct span){spare.start + spare.size, size - spare.size});
+    return spare.start;
+}
+
 void *runs_get(struct runs *runs, size_t size) {
     void *block = reuse_spare(runs, size);
+    block = block ? block : extend_spare(runs, size);
     if (!block && (spans_largest(&runs->gaps->spans).size >= size || gaps_grow(runs->gaps, size))) {
         block = gaps_take(runs->gaps, size, space_page_bytes());
     }
