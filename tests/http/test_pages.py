@@ -84,7 +84,7 @@ def test_a_small_container_fills_with_many_sizes_and_stays_within_its_limit(cont
 @pytest.mark.parametrize("size", [1000, 4000, 15_000])
 def test_the_data_keeps_to_its_share_of_maxmemory_rss(start, size):
     """The first two take a record of jemalloc's for every 4 KiB, which comes to 3 MiB here."""
-    server = start(maxmemory=0, maxmemory_rss="100mb", maxmemory_clients="1mb")
+    server = start(maxmemory=0, maxmemory_rss="100mb", maxmemory_clients="2mb")
     client = server.client()
     most = allowance(server, client, 100 * MIB)
     write_sizes(client, lambda: size, 95 * MIB, "key:")
