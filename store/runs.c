@@ -3,6 +3,7 @@
 #define USED_BYTES_A_SPARE_BYTE 16
 #define LEAST_SPARE_BYTES MIB
 #define MOST_SPARE_BYTES (8 * MIB)
+#define LEAST_TRIM_BYTES (256 * KIB)
 
 static struct span take_spare(struct runs *runs, size_t index) {
     struct span spare = runs->spares[index];
@@ -86,6 +87,18 @@ static struct span join_neighbours(struct runs *runs, struct span run) {
     return run;
 }
 
+/* Neighbours may have joined into a spare that is too long a pause to drop whole. */
+static void trim_oldest(struct runs *runs, size_t bytes) {
+    struct span *oldest = &runs->spares[0];
+    if (oldest->size <= bytes) {
+        drop(runs, take_spare(runs, 0));
+        return;
+    }
+    oldest->size -= bytes;
+    runs->spare_bytes -= bytes;
+    drop(runs, (struct span){oldest->start + oldest->size, bytes});
+}
+
 void runs_put(struct runs *runs, void *block, size_t size) {
     runs->used_bytes -= size;
     size_t allowed = size_min(
@@ -101,13 +114,15 @@ void runs_put(struct runs *runs, void *block, size_t size) {
         add_spare(runs, run);
     }
     while (runs->spare_bytes > allowed) {
-        drop(runs, take_spare(runs, 0));
+        trim_oldest(runs,
+                    space_whole_pages(size_max(runs->spare_bytes - allowed, LEAST_TRIM_BYTES)));
     }
 }
 
 bool runs_resize(struct runs *runs, void *block, size_t old_size, size_t new_size) {
     if (new_size < old_size) {
-        runs_put(runs, (char *)block + new_size, old_size - new_size);
+        runs->used_bytes -= old_size - new_size;
+        drop(runs, (struct span){(char *)block + new_size, old_size - new_size});
     } else if (new_size > old_size) {
         struct span added = {(char *)block + old_size, new_size - old_size};
         if (!gaps_take_at(runs->gaps, added)) {

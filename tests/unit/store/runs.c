@@ -60,6 +60,16 @@ TEST(a_freed_run_is_reused_while_it_is_resident) {
     gaps_close(&gaps);
 }
 
+TEST(spares_that_have_joined_are_dropped_a_part_at_a_time) {
+    char *block = runs_get(&runs, 200 * MIB);
+    for (size_t freed = 0; freed < 20; freed++) {
+        size_t before = runs.spare_bytes;
+        runs_put(&runs, block + freed * MIB, MIB);
+        EXPECT_BETWEEN(runs.spare_bytes, before, 8 * MIB);
+    }
+    gaps_close(&gaps);
+}
+
 TEST(an_aligned_block_leaves_the_pages_before_it) {
     size_t page = space_page_bytes();
     EXPECT(gaps_grow(&gaps, page));
