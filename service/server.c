@@ -82,6 +82,7 @@ void server_watch(struct server *server) {
     uint64_t now_ms = store_now_ms(server->store);
     if (now_ms >= server->next_watch_ms) {
         server->next_watch_ms = now_ms + WATCH_MS;
+        refusals_report(&server->refusals, server->store, &server->plan.settings.log);
         follow_credentials(server);
     }
     if (now_ms >= server->next_balance_ms) {

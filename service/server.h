@@ -4,6 +4,7 @@
 
 #include "service/certificate.h"
 #include "service/plan.h"
+#include "service/refusals.h"
 #include "service/residence.h"
 #include "service/tokens.h"
 
@@ -15,6 +16,7 @@ struct server {
     struct api *api;
     struct disk *disk; /* NULL without a dir */
     struct log_backlog log_backlog;
+    struct refusals refusals;
     int status_file;
     struct residence residence;
     uint64_t next_balance_ms;

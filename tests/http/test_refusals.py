@@ -1,0 +1,136 @@
+"""When the system refuses memory: at vm.max_map_count, and under ulimit -v and ulimit -d."""
+import os
+import random
+import resource
+import signal
+import subprocess
+from itertools import count
+from pathlib import Path
+
+import pytest
+
+from support.server import KIB, MIB, ROOT, SANITIZED
+from support.waiting import wait_until
+
+pytestmark = pytest.mark.skipif(SANITIZED, reason="a sanitizer ends the process at these limits")
+
+LIMITS = ["vm.max_map_count", "RLIMIT_AS", "RLIMIT_DATA"]
+ROOM = 40 * MIB
+
+
+@pytest.fixture(scope="module")
+def scarce_mappings(tmp_path_factory):
+    library = tmp_path_factory.mktemp("library") / "scarce_mappings.so"
+    subprocess.run([*os.environ.get("CC", "cc").split(), "-shared", "-fPIC", "-o", library,
+                    ROOT / "tests/support/scarce_mappings.c"], check=True)
+    return library
+
+
+def mappings(server):
+    return Path(f"/proc/{server.process.pid}/maps").read_bytes().count(b"\n")
+
+
+def status_bytes(server, name):
+    with open(f"/proc/{server.process.pid}/status") as status:
+        return next(int(line.split()[1]) * KIB for line in status if line.startswith(name))
+
+
+@pytest.fixture
+def limited(start, scarce_mappings):
+    """Starts a server that the system lets have some tens of MiB, and a client of it."""
+    def start_limited(limit, **settings):
+        server = start(maxmemory="1gb", env={"LD_PRELOAD": str(scarce_mappings)}, **settings)
+        client = server.client()
+        if limit == "vm.max_map_count":
+            client.fill(ROOM // MIB, MIB, "first:", ttl="1h")
+            server.process.send_signal(signal.SIGUSR1)
+            most = int(Path("/proc/sys/vm/max_map_count").read_text())
+            wait_until(lambda: mappings(server) > most, seconds=60)
+        else:
+            most = status_bytes(server, "VmSize" if limit == "RLIMIT_AS" else "VmData") + ROOM
+            resource.prlimit(server.process.pid, getattr(resource, limit), (most, most))
+        return server, client
+
+    return start_limited
+
+
+def put_until_stored(client, key, value):
+    wait_until(lambda: client.put(f"/keys/{key}", value).status == 201, what=f"stored {key}")
+
+
+@pytest.mark.parametrize("size", [20 * KIB, MIB])
+def test_scattered_large_values_take_few_mappings(server, client, size):
+    before = mappings(server)
+    client.fill(100, size)
+    client.post("/batch/delete", {"keys": [f"key:{number}" for number in range(0, 100, 2)]})
+    client.post("/admin/purge")
+    assert client.stats()["keys"] == 50
+    assert mappings(server) < before + 10
+
+
+@pytest.mark.parametrize("policy", ["allkeys-lru", "volatile-ttl"])
+@pytest.mark.parametrize("limit", LIMITS)
+def test_large_writes_evict_and_the_cause_is_logged(limited, limit, policy):
+    server, client = limited(limit, maxmemory_policy=policy)
+    value = random.Random(1).randbytes(MIB)
+    assert {client.put(f"/keys/{number}?ttl=1h", value).status for number in range(100)} == {201}
+    assert client.get("/keys/99").body == value
+    stats = client.stats()
+    assert stats["evicted_keys"] > 0 and stats["keys"] >= 24
+    wait_until(lambda: f"the likely cause is {limit}" in server.log())
+    assert server.log().count("the system refused memory") <= 3
+    assert server.client().get("/healthz").status == 200
+
+
+@pytest.mark.parametrize("limit", LIMITS)
+def test_writes_recover_as_sizes_shift(limited, limit):
+    _, client = limited(limit)
+    chance = random.Random(2)
+    keys = count()
+
+    def write_large():
+        for _ in range(40):
+            put_until_stored(client, next(keys), bytes(chance.randrange(20 * KIB, 3 * MIB)))
+
+    write_large()
+    for size in (1000, 3000):
+        for _ in range(ROOM // (200 * size)):
+            batch = {"items": [{"key": str(next(keys)), "value": "v" * size} for _ in range(200)]}
+            wait_until(lambda: client.post("/batch/put", batch).status == 200)
+        assert client.memory()["used_memory_dataset"] > ROOM / 2
+    write_large()
+    wait_until(lambda: client.put("/keys/chunked", iter([b"v" * MIB] * 3)).status == 201)
+    assert client.get("/keys/chunked").body == b"v" * 3 * MIB
+    assert client.memory()["used_memory_dataset"] > ROOM / 3
+
+
+@pytest.mark.parametrize("limit", LIMITS)
+def test_noeviction_refuses_serves_the_rest_and_recovers(limited, limit):
+    server, client = limited(limit, maxmemory_policy="noeviction")
+    stored = next(number for number in range(100)
+                  if client.put(f"/keys/{number}", bytes(MIB)).status != 201)
+    assert client.put("/keys/0", b"v" * MIB).problem == (503, "allocation_failed")
+    assert {server.client().get(f"/keys/{number}").body for number in range(stored)} == {bytes(MIB)}
+    wait_until(lambda: f"the likely cause is {limit}" in server.log())
+    client.delete("/keys/1")
+    assert client.put("/keys/0", b"v" * MIB).status == 204
+    assert client.stats()["evicted_keys"] == 0
+
+
+def test_room_that_small_values_have_left_serves_large_ones(limited):
+    _, client = limited("RLIMIT_AS", maxmemory_policy="noeviction")
+    client.put("/keys/kept", "v")
+    client.fill(ROOM // 2 // 3500, 3500)
+    assert client.put("/keys/large", bytes(ROOM // 2)).status == 503
+    client.delete("/keys?prefix=key")
+    put_until_stored(client, "large", bytes(ROOM // 2))
+    assert client.get("/keys/kept").body == b"v"
+
+
+def test_nothing_is_evicted_for_a_value_that_the_system_will_never_allow(limited):
+    _, client = limited("RLIMIT_AS")
+    client.fill(20, MIB)
+    for _ in range(3):
+        assert client.put("/keys/large", bytes(ROOM + 10 * MIB)).problem == (
+            503, "allocation_failed")
+    assert client.stats()["keys"] == 20
