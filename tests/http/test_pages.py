@@ -3,14 +3,22 @@ import random
 
 import pytest
 
+from support.preload import preloading
 from support.server import EMULATOR, KIB, MIB, SANITIZED
 
 
+@pytest.fixture(scope="module")
+def unmeasured(tmp_path_factory):
+    """The environment in which the store's own accounts are all that holds the server to its limit.
+    Measuring would make up for their errors, and take an emulator for part of the process."""
+    return None if SANITIZED else preloading("hidden_status", tmp_path_factory.mktemp("library"))
+
+
 @pytest.fixture
-def container(start, tmp_path):
+def container(start, tmp_path, unmeasured):
     def start_contained(limit):
         (tmp_path / "memory.max").write_text(f"{limit}\n")
-        return start(cgroup_dir=tmp_path)
+        return start(cgroup_dir=tmp_path, env=unmeasured if EMULATOR else None)
 
     return start_contained
 
@@ -82,9 +90,9 @@ def test_a_small_container_fills_with_many_sizes_and_stays_within_its_limit(cont
 
 
 @pytest.mark.parametrize("size", [1000, 4000, 15_000])
-def test_the_data_keeps_to_its_share_of_maxmemory_rss(start, size):
+def test_the_data_keeps_to_its_share_of_maxmemory_rss(start, unmeasured, size):
     """The first two take a record of jemalloc's for every 4 KiB, which comes to 3 MiB here."""
-    server = start(maxmemory=0, maxmemory_rss="100mb", maxmemory_clients="2mb")
+    server = start(maxmemory=0, maxmemory_rss="100mb", maxmemory_clients="2mb", env=unmeasured)
     client = server.client()
     most = allowance(server, client, 100 * MIB)
     write_sizes(client, lambda: size, 95 * MIB, "key:")

@@ -1,15 +1,14 @@
 """When the system refuses memory: at vm.max_map_count, and under ulimit -v and ulimit -d."""
-import os
 import random
 import resource
 import signal
-import subprocess
 from itertools import count
 from pathlib import Path
 
 import pytest
 
-from support.server import KIB, MIB, ROOT, SANITIZED
+from support.preload import preloading
+from support.server import KIB, MIB, SANITIZED
 from support.waiting import wait_until
 
 pytestmark = pytest.mark.skipif(SANITIZED, reason="a sanitizer ends the process at these limits")
@@ -20,10 +19,7 @@ ROOM = 40 * MIB
 
 @pytest.fixture(scope="module")
 def scarce_mappings(tmp_path_factory):
-    library = tmp_path_factory.mktemp("library") / "scarce_mappings.so"
-    subprocess.run([*os.environ.get("CC", "cc").split(), "-shared", "-fPIC", "-o", library,
-                    ROOT / "tests/support/scarce_mappings.c"], check=True)
-    return library
+    return preloading("scarce_mappings", tmp_path_factory.mktemp("library"))
 
 
 def mappings(server):
@@ -39,7 +35,7 @@ def status_bytes(server, name):
 def limited(start, scarce_mappings):
     """Starts a server that the system lets have some tens of MiB, and a client of it."""
     def start_limited(limit, **settings):
-        server = start(maxmemory="1gb", env={"LD_PRELOAD": str(scarce_mappings)}, **settings)
+        server = start(maxmemory="1gb", env=scarce_mappings, **settings)
         client = server.client()
         if limit == "vm.max_map_count":
             client.fill(ROOM // MIB, MIB, "first:", ttl="1h")
