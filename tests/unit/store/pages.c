@@ -34,7 +34,8 @@ static unsigned write_bytes(unsigned key, size_t length, size_t total) {
 static const size_t LENGTHS[] = {0, 480, 4000, 12000, 15000, 100000, 900000};
 
 static void expect_kernel_to_agree(size_t before) {
-    /* An emulator has records of its own for each page that is mapped. */
+    /* An emulator has records of its own for each page that is mapped. The other way round, the
+     * unused ends of small slabs are counted. */
     size_t error = getenv("EMULATOR") ? MIB : 256 * KIB;
     store_purge(store);
     size_t counted = before + stats().resident_bytes;
@@ -45,7 +46,9 @@ static void expect_kernel_to_agree(size_t before) {
 
 TEST_EACH(the_kernel_agrees_with_resident_bytes, COUNT_OF(LENGTHS)) {
     open_unlimited();
-    delete_many(0, write_bytes(0, LENGTHS[row], MIB)); /* so that all code has run once */
+    /* The process's own memory grows at first too: its code, and the curve's fixed arrays. */
+    delete_many(0, write_bytes(0, 1, 20000));
+    delete_many(0, write_bytes(0, LENGTHS[row], MIB));
     store_purge(store);
     size_t before = kernel_resident_bytes();
     unsigned count = write_bytes(0, LENGTHS[row], 24 * MIB);
