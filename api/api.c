@@ -172,6 +172,11 @@ static bool share_memory(struct api *api) {
         shedding_measure_all(api);
     }
     shedding_enforce(api);
+    if (api->queue.upload_has_stalled) {
+        api->queue.upload_has_stalled = false;
+        queue_put_newest_first(&api->queue.waiting);
+        queue_put_newest_first(&api->door.heavy.list);
+    }
     queue_run(api, reviews);
     door_run(api, reviews);
     return !queue_is_empty(api) || door_is_crowded(api);

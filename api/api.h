@@ -109,6 +109,9 @@ void api_close(struct api *api);
 
 void api_configure(struct api *api, const struct api_config *config);
 
+/* For a listening TCP socket, before it is watched. Under a tiny maxmemory-clients, its connections
+ * can then send only a little until their request has its turn. */
+void api_prepare_listener(struct api *api, int socket);
 /* Takes over a connected, non-blocking socket, and serves or refuses it. */
 void api_adopt(struct api *api, int socket, const struct sockaddr *peer, socklen_t peer_length,
                bool tls);

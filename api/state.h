@@ -58,25 +58,34 @@ enum lane {
 
 TAILQ_HEAD(connection_list, connection);
 
+#define DOOR_GUESTS 16
+
 /* See http/door.h. */
 struct door {
     int epoll;
-    struct connection_list silent;
-    struct connection_list knocking;
-    size_t count;         /* in both lists */
-    uint64_t advanced_ms; /* when one that had knocked was last let in */
-    size_t guests;        /* beyond maxclients, here or inside */
+    size_t watched;                /* connections in it */
+    struct connection_list silent; /* those of them whose buffer is not yet set aside */
+    struct knockers {
+        struct connection_list list; /* by ticket */
+        uint64_t advanced_ms;        /* when the first last changed */
+    } light, heavy;
+    size_t count;                           /* in the three lists */
+    size_t guest_count;                     /* beyond maxclients, here or inside */
+    struct connection *guests[DOOR_GUESTS]; /* those of them that are not closing */
 };
 
 /* See http/queue.h. */
 struct queue {
     struct connection_list waiting; /* by ticket */
     size_t held_bytes;              /* by those connections */
+    size_t fixed_bytes;             /* the part of that which is their buffers */
     size_t growing_requests;
     int64_t last_ticket;
     uint64_t advanced_ms; /* when the first in line last changed */
     uint64_t next_review_ms;
     uint64_t jammed_until_ms;
+    uint64_t door_shut_until_ms;
+    bool upload_has_stalled; /* since the last pass */
 };
 
 /* Warnings about clients come in floods, so only so many are logged each second. */
@@ -89,6 +98,7 @@ struct log_ration {
 /* See http/turn.h. */
 struct turn {
     uint64_t number;
+    uint64_t pass_number; /* over all turns */
     uint64_t stop_us;
     unsigned passes; /* that moved something */
     unsigned pauses;
@@ -117,7 +127,8 @@ struct api {
     struct certificate *certificate;
     struct lingerers *linger;
     int hangup_epoll;
-    bool run_again; /* libmicrohttpd has work that its own timeout does not tell of */
+    bool run_again;     /* libmicrohttpd has work that its own timeout does not tell of */
+    bool starts_narrow; /* see api_prepare_listener */
     bool draining;
     uint64_t drain_started_ms;
 

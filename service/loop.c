@@ -209,6 +209,11 @@ bool loop_run(struct server *server, struct api_complaint *complaint) {
     if (!listeners_open(&loop.listeners, &server->plan.addresses, complaint)) {
         return false;
     }
+    for (size_t i = 0; i < loop.listeners.count; i++) {
+        if (!loop.listeners.addresses.list[i].is_unix) {
+            api_prepare_listener(server->api, loop.listeners.sockets[i]);
+        }
+    }
     /* A small data file is loaded, or found damaged, before we say that we are listening. */
     uint64_t wait_ms = 0;
     bool served = (watch_everything(&loop) ||

@@ -97,9 +97,6 @@ bool body_begin(struct request *request) {
         reply_too_long(request, length);
         return false;
     }
-    if (request->head.chunked || length > SOCKET_WINDOW_BYTES) {
-        budget_expect_upload(request->connection);
-    }
     request->size_is_open = request->head.chunked || request->route->body == BODY_BATCH;
     return request->route->body == BODY_VALUE || reserve_buffer(request, length);
 }

@@ -12,6 +12,9 @@
 /* Under this budget, what the kernel would buffer for a few fast uploads matters. */
 #define SMALL_BUDGET_BYTES (64 * MIB)
 #define BOUNDED_INPUT_BYTES (128 * KIB)
+/* Under this one, so does the first window of each upload that has to wait. */
+#define TINY_BUDGET_BYTES (16 * MIB)
+#define FIRST_INPUT_BYTES (16 * KIB)
 #define THROTTLED_OUTPUT_BYTES (8 * KIB)
 
 size_t budget_fixed_bytes(enum lane lane) {
@@ -74,6 +77,14 @@ void budget_set_reserved(struct request *request, size_t bytes) {
     book(&request->api->holdings.promised_bytes, &request->reserved_bytes, bytes);
 }
 
+void api_prepare_listener(struct api *api, int socket) {
+    size_t limit = api->config.max_client_bytes;
+    if (limit && limit < TINY_BUDGET_BYTES) {
+        socket_limit_unread(socket, FIRST_INPUT_BYTES);
+        api->starts_narrow = true;
+    }
+}
+
 /* ---- The kernel's queues ---- */
 
 static size_t widest_window(const struct api *api) {
@@ -104,13 +115,15 @@ static void throttle_unix_socket(struct connection *connection) {
     }
 }
 
-/* Under a small budget, TCP may not grow its queues to the speed of the line. */
-static void bound_queues(struct connection *connection) {
-    size_t limit = connection->request.api->config.max_client_bytes;
-    if (limit && limit < SMALL_BUDGET_BYTES && !connection->queues_are_bounded) {
-        socket_limit_unread(connection->socket, BOUNDED_INPUT_BYTES);
+/* TCP may then not grow its queues to the speed of the line. */
+static bool budget_is_small(const struct api *api) {
+    return api->config.max_client_bytes && api->config.max_client_bytes < SMALL_BUDGET_BYTES;
+}
+
+static void bound_output(struct connection *connection) {
+    if (budget_is_small(connection->request.api) && !connection->output_is_bounded) {
         socket_limit_unsent(connection->socket, SOCKET_WINDOW_BYTES);
-        connection->queues_are_bounded = true;
+        connection->output_is_bounded = true;
     }
 }
 
@@ -119,14 +132,16 @@ void budget_expect_output(struct connection *connection, size_t bytes) {
     if (!connection_is_tcp(connection) && expected > NEGLIGIBLE_QUEUE_BYTES) {
         throttle_unix_socket(connection);
     } else if (expected > SMALL_REQUEST_BYTES) {
-        bound_queues(connection);
+        bound_output(connection);
     }
     set_unmeasured(connection, size_min(expected, widest_window(connection->request.api)));
 }
 
 void budget_expect_upload(struct connection *connection) {
-    if (connection_is_tcp(connection)) {
-        bound_queues(connection);
+    if (connection_is_tcp(connection) && !connection->input_is_bounded &&
+        (budget_is_small(connection->request.api) || connection->request.api->starts_narrow)) {
+        socket_limit_unread(connection->socket, BOUNDED_INPUT_BYTES);
+        connection->input_is_bounded = true;
     }
 }
 
@@ -152,6 +167,13 @@ size_t budget_measure(struct connection *connection) {
 void budget_measure_input(struct connection *connection) {
     book(&holdings_of(connection)->unread_bytes, &connection->unread_bytes,
          socket_unread(connection->socket));
+}
+
+bool budget_input_is_excessive(const struct connection *connection) {
+    size_t limit = connection->request.api->config.max_client_bytes;
+    size_t allowed = connection->unread_bytes > SMALL_REQUEST_BYTES ? limit : limit + limit / 2;
+    return limit && connection->unread_bytes > NEGLIGIBLE_QUEUE_BYTES &&
+           holdings_of(connection)->unread_bytes > allowed;
 }
 
 void budget_forget_input(struct connection *connection) {

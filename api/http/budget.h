@@ -37,7 +37,7 @@ void budget_set_reserved(struct request *request, size_t bytes);
 size_t budget_window_for(const struct request *request);
 /* Promises the kernel room for output that is about to be sent, until the next measurement. */
 void budget_expect_output(struct connection *connection, size_t bytes);
-/* Under a small budget, keeps an upload from piling up in the kernel. */
+/* Under a small budget, gives an upload that has its turn a window that is wide, but bounded. */
 void budget_expect_upload(struct connection *connection);
 
 /* Books what the kernel holds for it now, and returns the part that is output. */
@@ -45,6 +45,8 @@ size_t budget_measure(struct connection *connection);
 /* The same for a connection that waits for memory. Its input is booked apart, since it must not
  * stand in the way of the very request that would read it. */
 void budget_measure_input(struct connection *connection);
+/* Whether such input is too much in all, and refusing this connection would help. */
+bool budget_input_is_excessive(const struct connection *connection);
 void budget_forget_input(struct connection *connection);
 
 /* Counts what it holds now as about to be free. */

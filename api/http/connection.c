@@ -18,7 +18,7 @@
 #include "api/http/streams.h"
 #include "api/http/tls.h"
 
-/* Less is not worth a descriptor, once a client on a Unix socket has been cut off. */
+/* On a Unix socket, where output cannot be dropped, less is not worth a descriptor. */
 #define STRANDED_BYTES (16 * KIB)
 
 static bool is_waiting(enum phase phase) {
@@ -94,7 +94,8 @@ struct connection *connection_open(struct api *api, int socket, const struct soc
 
 static void forget(struct api *api, struct connection *connection) {
     budget_forget(connection);
-    api->door.guests -= connection->is_guest;
+    door_forget_guest(connection);
+    api->door.guest_count -= connection->is_guest;
     struct connection *last = api->connections[--api->connection_count];
     api->connections[connection->index] = last;
     last->index = connection->index;
@@ -120,9 +121,7 @@ static void enlist(struct api *api, struct connection *connection, struct MHD_Co
     connection->certificate = tls_begin(api, handle);
     api->lane_connections[connection->lane]++;
     budget_set_fixed(connection, budget_fixed_bytes(connection->lane));
-    if (connection->has_knocked) {
-        connection->paced_ms = api_now_ms(api);
-    }
+    connection->paced_ms = api_now_ms(api);
     if (!connection_is_tcp(connection)) {
         socket_mark_input(connection->socket);
     }
@@ -136,6 +135,7 @@ static void enlist(struct api *api, struct connection *connection, struct MHD_Co
 static void begin_closing(struct connection *connection) {
     struct api *api = connection->request.api;
     door_leave(connection);
+    door_forget_guest(connection);
     queue_leave(connection);
     if (connection->phase == PHASE_LEAVING) {
         TAILQ_REMOVE(&api->leaving, connection, link);
@@ -199,7 +199,7 @@ void connections_reap(struct api *api) {
  * which to count it and to drop it. */
 static bool stay_for_output(struct api *api, struct connection *connection) {
     bool is_tcp = connection_is_tcp(connection);
-    size_t negligible = connection->is_cut_off ? STRANDED_BYTES : NEGLIGIBLE_QUEUE_BYTES;
+    size_t negligible = is_tcp ? NEGLIGIBLE_QUEUE_BYTES : STRANDED_BYTES;
     if (api->draining || connection->is_guest || (connection->is_cut_off && is_tcp) ||
         socket_unsent(connection->socket) <= negligible) {
         return false;

@@ -59,6 +59,7 @@ struct connection {
     uint64_t requests;
 
     /* The watchdog's notes. */
+    uint64_t ended_in_pass; /* the number of the pass in which its last request ended */
     uint64_t measured_ms;
     uint64_t probed_ms;
     uint64_t delivered;       /* the socket's measure of progress at that time */
@@ -75,11 +76,15 @@ struct connection {
     size_t unmeasured_bytes;
     size_t unread_bytes;
     size_t closing_bytes;
-    bool queues_are_bounded;
+    bool input_is_bounded;
+    bool output_is_bounded;
     bool output_is_throttled;
 
     /* The door's and the queue's notes. */
+    struct connection_list *door_list; /* NULL once its buffer is set aside */
     bool has_knocked;
+    bool is_counted; /* in connections_received */
+    bool is_light;
     bool is_guest;
     bool is_probe;
     int64_t ticket; /* its request's place in line, should it have to wait; 0 between requests */
@@ -93,6 +98,11 @@ struct connection {
 
 static inline bool connection_is_tcp(const struct connection *connection) {
     return connection->peer.any.sa_family != AF_UNIX;
+}
+
+/* Whether input that it has is waiting only for us to look. */
+static inline bool connection_is_listened_to(const struct connection *connection) {
+    return connection->phase <= PHASE_BODY || connection->phase == PHASE_ARRIVING;
 }
 
 /* Its output stays in the kernel, whatever we do, until the client reads it or goes. */

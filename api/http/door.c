@@ -1,6 +1,7 @@
 #include "api/http/door.h"
 
 #include <stdio.h>
+#include <stdlib.h>
 #include <sys/epoll.h>
 #include <unistd.h>
 
@@ -12,18 +13,18 @@
 #include "api/http/shedding.h"
 #include "api/http/sockets.h"
 
-#define MOST_GUESTS 16
 #define ENTRIES_A_PASS 32
 /* The kernel's records of a socket are in no budget, so only so many may wait. */
 #define BUDGET_BYTES_A_PLACE (8 * KIB)
-/* One that says nothing for this long is taken for the ordinary kind. */
+/* One that says nothing for this long is not part of a burst. */
 #define SILENT_AFTER_MS 250
 /* Long enough for those in the way to finish or to stall, before an idle one is closed. */
 #define PATIENCE_MS (STALLED_AFTER_MS + 50)
 
 bool door_open(struct door *door) {
     TAILQ_INIT(&door->silent);
-    TAILQ_INIT(&door->knocking);
+    TAILQ_INIT(&door->light.list);
+    TAILQ_INIT(&door->heavy.list);
     door->epoll = epoll_create1(EPOLL_CLOEXEC);
     return door->epoll >= 0;
 }
@@ -35,7 +36,21 @@ void door_close(struct door *door) {
 }
 
 bool door_is_crowded(const struct api *api) {
-    return !TAILQ_EMPTY(&api->door.knocking);
+    return !TAILQ_EMPTY(&api->door.light.list) || !TAILQ_EMPTY(&api->door.heavy.list);
+}
+
+static void take_off_list(struct door *door, struct connection *connection) {
+    if (connection->door_list) {
+        TAILQ_REMOVE(connection->door_list, connection, link);
+        connection->door_list = NULL;
+        door->count--;
+    }
+}
+
+static void stop_watching(struct door *door, struct connection *connection) {
+    epoll_ctl(door->epoll, EPOLL_CTL_DEL, connection->socket, NULL);
+    door->watched--;
+    budget_set_reserved(&connection->request, 0);
 }
 
 void door_leave(struct connection *connection) {
@@ -44,12 +59,18 @@ void door_leave(struct connection *connection) {
         return;
     }
     if (!connection->has_knocked) {
-        epoll_ctl(door->epoll, EPOLL_CTL_DEL, connection->socket, NULL);
+        stop_watching(door, connection);
     }
-    TAILQ_REMOVE(connection->has_knocked ? &door->knocking : &door->silent, connection, link);
-    door->count--;
+    take_off_list(door, connection);
     budget_forget_input(connection);
     connection->phase = PHASE_IDLE;
+}
+
+void door_forget_guest(const struct connection *connection) {
+    struct door *door = &connection->request.api->door;
+    for (size_t i = 0; connection->is_guest && i < DOOR_GUESTS; i++) {
+        door->guests[i] = door->guests[i] == connection ? NULL : door->guests[i];
+    }
 }
 
 /* ---- Refusing ---- */
@@ -111,54 +132,58 @@ bool door_refuses_guest(struct request *request) {
 
 /* ---- The first bytes ---- */
 
-static bool has_many_lines(struct bytes head) {
+static size_t count_lines(struct bytes text) {
     size_t lines = 0;
-    const char *end = head.data + head.length;
-    for (const char *line = head.data, *line_end;
-         (line_end = memchr(line, '\n', (size_t)(end - line))); line = line_end + 1) {
-        if (lines > 0 && line_end - line <= 1) {
-            break;
-        }
-        lines++;
+    for (size_t i = 0; i < text.length; i++) {
+        lines += text.data[i] == '\n';
     }
-    return lines > PLAIN_POOL_HEADERS;
+    return lines;
 }
 
-static bool asks_for(struct bytes head, const char *path) {
-    return bytes_start_with(head, bytes_of("GET ")) &&
-           bytes_start_with((struct bytes){head.data + 4, head.length - 4}, bytes_of(path));
+/* Whether it is unlikely to have to wait for memory. A wrong guess costs only time. */
+static bool looks_light(const char *head) {
+    const char *length = strcasestr(head, "\ncontent-length:");
+    return !bytes_start_with(bytes_of(head), bytes_of("POST /batch/")) &&
+           !strcasestr(head, "\ntransfer-encoding:") &&
+           (!length ||
+            strtoull(length + strlen("\ncontent-length:"), NULL, 10) <= SMALL_REQUEST_BYTES);
 }
 
 /* False if nothing has come yet, not even a hang-up. */
 static bool look(struct connection *connection) {
     char space[PLAIN_POOL_BYTES];
     struct bytes head = {space, 0};
-    if (!socket_peek(connection->socket, space, sizeof space, &head.length)) {
+    if (!socket_peek(connection->socket, space, sizeof space - 1, &head.length)) {
         return false;
     }
     if (connection->lane != LANE_TLS) {
-        connection->lane = has_many_lines(head) ? LANE_ROOMY : LANE_PLAIN;
-        connection->is_probe = asks_for(head, "/healthz") || asks_for(head, "/readyz");
+        char *end = memmem(space, head.length, "\r\n\r\n", 4);
+        *(end ? end : space + head.length) = '\0';
+        head.length = strlen(space);
+        connection->lane = count_lines(head) > PLAIN_POOL_HEADERS ? LANE_ROOMY : LANE_PLAIN;
+        connection->is_probe = bytes_start_with(head, bytes_of("GET /healthz")) ||
+                               bytes_start_with(head, bytes_of("GET /readyz"));
+        connection->is_light = looks_light(space);
     }
     return true;
 }
 
-static bool is_urgent(const struct connection *connection) {
-    return connection->is_probe || connection->is_guest || connection->ticket < 0;
-}
-
 static void knock(struct api *api, struct connection *connection) {
+    bool is_urgent = connection->is_probe || connection->is_guest;
+    struct knockers *knockers =
+        is_urgent || connection->is_light ? &api->door.light : &api->door.heavy;
     connection->has_knocked = true;
-    queue_give_ticket(connection);
     connection->active_ms = connection->paced_ms = api_now_ms(api);
-    if (!door_is_crowded(api)) {
-        api->door.advanced_ms = api_now_ms(api);
+    if (is_urgent) {
+        connection->ticket = INT64_MIN + (int64_t)connection->id;
     }
-    if (is_urgent(connection)) {
-        TAILQ_INSERT_HEAD(&api->door.knocking, connection, link);
-    } else {
-        TAILQ_INSERT_TAIL(&api->door.knocking, connection, link);
+    queue_give_ticket(connection);
+    if (TAILQ_EMPTY(&knockers->list)) {
+        knockers->advanced_ms = api_now_ms(api);
     }
+    queue_insert(&knockers->list, connection);
+    connection->door_list = &knockers->list;
+    api->door.count++;
     api->run_again = true;
 }
 
@@ -169,8 +194,8 @@ static void hear_knocks(struct api *api) {
     for (int i = 0; i < count; i++) {
         struct connection *connection = events[i].data.ptr;
         look(connection);
-        epoll_ctl(door->epoll, EPOLL_CTL_DEL, connection->socket, NULL);
-        TAILQ_REMOVE(&door->silent, connection, link);
+        stop_watching(door, connection);
+        take_off_list(door, connection);
         knock(api, connection);
     }
 }
@@ -207,26 +232,36 @@ static bool displace_leaver(struct api *api) {
 
 static bool is_within_maxclients(struct api *api) {
     return api->config.max_clients == 0 ||
-           api->connection_count - api->door.guests < api->config.max_clients ||
+           api->connection_count - api->door.guest_count < api->config.max_clients ||
            displace_leaver(api) || displace_stuck_write(api);
 }
 
-/* Turns away the guest that has been silent the longest, if all their places are taken. */
-static bool find_place_for_guest(struct api *api) {
-    struct connection *connection;
-    if (api->door.guests < MOST_GUESTS) {
-        return true;
-    }
-    TAILQ_FOREACH(connection, &api->door.silent, link) {
-        if (connection->is_guest && socket_unread(connection->socket) == 0) {
-            turn_away(connection, too_many_clients(api));
-            return true;
+/* A free place, or else that of the oldest guest who is not known to be a probe. */
+static struct connection **find_place_for_guest(struct api *api) {
+    struct connection **oldest = NULL;
+    for (struct connection **place = api->door.guests; place < api->door.guests + DOOR_GUESTS;
+         place++) {
+        if (!*place) {
+            return place;
+        }
+        if ((*place)->phase == PHASE_ARRIVING && !(*place)->has_knocked) {
+            look(*place);
+        }
+        bool is_fresh_probe =
+            (*place)->is_probe && api_now_ms(api) - (*place)->active_ms < SILENT_AFTER_MS;
+        if (!is_fresh_probe && (!oldest || (*place)->id < (*oldest)->id)) {
+            oldest = place;
         }
     }
-    return false;
+    if (oldest && (*oldest)->phase == PHASE_SENDING) {
+        connection_close(*oldest, CLOSE_GENTLY);
+    } else if (oldest) {
+        turn_away(*oldest, too_many_clients(api));
+    }
+    return oldest;
 }
 
-/* When too many wait, or they have sent too much, the oldest is the likeliest to have given up. */
+/* When too many wait, one that has said nothing gives way, or else the last in line. */
 static void thin_out(struct api *api) {
     struct door *door = &api->door;
     size_t limit = api->config.max_client_bytes;
@@ -235,8 +270,9 @@ static void thin_out(struct api *api) {
     }
     door_run(api, true);
     if (door->count >= limit / BUDGET_BYTES_A_PLACE) {
-        struct connection *silent = TAILQ_FIRST(&door->silent);
-        turn_away(silent ? silent : TAILQ_LAST(&door->knocking, connection_list), no_room(api));
+        struct connection *victim = TAILQ_FIRST(&door->silent);
+        victim = victim ? victim : TAILQ_LAST(&door->heavy.list, connection_list);
+        turn_away(victim ? victim : TAILQ_LAST(&door->light.list, connection_list), no_room(api));
     }
 }
 
@@ -244,13 +280,14 @@ void api_adopt(struct api *api, int socket, const struct sockaddr *peer, socklen
                bool tls) {
     struct door *door = &api->door;
     store_advance(api->store);
+    thin_out(api);
     bool is_guest = !is_within_maxclients(api);
-    if (is_guest && !find_place_for_guest(api)) {
+    struct connection **place = is_guest ? find_place_for_guest(api) : NULL;
+    if (is_guest && !place) {
         refuse_socket(api, socket, tls, too_many_clients(api));
         close(socket);
         return;
     }
-    thin_out(api);
     struct connection *connection = connection_open(api, socket, peer, peer_length, tls);
     if (!connection) {
         refuse_socket(api, socket, tls,
@@ -259,14 +296,19 @@ void api_adopt(struct api *api, int socket, const struct sockaddr *peer, socklen
         close(socket);
         return;
     }
-    connection->is_guest = is_guest;
-    door->guests += is_guest;
-    door->count++;
+    if (is_guest) {
+        connection->is_guest = true;
+        *place = connection;
+        door->guest_count++;
+    }
     /* Others may have knocked first, unheard as yet. */
     if ((!TAILQ_EMPTY(&door->silent) || !look(connection)) &&
         epoll_ctl(door->epoll, EPOLL_CTL_ADD, socket,
                   &(struct epoll_event){.events = EPOLLIN, .data.ptr = connection}) == 0) {
         TAILQ_INSERT_TAIL(&door->silent, connection, link);
+        connection->door_list = &door->silent;
+        door->count++;
+        door->watched++;
     } else {
         knock(api, connection);
     }
@@ -274,62 +316,80 @@ void api_adopt(struct api *api, int socket, const struct sockaddr *peer, socklen
 
 /* ---- Letting in ---- */
 
-static void let_in(struct connection *connection) {
-    connection->request.api->counters.connections_received += !connection->is_guest;
-    door_leave(connection);
-    connection_hand_over(connection);
+static void count_as_received(struct connection *connection) {
+    connection->request.api->counters.connections_received +=
+        !connection->is_guest && !connection->is_counted;
+    connection->is_counted = true;
 }
 
-static size_t cost_of(const struct connection *connection) {
-    return budget_fixed_bytes(connection->lane) - connection->fixed_bytes +
-           budget_spare_bytes(connection->request.api);
+static size_t buffer_bytes_of(const struct connection *connection) {
+    return budget_fixed_bytes(connection->lane) - connection->fixed_bytes;
 }
 
-static bool find_room(struct api *api, struct connection *connection, bool reviews) {
-    size_t bytes = cost_of(connection);
-    if (!is_urgent(connection) && !queue_has_room_for(api, budget_fixed_bytes(connection->lane))) {
-        return false;
-    }
-    if (budget_excess(api, bytes) == 0 || connection->is_probe) {
+static bool find_room(struct api *api, const struct knockers *knockers, bool reviews) {
+    const struct connection *connection = TAILQ_FIRST(&knockers->list);
+    size_t bytes = buffer_bytes_of(connection);
+    if (connection->is_probe) {
         return true;
     }
-    uint64_t stuck_ms = api_now_ms(api) - api->door.advanced_ms;
-    enum severity severity = stuck_ms < PATIENCE_MS ? SHED_STALLED : SHED_IDLE;
+    if (!connection->is_guest && !queue_has_room_for(connection, bytes)) {
+        return false;
+    }
+    if (budget_excess(api, bytes + budget_spare_bytes(api)) == 0) {
+        return true;
+    }
+    uint64_t stuck_ms = api_now_ms(api) - knockers->advanced_ms;
+    if (!reviews || stuck_ms < PATIENCE_MS) {
+        return reviews &&
+               shedding_make_room(api, NULL, bytes + budget_spare_bytes(api), SHED_STALLED);
+    }
     /* With nobody waiting inside, the room is held by long transfers or by subscribers. */
-    if (stuck_ms >= QUEUE_PATIENCE_MS && queue_is_empty(api)) {
-        severity = SHED_ANY;
-    }
-    return reviews && shedding_make_room(api, NULL, bytes, severity);
+    bool insists = stuck_ms >= QUEUE_PATIENCE_MS && queue_is_empty(api);
+    return shedding_make_room(api, NULL, bytes, insists ? SHED_ANY : SHED_IDLE);
 }
 
-static void refuse_the_hopeless(struct api *api) {
+static void refuse_if_hopeless(struct connection *connection) {
+    struct api *api = connection->request.api;
     uint64_t timeout_ms = api->config.request_timeout_ms;
-    size_t limit = api->config.max_client_bytes;
-    struct connection *next = TAILQ_FIRST(&api->door.knocking);
-    for (struct connection *connection; (connection = next);) {
-        next = TAILQ_NEXT(connection, link);
-        bool is_late = timeout_ms && api_now_ms(api) - connection->active_ms > timeout_ms;
-        if (connection->unread_bytes == 0) {
-            budget_measure_input(connection);
-        }
-        if ((is_late && !api->watchdog.is_late) ||
-            (api->holdings.unread_bytes > limit && connection->ticket > 0 &&
-             connection->unread_bytes > SMALL_REQUEST_BYTES)) {
-            turn_away(connection, no_room(api));
-        }
+    bool is_late = timeout_ms && api_now_ms(api) - connection->active_ms > timeout_ms;
+    if (connection->unread_bytes == 0) {
+        budget_measure_input(connection);
+    }
+    if ((is_late && !api->watchdog.is_late) || budget_input_is_excessive(connection)) {
+        turn_away(connection, no_room(api));
     }
 }
 
-/* A client that is connected expects to be served, so its buffer is counted while there is room. */
+static void let_in(struct api *api, struct knockers *knockers, bool reviews) {
+    struct connection *connection;
+    for (size_t i = 0; i < ENTRIES_A_PASS && (connection = TAILQ_FIRST(&knockers->list)); i++) {
+        if (!find_room(api, knockers, reviews)) {
+            if (reviews) {
+                queue_visit_oldest_first(&knockers->list, refuse_if_hopeless);
+            }
+            return;
+        }
+        knockers->advanced_ms = api_now_ms(api);
+        count_as_received(connection);
+        door_leave(connection);
+        connection_hand_over(connection);
+    }
+}
+
+/* A client that stays connected expects to be served at once, so its buffer is set aside while
+ * there is room. It is then an idle connection like any other. */
 static void settle_the_silent(struct api *api) {
     struct connection *connection;
-    for (size_t i = 0; i < ENTRIES_A_PASS && (connection = TAILQ_FIRST(&api->door.silent)) &&
-                       api_now_ms(api) - connection->opened_ms >= SILENT_AFTER_MS;
-         i++) {
+    while ((connection = TAILQ_FIRST(&api->door.silent)) &&
+           api_now_ms(api) - connection->opened_ms >= SILENT_AFTER_MS) {
+        size_t bytes = buffer_bytes_of(connection);
         if (connection->is_guest) {
             turn_away(connection, too_many_clients(api));
-        } else if (queue_is_empty(api) && budget_excess(api, cost_of(connection)) == 0) {
-            let_in(connection);
+        } else if (queue_is_empty(api) &&
+                   budget_excess(api, bytes + budget_spare_bytes(api)) == 0) {
+            take_off_list(&api->door, connection);
+            count_as_received(connection);
+            budget_set_reserved(&connection->request, bytes);
         } else {
             return;
         }
@@ -338,19 +398,10 @@ static void settle_the_silent(struct api *api) {
 
 void door_run(struct api *api, bool reviews) {
     struct door *door = &api->door;
-    if (!TAILQ_EMPTY(&door->silent)) {
+    if (door->watched > 0) {
         hear_knocks(api);
         settle_the_silent(api);
     }
-    struct connection *connection;
-    for (size_t i = 0; i < ENTRIES_A_PASS && (connection = TAILQ_FIRST(&door->knocking)); i++) {
-        if (!find_room(api, connection, reviews)) {
-            if (reviews) {
-                refuse_the_hopeless(api);
-            }
-            return;
-        }
-        door->advanced_ms = api_now_ms(api);
-        let_in(connection);
-    }
+    let_in(api, &door->light, reviews);
+    let_in(api, &door->heavy, reviews);
 }

@@ -21,6 +21,8 @@ bool door_is_crowded(const struct api *api);
 /* Takes a connection off its list. Accepts one that is not at the door. */
 void door_leave(struct connection *connection);
 
+/* Frees its place. Accepts any connection. */
+void door_forget_guest(const struct connection *connection);
 /* Whether the request is a guest's and not a probe, in which case it has been answered. */
 bool door_refuses_guest(struct request *request);
 

@@ -38,6 +38,9 @@ void *exchange_start(void *context, const char *target, struct MHD_Connection *h
     }
     connection_enter(connection, PHASE_HEAD);
     connection->request.target_length = strlen(target);
+    connection->request.is_pipelined =
+        connection->requests > 0 &&
+        connection->ended_in_pass == connection->request.api->turn.pass_number;
     queue_give_ticket(connection);
     library_skip_cookies(handle, target, connection->request.target_length);
     size_t parameters = 0;
@@ -227,6 +230,9 @@ static enum MHD_Result take_head(struct request *request, const char *version) {
         return MHD_YES;
     }
     request->has_begun = true;
+    if (head->content_length > SMALL_REQUEST_BYTES) {
+        budget_expect_upload(request->connection);
+    }
     if (request_is_answered(request)) {
         bool awaits_body = head->chunked || head->content_length > 0;
         if (request->reply.then_close || head->content_length > BODY_WORTH_SKIPPING ||
@@ -250,6 +256,9 @@ static enum MHD_Result take_piece(struct request *request, const char *piece, si
     }
     request->api->counters.input_bytes += *length;
     *length = 0;
+    if (request->head.chunked && request->received > SMALL_REQUEST_BYTES) {
+        budget_expect_upload(connection);
+    }
     connection->active_ms = api_now_ms(request->api);
     if (is_fair_amount) {
         connection->paced_ms = connection->active_ms;
@@ -363,6 +372,7 @@ void exchange_end(void *context, struct MHD_Connection *handle, void **request_c
         }
     }
     connection->ticket = 0;
+    connection->ended_in_pass = api->turn.pass_number;
     connection_enter(connection, PHASE_IDLE);
     streams_release(connection);
     request_reset(&connection->request);

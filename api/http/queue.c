@@ -8,7 +8,8 @@
 #define SMALL_OPEN_REQUEST_BYTES (8 * KIB)
 /* Shorter than STALLED_AFTER_MS, so that nobody is closed for an upload that has stopped itself. */
 #define SILENT_AFTER_MS 200
-#define SIGN_OF_LIFE_BYTES (16 * KIB)
+/* Enough for connections that were refused to be gone. */
+#define LEAVING_MS 100
 #define CONNECTIONS_A_MILLISECOND 256
 
 bool queue_is_empty(const struct api *api) {
@@ -47,7 +48,7 @@ static bool fits(const struct request *request, size_t bytes) {
  * budget, they grow one at a time. */
 static bool would_crowd_others(const struct request *request, size_t bytes) {
     const struct api *api = request->api;
-    return request->size_is_open && !is_small(request, bytes) &&
+    return request->size_is_open && !request->has_yielded && !is_small(request, bytes) &&
            api->queue.growing_requests > (size_t)request->is_growing &&
            budget_excess(api, bytes + api->config.max_client_bytes / 2) > 0;
 }
@@ -71,11 +72,68 @@ bool queue_lets_pass(struct request *request, size_t bytes) {
     return true;
 }
 
-bool queue_has_room_for(const struct api *api, size_t bytes) {
-    const struct connection *first = TAILQ_FIRST(&api->queue.waiting);
+bool queue_has_room_for(const struct connection *newcomer, size_t bytes) {
+    const struct api *api = newcomer->request.api;
+    const struct queue *queue = &api->queue;
+    const struct connection *first = TAILQ_FIRST(&queue->waiting);
     size_t limit = api->config.max_client_bytes;
-    size_t held = api->queue.held_bytes + bytes;
-    return !first || (held <= limit / 4 && held + first->request.wanted_bytes <= limit);
+    size_t few_bytes = 2 * budget_spare_bytes(api);
+    if (!first || api_now_ms(api) < queue->door_shut_until_ms) {
+        return !first;
+    }
+    size_t allowed = newcomer->ticket < first->ticket ? limit / 2
+                     : newcomer->is_light             ? limit / 4 + few_bytes
+                                                      : limit / 4;
+    size_t needed = queue->held_bytes + first->request.wanted_bytes + bytes + few_bytes;
+    return (newcomer->is_light && queue->fixed_bytes <= few_bytes) ||
+           (queue->fixed_bytes + bytes <= allowed && needed <= limit);
+}
+
+/* Tickets rise from the newest of a jam to its oldest, and then from the oldest of the rest. */
+void queue_visit_oldest_first(struct connection_list *list,
+                              void (*visit)(struct connection *connection)) {
+    struct connection *next = TAILQ_FIRST(list);
+    struct connection *oldest_of_jam = NULL;
+    for (struct connection *connection; (connection = next);) {
+        next = TAILQ_NEXT(connection, link);
+        if (connection->ticket < 0) {
+            oldest_of_jam = connection;
+        } else {
+            visit(connection);
+        }
+    }
+    for (struct connection *connection; (connection = oldest_of_jam);) {
+        oldest_of_jam = TAILQ_PREV(connection, connection_list, link);
+        visit(connection);
+    }
+}
+
+bool queue_insert(struct connection_list *list, struct connection *connection) {
+    struct connection *before = TAILQ_LAST(list, connection_list);
+    if (before && connection->ticket < TAILQ_FIRST(list)->ticket) {
+        before = NULL;
+    }
+    while (before && before->ticket > connection->ticket) {
+        before = TAILQ_PREV(before, connection_list, link);
+    }
+    if (before) {
+        TAILQ_INSERT_AFTER(list, before, connection, link);
+    } else {
+        TAILQ_INSERT_HEAD(list, connection, link);
+    }
+    return before == NULL;
+}
+
+void queue_put_newest_first(struct connection_list *list) {
+    struct connection *next = TAILQ_FIRST(list);
+    for (struct connection *connection; (connection = next);) {
+        next = TAILQ_NEXT(connection, link);
+        if (connection->ticket > 0) {
+            TAILQ_REMOVE(list, connection, link);
+            connection->ticket = -connection->ticket;
+            queue_insert(list, connection);
+        }
+    }
 }
 
 /* ---- Joining and leaving ---- */
@@ -84,19 +142,13 @@ void queue_join(struct request *request) {
     struct api *api = request->api;
     struct queue *queue = &api->queue;
     struct connection *connection = request->connection;
-    struct connection *before = TAILQ_LAST(&queue->waiting, connection_list);
-    while (before && before->ticket > connection->ticket) {
-        before = TAILQ_PREV(before, connection_list, link);
-    }
-    if (before) {
-        TAILQ_INSERT_AFTER(&queue->waiting, before, connection, link);
-    } else {
-        TAILQ_INSERT_HEAD(&queue->waiting, connection, link);
+    if (queue_insert(&queue->waiting, connection)) {
         queue->advanced_ms = api_now_ms(api);
     }
     queue_note_growth(request, false);
     connection->queued_bytes = budget_size_of(connection);
     queue->held_bytes += connection->queued_bytes;
+    queue->fixed_bytes += connection->fixed_bytes;
     connection->interrupted_phase = connection->phase;
     connection_enter(connection, PHASE_QUEUED);
     budget_measure_input(connection);
@@ -114,6 +166,7 @@ void queue_leave(struct connection *connection) {
     }
     TAILQ_REMOVE(&queue->waiting, connection, link);
     queue->held_bytes -= connection->queued_bytes;
+    queue->fixed_bytes -= connection->fixed_bytes;
     connection->request.wanted_bytes = 0;
     budget_forget_input(connection);
     connection_enter(connection, connection->interrupted_phase);
@@ -148,41 +201,36 @@ static uint64_t waited_ms(const struct connection *connection) {
 static bool has_stopped_sending(struct connection *connection) {
     const struct request *request = &connection->request;
     if (request->has_begun || request->head.expects_continue ||
-        waited_ms(connection) < SILENT_AFTER_MS || connection->unread_bytes >= SIGN_OF_LIFE_BYTES) {
+        waited_ms(connection) < SILENT_AFTER_MS || connection->unread_bytes > 0) {
         return false;
     }
     budget_measure_input(connection);
-    return connection->unread_bytes < SIGN_OF_LIFE_BYTES &&
-           connection->unread_bytes + connection->fixed_bytes < request->head.content_length;
+    return connection->unread_bytes == 0 && connection->fixed_bytes < request->head.content_length;
 }
 
-static void refuse_the_hopeless(struct api *api) {
-    size_t limit = api->config.max_client_bytes;
+static void refuse_if_hopeless(struct connection *connection) {
+    const struct api *api = connection->request.api;
     uint64_t timeout_ms = api->config.request_timeout_ms;
-    struct connection *next = TAILQ_FIRST(&api->queue.waiting);
-    for (struct connection *connection; limit && (connection = next);) {
-        next = TAILQ_NEXT(connection, link);
-        const struct request *request = &connection->request;
-        if (!budget_could_hold(connection, request->wanted_bytes)) {
-            refuse(connection, "the limit was lowered");
-        } else if (timeout_ms && waited_ms(connection) > timeout_ms && !api->watchdog.is_late) {
-            refuse(connection, "the request-timeout is over");
-        } else if (has_stopped_sending(connection)) {
-            refuse(connection, "its body has stopped coming");
-        } else if (api->holdings.unread_bytes > limit && connection->ticket > 0 &&
-                   connection->unread_bytes > SMALL_REQUEST_BYTES) {
-            refuse(connection, "too many others are waiting");
-        }
+    if (!budget_could_hold(connection, connection->request.wanted_bytes)) {
+        refuse(connection, "the limit was lowered");
+    } else if (timeout_ms && waited_ms(connection) > timeout_ms && !api->watchdog.is_late) {
+        refuse(connection, "the request-timeout is over");
+    } else if (has_stopped_sending(connection)) {
+        refuse(connection, "its body has stopped coming");
+    } else if (budget_input_is_excessive(connection)) {
+        refuse(connection, "too many others are waiting");
     }
 }
 
 /* ---- Finding room for the first ---- */
 
-/* Whether some connection that is under way will free a fair amount, by finishing or stalling. */
+/* Whether some connection that is under way will free a fair amount, by finishing or by stalling.
+ */
 static bool is_worth_waiting(const struct api *api) {
     for (size_t i = 0; i < api->connection_count; i++) {
         const struct connection *connection = api->connections[i];
-        if (connection->phase != PHASE_QUEUED && !connection_is_stranded(connection) &&
+        if (connection->phase != PHASE_QUEUED && connection->phase != PHASE_ARRIVING &&
+            !connection_is_stranded(connection) && !shedding_finds_stalled(connection) &&
             budget_held_by(connection) + connection->unmeasured_bytes +
                     connection->request.reserved_bytes >
                 SMALL_REQUEST_BYTES) {
@@ -201,6 +249,7 @@ static void break_deadlock(struct api *api, struct connection *first, size_t exc
         last->request.reply.then_close = true;
     }
     api->queue.advanced_ms = api_now_ms(api);
+    api->queue.door_shut_until_ms = api_now_ms(api) + LEAVING_MS;
 }
 
 /* Once it is known that nobody under way is in the way. */
@@ -262,16 +311,30 @@ static void overtake(struct api *api, struct connection *first) {
     }
 }
 
+/* Whether the first in line is to let another request grow, which has not stalled, for now. */
+static bool yields(struct api *api, struct request *request, bool reviews) {
+    for (size_t i = 0;
+         reviews && i < api->connection_count && would_crowd_others(request, request->wanted_bytes);
+         i++) {
+        if (shedding_finds_stalled(api->connections[i])) {
+            queue_note_growth(&api->connections[i]->request, false);
+        }
+    }
+    bool crowds = would_crowd_others(request, request->wanted_bytes);
+    request->has_yielded |=
+        crowds && api_now_ms(api) - api->queue.advanced_ms >= QUEUE_PATIENCE_MS / 2;
+    return crowds && !request->has_yielded;
+}
+
 void queue_run(struct api *api, bool reviews) {
     if (reviews) {
-        refuse_the_hopeless(api);
+        queue_visit_oldest_first(&api->queue.waiting, refuse_if_hopeless);
     }
     struct connection *first;
     while ((first = TAILQ_FIRST(&api->queue.waiting))) {
         size_t wanted = first->request.wanted_bytes;
-        bool yields = would_crowd_others(&first->request, wanted) &&
-                      api_now_ms(api) - api->queue.advanced_ms < STALLED_AFTER_MS;
-        if (yields || !(fits(&first->request, wanted) || (reviews && find_room(api, first)))) {
+        if (yields(api, &first->request, reviews) ||
+            !(fits(&first->request, wanted) || (reviews && find_room(api, first)))) {
             break;
         }
         serve(first);

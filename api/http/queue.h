@@ -4,6 +4,7 @@
  * closed for it. It is suspended until they are done. It gets 503 only if
  *   - it has waited for request-timeout;
  *   - those that wait have sent as much as the whole budget, which the kernel has to hold;
+ *   - the limit has been lowered below its size;
  *   - it is an upload whose client has stopped sending;
  *   - those that wait hold the very memory that the first of them needs. */
 #ifndef LARDER_API_HTTP_QUEUE_H
@@ -19,6 +20,15 @@
  * goes before them. */
 void queue_give_ticket(struct connection *connection);
 
+/* For any list that is kept by ticket. Returns whether the connection is first. */
+bool queue_insert(struct connection_list *list, struct connection *connection);
+/* Uploads that will stall cannot be told from the rest until each has had its turn. Once one has, a
+ * flood of them must not keep the client behind it waiting for a minute. */
+void queue_put_newest_first(struct connection_list *list);
+/* `visit` may take its own connection off the list. */
+void queue_visit_oldest_first(struct connection_list *list,
+                              void (*visit)(struct connection *connection));
+
 /* Sets `bytes` more aside for the request, unless it would have to wait for them. */
 bool queue_lets_pass(struct request *request, size_t bytes);
 /* Suspends a request, from its own handler, until its wanted_bytes are set aside or it has been
@@ -30,8 +40,9 @@ void queue_leave(struct connection *connection);
 /* Whether a request whose size is open holds memory, and will come for more. */
 void queue_note_growth(struct request *request, bool is_growing);
 
-/* Whether one more connection would leave those that wait the room to be served. */
-bool queue_has_room_for(const struct api *api, size_t bytes);
+/* Whether a connection that takes `bytes` would leave those that wait the room to be served. One
+ * that is unlikely to join them, or would go before them all, gets more leeway. */
+bool queue_has_room_for(const struct connection *newcomer, size_t bytes);
 bool queue_is_empty(const struct api *api);
 
 /* Whether it is time for the costly kind of looking for room, which goes over all connections. */

@@ -87,6 +87,8 @@ struct request {
     size_t wanted_bytes;   /* what it has to wait for */
     bool size_is_open;     /* how much it will need is not yet known */
     bool is_growing;       /* and it is counted in the queue's growing_requests */
+    bool has_yielded;      /* and will not again */
+    bool is_pipelined;
     bool is_routed;
     bool has_begun;  /* the route's `begin` has run, and the body has somewhere to go */
     bool has_window; /* room in the kernel has been found for its reply */

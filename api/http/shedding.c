@@ -46,12 +46,18 @@ static bool waits_for_client(const struct connection *connection) {
     }
 }
 
+bool shedding_finds_stalled(const struct connection *connection) {
+    return api_now_ms(connection->request.api) - connection->paced_ms >= STALLED_AFTER_MS &&
+           waits_for_client(connection);
+}
+
 static bool is_spared(const struct connection *connection, const struct shortage *shortage) {
     bool is_about_to_run = connection->phase == PHASE_BODY && connection->request.was_deferred;
     return connection->closing || connection == shortage->asker || is_about_to_run ||
            connection_is_stranded(connection) ||
            (connection->phase == PHASE_ARRIVING &&
-            (connection->has_knocked || shortage->severity != SHED_SMALL)) ||
+            (connection->has_knocked ||
+             (connection->door_list && shortage->severity != SHED_SMALL))) ||
            (connection->phase == PHASE_QUEUED && shortage->severity < SHED_ANY);
 }
 
@@ -62,7 +68,7 @@ static struct rank rank_of(const struct api *api, const struct connection *conne
         return SAFE;
     }
     uint64_t still_ms = api_now_ms(api) - connection->paced_ms;
-    if (still_ms >= STALLED_AFTER_MS && waits_for_client(connection)) {
+    if (shedding_finds_stalled(connection)) {
         return (struct rank){STANDING_STALLED, still_ms};
     }
     bool paused = still_ms >= PAUSED_AFTER_MS && connection->phase != PHASE_WORKING;
@@ -72,7 +78,10 @@ static struct rank rank_of(const struct api *api, const struct connection *conne
                    ? SAFE
                    : (struct rank){paused ? STANDING_LARGE_AND_PAUSED : STANDING_LARGE, held};
     }
-    if (connection->phase == PHASE_IDLE && paused) {
+    /* One that has asked for nothing yet may be in the middle of a handshake. */
+    bool is_idle = (connection->phase == PHASE_IDLE || connection->phase == PHASE_ARRIVING) &&
+                   (connection->requests > 0 ? paused : still_ms >= STALLED_AFTER_MS);
+    if (is_idle) {
         if (still_ms >= STALLED_AFTER_MS && shortage->crowd_bytes > 0) {
             return (struct rank){STANDING_CROWDING, still_ms};
         }
@@ -81,20 +90,21 @@ static struct rank rank_of(const struct api *api, const struct connection *conne
     return shortage->severity < SHED_SMALL ? SAFE : (struct rank){STANDING_SMALL, still_ms};
 }
 
+static size_t freed_by_closing(const struct connection *connection) {
+    return budget_size_of(connection) + connection->unmeasured_bytes +
+           connection->request.reserved_bytes;
+}
+
 static size_t crowd_bytes_of(const struct api *api) {
     size_t small_bytes = 0;
     for (size_t i = 0; i < api->connection_count; i++) {
         const struct connection *connection = api->connections[i];
         if (!connection->closing && budget_held_by(connection) <= SMALL_REQUEST_BYTES) {
-            small_bytes += budget_size_of(connection);
+            small_bytes += size_min(freed_by_closing(connection),
+                                    connection->fixed_bytes + SMALL_REQUEST_BYTES);
         }
     }
     return size_over(small_bytes, api->config.max_client_bytes / 2);
-}
-
-static size_t freed_by_closing(const struct connection *connection) {
-    return budget_size_of(connection) + connection->unmeasured_bytes +
-           connection->request.reserved_bytes;
 }
 
 /* Our notes of progress are up to a tenth of a second old, and after we were kept from running,
@@ -103,7 +113,7 @@ static bool is_moving_after_all(const struct connection *connection) {
     size_t unsent = socket_unsent(connection->socket);
     if (unsent == 0) {
         return connection->phase == PHASE_SENDING ||
-               (connection->phase <= PHASE_BODY && socket_unread(connection->socket) > 0);
+               (connection_is_listened_to(connection) && socket_unread(connection->socket) > 0);
     }
     return connection_is_tcp(connection) &&
            socket_progress(connection->socket).quiet_ms < STALLED_AFTER_MS / 2;
@@ -125,10 +135,11 @@ static void evict(struct api *api, struct connection *connection, enum standing 
     size_t bytes = budget_size_of(connection);
     shortage->bytes = size_over(shortage->bytes, freed_by_closing(connection));
     if (budget_held_by(connection) <= SMALL_REQUEST_BYTES) {
-        shortage->crowd_bytes = size_over(shortage->crowd_bytes, bytes);
+        shortage->crowd_bytes = size_over(shortage->crowd_bytes, freed_by_closing(connection));
     }
     if (standing == STANDING_STALLED) {
         api->queue.jammed_until_ms = api_now_ms(api) + JAM_MS;
+        api->queue.upload_has_stalled |= connection->phase == PHASE_BODY;
     }
     api->counters.evicted_clients++;
     api_log(api, API_LOG_WARNING,

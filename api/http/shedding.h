@@ -18,6 +18,8 @@ enum severity {
     SHED_ANY,
 };
 
+bool shedding_finds_stalled(const struct connection *connection);
+
 /* Makes room for `bytes` more, or closes nobody if it cannot. The asker, which may be NULL, and
  * requests that wait for memory are spared. */
 bool shedding_make_room(struct api *api, const struct connection *asker, size_t bytes,

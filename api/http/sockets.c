@@ -65,6 +65,7 @@ bool socket_was_read_since_mark(int socket) {
 /* The kernel doubles what it is given. */
 void socket_limit_unread(int socket, size_t bytes) {
     set_option(socket, SOL_SOCKET, SO_RCVBUF, bytes / 2);
+    set_option(socket, IPPROTO_TCP, TCP_WINDOW_CLAMP, bytes);
 }
 
 void socket_limit_unsent(int socket, size_t bytes) {

@@ -25,6 +25,7 @@ void turn_begin(struct api *api) {
 bool turn_goes_on(struct api *api) {
     struct turn *turn = &api->turn;
     bool moved = turn->moved;
+    turn->pass_number++;
     turn->moved = false;
     turn->was_crowded = turn->deferred;
     turn->deferred = false;

@@ -87,9 +87,11 @@ bool watchdog_expects_request(const struct connection *connection) {
     if (request_bytes != UINT64_MAX) {
         return socket_progress(connection->socket).received > request_bytes;
     }
-    /* It may lie in libmicrohttpd's buffer, and is then served in a moment. */
+    /* It may lie in libmicrohttpd's buffer, if this one did, or came before the drain. */
+    const struct request *request = &connection->request;
     return socket_unread(connection->socket) > 0 ||
-           (api->draining && api_now_ms(api) - api->drain_started_ms < DRAIN_GRACE_MS);
+           (api->draining && (request->is_pipelined ||
+                              request->started_us / 1000 < api->drain_started_ms + DRAIN_GRACE_MS));
 }
 
 /* So that any input from here on can be known for the start of another request. */
@@ -134,8 +136,8 @@ static void check_soft_limit(struct api *api, struct connection *connection) {
 
 /* A request that has come is answered, however long we took to look. */
 static bool waits_for_us(struct api *api, struct connection *connection) {
-    bool is_read = connection->phase <= PHASE_BODY || connection->phase == PHASE_ARRIVING;
-    if (!is_read || connection->socket_bytes > 0 || socket_unread(connection->socket) == 0) {
+    if (!connection_is_listened_to(connection) || connection->socket_bytes > 0 ||
+        socket_unread(connection->socket) == 0) {
         return false;
     }
     if (api->watchdog.is_late) {

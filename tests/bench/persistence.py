@@ -47,7 +47,7 @@ def restart_seconds(server: RedisLike, keys: int) -> float:
 def snapshot(scale: Scale) -> Rows:
     """A snapshot of a million keys of 100 bytes, while four connections overwrite random keys 25 at
     a time. Redis's memory includes what its child does not share with it, and the child runs on the
-    server's core. Each server is then killed, and started from its file in the page cache."""
+    server's core. Each server is then killed, and started from its file."""
     keys = scale.count(1_000_000)
     with (tempfile.TemporaryDirectory(prefix="larder-bench-") as folder,
           Larder(maxmemory=0, dir=folder, save="") as larder, Redis() as redis):

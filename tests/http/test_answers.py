@@ -21,7 +21,7 @@ INCREMENT = b"POST /incr/n HTTP/1.1\r\nHost: localhost\r\n\r\n"
 
 
 def let_pass(seconds):
-    """For a frozen server, whose clock is the only thing to wait for."""
+    """Where the server's clock is the only thing to wait for."""
     end = time.monotonic() + seconds
     wait_until(lambda: time.monotonic() > end)
 
@@ -109,6 +109,17 @@ def test_a_drain_answers_all_that_came_before_it(start, tmp_path, transport, req
     assert server.process.wait(timeout=30) == 0
 
 
+@over_every_transport
+def test_a_drain_answers_a_pipeline_that_is_read_late(start, tmp_path, transport):
+    server = start(**listening_on(tmp_path, transport))
+    server.client().put("/keys/k", bytes(MIB))
+    raw = server.raw(receive_buffer=64 * KIB)
+    raw.send(b"GET /keys/k HTTP/1.1\r\nHost: localhost\r\n\r\n" * 20).input.peek(1)
+    server.process.send_signal(signal.SIGTERM)
+    let_pass(0.5)
+    assert [raw.read_reply("GET", "/keys/k").status for _ in range(20)] == [200] * 20
+
+
 def test_a_pause_does_not_use_up_the_time_for_draining(server):
     upload = stall_upload(server, 100 * KIB)
     server.process.send_signal(signal.SIGTERM)
@@ -138,6 +149,16 @@ def test_silent_connections_beyond_maxclients_keep_no_probe_out(start):
     assert run_larder("health", "--listen", f"127.0.0.1:{server.port}").returncode == 0
     assert all(raw.read_reply("GET", "/keys/k").problem == (503, "too_many_clients")
                for raw in crowd[2:])
+
+
+@over_every_transport
+@pytest.mark.parametrize("sent", [b"", b"GET /keys/k HTTP/1.1\r\n"])
+def test_unfinished_requests_beyond_maxclients_keep_no_probe_out(start, tmp_path, transport, sent):
+    server = start(maxclients=1, **listening_on(tmp_path, transport))
+    used(server)
+    for _ in range(40):
+        server.raw().send(sent)
+    assert server.client().get("/healthz").status == 200
 
 
 # ---- TLS ----

@@ -3,12 +3,12 @@ import json
 import selectors
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
+from contextlib import closing, suppress
 
 import pytest
 
 from support.client import Client
-from support.connections import frozen, stall_upload, wait_for_stat
+from support.connections import frozen, stall_upload, wait_for_stat, wait_until_still
 from support.disk import container, peak_resident_bytes
 from support.server import KIB, MIB, SANITIZED
 from support.waiting import wait_until
@@ -93,19 +93,55 @@ def test_uploads_take_turns(start, method, target, body):
     assert set(statuses) <= {200, 201, 204}, statuses
 
 
+def test_hundreds_of_uploads_take_turns_in_a_small_container(start, tmp_path):
+    server = start(**container(tmp_path, 32 * MIB))
+    assert set(in_threads(server, 200, 1, "PUT", "/keys/k", bytes(100 * KIB))) <= {201, 204}
+
+
+def test_a_few_clients_that_never_read_do_not_jam_the_rest(full):
+    for _ in range(20):
+        full.raw(receive_buffer=4 * KIB).send_head("GET", "/keys/large")
+    assert in_threads(full, 300, 3, "GET", "/keys/large") == {200: 900}
+
+
+def test_an_upload_does_not_wait_out_a_flood_of_stalled_ones(start, tmp_path):
+    server = start(**container(tmp_path, 32 * MIB), request_timeout=0)
+    with frozen(server):
+        for _ in range(300):
+            raw = server.raw().send_head("PUT", "/keys/u", f"Content-Length: {MIB}")
+            raw.socket.setblocking(False)
+            with suppress(BlockingIOError):
+                raw.socket.send(bytes(300 * KIB))
+    client = server.client()
+    assert client.put("/keys/k", bytes(MIB)).status == 201
+    stats = client.stats()
+    assert stats["evicted_clients"] < 100 and stats["client_socket_bytes"] < 6 * MIB
+
+
+def test_a_stalled_client_and_idle_ones_together_give_way(start):
+    server = start(maxmemory_clients="4mb", request_timeout=0)
+    for _ in range(100):
+        server.raw().send_head("GET", "/healthz").read_head()
+    stall_upload(server, 100 * KIB, sent=1)
+    wait_until_still(server.client(), 101)
+    assert server.client().put("/keys/k", bytes(3 * MIB)).status == 201
+
+
 def keep_busy(upload, condition):
     """Feeds an upload, so that it does not stall, until the condition holds."""
     wait_until(lambda: upload.send(bytes(4 * KIB)) and condition())
 
 
 def test_a_request_that_waits_holds_up_no_small_one_and_ends_at_the_timeout(start):
-    server = start(maxmemory_clients="32mb", request_timeout="500ms")
+    server = start(maxmemory_clients="32mb", request_timeout="2s")
     client = server.client()
     busy = stall_upload(server, 20 * MIB)
     waiting = server.raw().send_head("PUT", "/keys/k", f"Content-Length: {20 * MIB}",
                                      "Expect: 100-continue")
     keep_busy(busy, lambda: client.stats()["blocked_clients"] == 1)
-    assert client.put("/keys/small", bytes(20 * KIB)).status == 201
+    for asker in client, server.client():
+        assert asker.put("/keys/small", bytes(20 * KIB)).status in (201, 204)
+    assert client.stats()["blocked_clients"] == 1
     keep_busy(busy, lambda: client.stats()["client_memory_refusals"] == 1)
     reply = waiting.read_reply("PUT", "/keys/k")
     assert reply.problem == (503, "connection_memory_full") and "request-timeout" in reply.detail

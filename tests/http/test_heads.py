@@ -1,6 +1,7 @@
 """Large heads: cookies, many headers, and a body that comes in the same packet."""
 import pytest
 
+from support.connections import wait_until_still
 from support.server import KIB
 from support.transports import TRANSPORTS, listening_on
 
@@ -52,6 +53,13 @@ def test_a_head_one_byte_over_gets_one_refusal(server, headers, name):
     reply = raw.read_reply("PUT", "/keys/k")
     assert reply.problem == (431, "head_too_large") and str(LIMIT) in reply.detail
     assert raw.read_to_end() == 0
+
+
+def test_it_is_served_on_a_connection_that_was_opened_long_before(start):
+    server = start()
+    raw = server.raw()
+    wait_until_still(server.client(), 1)
+    assert raw.send(upload(149)).read_reply("PUT", "/keys/k").status == 201
 
 
 def test_a_client_that_turns_out_to_send_many_headers_is_asked_to_reconnect(start):

@@ -80,6 +80,14 @@ def test_clients_of_a_unix_socket_cannot_strand_more_than_the_budget(start, tmp_
     wait_until(lambda: client.stats()["client_socket_bytes"] > 512 * KIB)
 
 
+def test_short_answers_left_in_unix_sockets_keep_nobody_out(start, tmp_path):
+    server = start(listen=f"unix:{tmp_path}/s", maxmemory_clients="1mb")
+    server.client().put("/keys/large", bytes(6000))
+    for _ in range(300):
+        server.raw().send(GET + b"Connection: close\r\n\r\n").socket.recv(1, socket.MSG_PEEK)
+    assert server.client().put("/keys/k", bytes(500 * KIB)).status == 201
+
+
 def flood(raw):
     raw.socket.setblocking(False)
     with suppress(BlockingIOError):
