@@ -18,6 +18,7 @@ struct api_disk {
     bool backlogged;     /* writes must wait before they are made */
     bool waits_for_sync; /* and their answers afterwards */
     bool refuses_writes;
+    bool lacks_room; /* for a snapshot; removals are then let through, since they help */
     bool snapshot_failed;
     bool log_failed;
     char fault[128]; /* the latest, for either */

@@ -11,15 +11,26 @@ static bool writes(const struct request *request) {
            (request->route->data == DATA_READ && query_has(request, PARAMETER_TTL));
 }
 
+static bool only_removes(const struct request *request) {
+    static const char *const ROUTES[] = {"delete", "batch_delete", "invalidate", "flush"};
+    for (size_t i = 0; i < COUNT_OF(ROUTES); i++) {
+        if (strcmp(request->route->name, ROUTES[i]) == 0) {
+            return true;
+        }
+    }
+    return false;
+}
+
 bool parking_admits(struct request *request) {
     const struct api_disk *disk = &request->api->disk;
     if (disk->loading && request->route->data != DATA_UNUSED) {
         reply_loading(request);
-    } else if (disk->refuses_writes && writes(request)) {
+    } else if (disk->refuses_writes && writes(request) &&
+               !(disk->lacks_room && only_removes(request))) {
         reply_problem(request, PROBLEM_DISK_WRITE_FAILED,
-                      "Writes are refused until the disk works again: %s. To go on without it, "
+                      "Writes are refused until the disk works again: %s. %sTo go on without it, "
                       "set appendfsync to everysec and stop-writes-on-bgsave-error to no.",
-                      disk->fault);
+                      disk->fault, disk->lacks_room ? "Free some space, or delete keys. " : "");
     } else if (disk->backlogged && writes(request)) {
         request->wait = (struct wait){WAIT_FOR_BUFFER, 0};
     } else {
@@ -33,6 +44,9 @@ void parking_answered(struct request *request) {
     const struct api_disk *disk = &request->api->disk;
     if (disk->waits_for_sync && writes(request) && request->reply.status < MHD_HTTP_BAD_REQUEST) {
         request->wait = (struct wait){WAIT_FOR_SYNC, disk->last_change};
+        if (disk->log_failed) {
+            parking_demand_durable(request); /* a removal, after which a snapshot may fit */
+        }
     }
 }
 
@@ -53,7 +67,8 @@ static bool must_wait(const struct api_disk *disk, struct wait wait) {
         return disk->backlogged;
     case WAIT_FOR_SYNC:
         return lacks_its_sync(disk, wait) &&
-               (disk->waits_for_sync ? !disk->log_failed : disk->given_up_change < wait.number);
+               ((disk->waits_for_sync && !disk->log_failed) ||
+                (wait.number <= disk->demanded_change && disk->given_up_change < wait.number));
     case WAIT_FOR_SNAPSHOT:
         return disk->snapshots_ended < wait.number;
     default:

@@ -100,8 +100,10 @@ bool disk_finish(struct disk *disk, struct api_complaint *complaint) {
                     status->snapshot_failed ? status->fault : "it was removed or replaced");
 }
 
-static bool open_lookout(struct disk *disk, struct api_complaint *complaint) {
-    disk->watch.lookout = lookout_open(disk->folder, disk->wakeup);
+static bool prepare_threads(struct disk *disk, struct api_complaint *complaint) {
+    if (worker_stack_map(&disk->stacks[0]) && worker_stack_map(&disk->stacks[1])) {
+        disk->watch.lookout = lookout_open(disk->folder, disk->wakeup);
+    }
     return disk->watch.lookout || complain(complaint, "dir: %s", strerror(errno));
 }
 
@@ -123,7 +125,7 @@ struct disk *disk_open(const struct disk_options *options, struct api_complaint 
                           .wakeup = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC)};
     snprintf(disk->path, sizeof disk->path, "%s/" DATA_FILE, options->folder);
     if (!(disk->wakeup >= 0 || complain(complaint, "dir: %s", strerror(errno))) ||
-        !start_claim_folder(disk, complaint) || !open_lookout(disk, complaint) ||
+        !start_claim_folder(disk, complaint) || !prepare_threads(disk, complaint) ||
         !start_loading(disk, complaint)) {
         disk_close(disk);
         return NULL;
@@ -142,8 +144,11 @@ void disk_close(struct disk *disk) {
     loader_close(disk->loader);
     writer_free(disk->snapshot.writer);
     writer_free(disk->appender);
+    writer_free(disk->stalled);
     writer_free(disk->closing[0]);
     writer_free(disk->closing[1]);
+    worker_stack_unmap(&disk->stacks[0]);
+    worker_stack_unmap(&disk->stacks[1]);
     int descriptors[] = {disk->loaded_file, disk->wakeup, disk->folder.descriptor};
     for (size_t i = 0; i < COUNT_OF(descriptors); i++) {
         if (descriptors[i] >= 0) {

@@ -31,7 +31,8 @@ struct snapshot {
     uint64_t started_ms;
     uint64_t last_change; /* the last that it is sure to hold */
     bool follows_changes; /* has missed none, and so can become the log */
-    bool gave_way;        /* to writers, instead of scanning for the last errand */
+    bool began_beside_log;
+    bool gave_way; /* to writers, instead of scanning for the last errand */
 };
 
 /* When the lookout was last sent, and what was so then. */
@@ -74,12 +75,17 @@ struct disk {
     /* Appends to the data file. With appendonly, NULL means that the file lacks some changes, and
      * only a snapshot can make it whole again. */
     struct writer *appender;
+    /* Or else the appender is here, having run out of room. It keeps the changes that the file
+     * lacks and tries them again, by turns with the snapshots that would make them needless. */
+    struct writer *stalled;
+    uint64_t resume_ms; /* its next turn; it lasts until this is set anew */
     uint64_t synced_ms;
     bool has_unsynced_expiries;
     uint64_t clock_stepped_ms; /* 0 while the date agrees with the file */
 
     struct snapshot snapshot;
     enum attempt attempt;
+    bool is_over_quota; /* by the last attempt that failed */
     uint64_t snapshots_asked;
     uint64_t saved_change;
     uint64_t saved_ms;
@@ -88,6 +94,7 @@ struct disk {
     /* Until their threads end. No snapshot starts meanwhile, so there are never more than two
      * writers in all. */
     struct writer *closing[2];
+    struct worker_stack stacks[2];
 };
 
 static inline uint64_t disk_now_ms(const struct disk *disk) {
@@ -111,14 +118,18 @@ bool schedule_file_is_bloated(const struct disk *disk);
 bool schedule_file_is_misdated(const struct disk *disk);
 /* For when no snapshot is under way. One that starts keeps the limit that it finds. */
 uint64_t schedule_log_limit(const struct disk *disk);
+/* With this much room, a log has no reason to be rewritten for a while. */
+uint64_t schedule_ample_bytes(const struct disk *disk);
 bool schedule_is_due(const struct disk *disk);
 
 /* ---- journal.c: recording the store's changes, and the log ---- */
 
-/* A writer that goes on from `end`. */
-struct writer *journal_open_writer(const struct disk *disk, struct frame_place end);
+/* A writer that goes on from `end`. `room` is for a draft. */
+struct writer *journal_open_writer(struct disk *disk, struct frame_place end, enum draft_room room);
 /* Has the writer closed in the background, and sets it to NULL. */
 void journal_retire(struct disk *disk, struct writer **writer);
+/* The same for the log, be it at work or stalled. */
+void journal_retire_log(struct disk *disk);
 /* Takes the retired writers a step further. True if the last of them has just ended. */
 bool journal_close_retired(struct disk *disk);
 void journal_measure_backlog(struct disk *disk);
@@ -126,7 +137,7 @@ struct record journal_record_of(const struct disk *disk, enum record_type type,
                                 const struct store_item *item);
 /* Starts recording the store's changes. */
 void journal_follow_store(struct disk *disk);
-/* Notes that the log is broken from here on. */
+/* Makes it known that changes are not reaching the file. */
 void journal_log_failed(struct disk *disk, const char *step, int error);
 /* Notes that the path no longer leads to the file that we wrote. */
 void journal_file_lost(struct disk *disk);

@@ -5,12 +5,15 @@
 
 #include "api/parse/units.h"
 #include "service/disk/internal.h"
+#include "service/disk/space.h"
 #include "service/system.h"
+
+#define RESUME_AFTER_MS 500
 
 /* ---- Writers ---- */
 
-struct writer *journal_open_writer(const struct disk *disk, struct frame_place end) {
-    bool replaces = disk->attempt == ATTEMPT_IN_PLACE_OF_FILE;
+struct writer *journal_open_writer(struct disk *disk, struct frame_place end,
+                                   enum draft_room room) {
     return writer_open(&(struct writer_options){
         .store = disk->store,
         .folder = disk->folder.descriptor,
@@ -18,7 +21,10 @@ struct writer *journal_open_writer(const struct disk *disk, struct frame_place e
         .wakeup = disk->wakeup,
         .end = end,
         .stretch_bytes = disk->config->buffer_bytes / 4, /* two writers have two stretches each */
-        .needed_bytes = replaces ? schedule_snapshot_bytes(disk) : 0,
+        .room = room,
+        .needed_bytes = schedule_snapshot_bytes(disk),
+        .old_writer = disk->stalled,
+        .stack = &disk->stacks[disk->stacks[0].is_taken],
     });
 }
 
@@ -27,6 +33,11 @@ void journal_retire(struct disk *disk, struct writer **writer) {
         disk->closing[disk->closing[0] != NULL] = *writer;
         *writer = NULL;
     }
+}
+
+void journal_retire_log(struct disk *disk) {
+    journal_retire(disk, &disk->appender);
+    journal_retire(disk, &disk->stalled);
 }
 
 static void close_retired(struct disk *disk, struct writer **writer) {
@@ -78,8 +89,8 @@ static bool log_crowds_out_snapshot(const struct disk *disk) {
 
 /* Cheap, since it also runs for each change: a turn of the loop can bring many. */
 void journal_measure_backlog(struct disk *disk) {
-    const struct writer *writers[] = {disk->appender, disk->snapshot.writer, disk->closing[0],
-                                      disk->closing[1]};
+    const struct writer *writers[] = {disk->appender, disk->stalled, disk->snapshot.writer,
+                                      disk->closing[0], disk->closing[1]};
     size_t backlog = 0;
     disk->status->buffer_bytes = 0;
     for (size_t i = 0; i < COUNT_OF(writers); i++) {
@@ -104,18 +115,19 @@ static void record_change(void *context, enum store_change change, const struct 
                                              [STORE_CHANGE_FLUSH] = RECORD_FLUSH};
     struct disk *disk = context;
     struct writer *snapshot = disk->snapshot.follows_changes ? disk->snapshot.writer : NULL;
+    struct writer *log = disk->appender ? disk->appender : disk->stalled;
     bool is_expiry = change == STORE_CHANGE_EXPIRY;
     disk->status->last_change += !is_expiry;
     bool left_out = is_expiry && disk->status->backlogged;
     disk->facts.lacks_expiries |= is_expiry && (left_out || !disk->appender);
     disk->snapshot.facts.lacks_expiries |= is_expiry && (left_out || !snapshot);
-    if ((!disk->appender && !snapshot) || left_out) {
+    if ((!log && !snapshot) || left_out) {
         return;
     }
     disk->has_unsynced_expiries |= is_expiry;
     struct record record = journal_record_of(disk, TYPES[change], item);
-    if (disk->appender) {
-        writer_add(disk->appender, &record, item);
+    if (log) {
+        writer_add(log, &record, item);
     }
     if (snapshot) {
         writer_add(snapshot, &record, item);
@@ -131,7 +143,6 @@ void journal_follow_store(struct disk *disk) {
 
 /* ---- The log ---- */
 
-/* After a failed sync nobody knows what the file holds, so it is never appended to again. */
 void journal_log_failed(struct disk *disk, const char *step, int error) {
     struct api_disk *status = disk->status;
     snprintf(status->fault, sizeof status->fault, "cannot %s the log: %s", step, strerror(error));
@@ -141,7 +152,6 @@ void journal_log_failed(struct disk *disk, const char *step, int error) {
                   status->fault, disk->path);
     }
     status->log_failed = true;
-    journal_retire(disk, &disk->appender);
 }
 
 /* The loss is a change, which only a snapshot can make durable. */
@@ -154,23 +164,66 @@ void journal_file_lost(struct disk *disk) {
     }
     disk->status->file_bytes = disk->status->snapshot_bytes = 0;
     disk->file_was_lost = true;
-    journal_retire(disk, &disk->appender);
+    journal_retire_log(disk);
 }
 
-/* Where a snapshot will mend it, writes wait for that instead of being refused. */
+/* After a failed sync nobody knows what the file holds, so it is never appended to again. Where a
+ * snapshot will mend it, writes wait for that instead of being refused. */
 static void end_log(struct disk *disk, const char *step, int error) {
     if (error == ESTALE && disk_is_publishing(disk)) {
-        journal_retire(disk, &disk->appender); /* the snapshot has taken its name */
+        journal_retire_log(disk); /* the snapshot has taken its name */
     } else if (error == ESTALE) {
         journal_file_lost(disk);
-    } else if ((error == ENOSPC || error == EDQUOT || error == EFBIG) &&
-               schedule_file_is_bloated(disk)) {
+    } else if ((space_is_the_error(error) || error == EFBIG) && schedule_file_is_bloated(disk)) {
         log_write(disk->log, API_LOG_WARNING, "cannot %s the log: %s; rewriting %s to make room",
                   step, strerror(error), disk->path);
         disk->retry_ms = 0;
-        journal_retire(disk, &disk->appender);
+        journal_retire_log(disk);
     } else {
         journal_log_failed(disk, step, error);
+        journal_retire_log(disk);
+    }
+}
+
+/* Writes wait, and are refused only once a snapshot has failed too. */
+static void stall_log(struct disk *disk, int error) {
+    log_write(disk->log, API_LOG_WARNING, "cannot write the log: %s; rewriting %s to make room",
+              strerror(error), disk->path);
+    disk->stalled = disk->appender;
+    disk->appender = NULL;
+    disk->resume_ms = disk_now_ms(disk) + RESUME_AFTER_MS;
+    disk->retry_ms = 0;
+}
+
+static void resume_log(struct disk *disk) {
+    log_write(disk->log, API_LOG_INFO, "the disk works again: the log in %s has caught up",
+              disk->path);
+    disk->appender = disk->stalled;
+    disk->stalled = NULL;
+    disk->status->log_failed = false;
+    disk->attempt = FIRST_ATTEMPT;
+}
+
+/* It is given up when it has filled the buffer, or writes would wait for as long as the fault. */
+static void run_stalled_log(struct disk *disk) {
+    bool was_trying = writer_state(disk->stalled).busy;
+    writer_poll(disk->stalled);
+    struct writer_state state = writer_state(disk->stalled);
+    if (state.busy) {
+        return;
+    }
+    if (state.error) {
+        end_log(disk, state.failed_step, state.error);
+    } else if (!state.stall_error) {
+        resume_log(disk);
+    } else if (disk->status->log_failed && state.backlog_bytes >= disk->config->buffer_bytes) {
+        journal_retire_log(disk);
+    } else if (was_trying) {
+        disk->resume_ms = disk_now_ms(disk) + RESUME_AFTER_MS;
+        disk->retry_ms = disk->status->log_failed ? disk->retry_ms : 0;
+    } else if (disk_now_ms(disk) >= disk->resume_ms && !disk->snapshot.writer &&
+               !disk->closing[0] && !disk->closing[1]) {
+        writer_send(disk->stalled, ERRAND_SYNC, disk->status->last_change);
     }
 }
 
@@ -198,8 +251,11 @@ static void note_durable(struct disk *disk, uint64_t synced_change) {
 void journal_run_log(struct disk *disk, enum appendfsync appendfsync) {
     struct api_disk *status = disk->status;
     if (!disk->config->appendonly) {
-        journal_retire(disk, &disk->appender);
+        journal_retire_log(disk);
         status->log_failed = false;
+    }
+    if (disk->stalled) {
+        run_stalled_log(disk);
     }
     if (!disk->appender) {
         return;
@@ -217,12 +273,18 @@ void journal_run_log(struct disk *disk, enum appendfsync appendfsync) {
         end_log(disk, state.failed_step, state.error);
         return;
     }
+    if (state.stall_error) {
+        stall_log(disk, state.stall_error);
+        return;
+    }
     bool has_changes = status->last_change > state.synced_change;
     bool syncs = (has_changes && appendfsync == FSYNC_ALWAYS) ||
                  status->demanded_change > state.synced_change ||
                  ((has_changes || disk->has_unsynced_expiries) && appendfsync != FSYNC_NEVER &&
                   disk_now_ms(disk) - disk->synced_ms >= SECOND_MS);
     if (!state.busy && (syncs || state.waiting_bytes > 0)) {
+        writer_look_for_room(disk->appender,
+                             disk->snapshot.writer ? 0 : schedule_ample_bytes(disk));
         writer_send(disk->appender, syncs ? ERRAND_SYNC : ERRAND_WRITE, status->last_change);
         disk->synced_ms = syncs ? disk_now_ms(disk) : disk->synced_ms;
         disk->has_unsynced_expiries &= !syncs;

@@ -6,6 +6,8 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "service/disk/space.h"
+
 /* After a sync, the page cache is given back once there is this much of it. */
 #define RELEASE_STEP_BYTES (64 * KIB)
 #define MEASURING_STEP_BYTES (64 * KIB)
@@ -14,6 +16,16 @@ static bool succeeded(struct output *output, bool success, const char *step) {
     if (!success && !output->error) {
         output->error = errno;
         output->failed_step = step;
+    }
+    return success;
+}
+
+static bool got_room(struct output *output, bool success) {
+    if (!succeeded(output, success, "write")) {
+        output->was_refused_room = space_is_the_error(output->error);
+        output->lacks_room =
+            output->was_refused_room &&
+            (output->error == EDQUOT || folder_free_bytes(output->folder) < output->needed_bytes);
     }
     return success;
 }
@@ -66,7 +78,7 @@ static bool append(struct output *output, const char *data, size_t length) {
         if (written < 0 && errno == EINTR) {
             continue;
         }
-        if (!succeeded(output, written > 0, "write")) {
+        if (!got_room(output, written > 0)) {
             return false;
         }
         data += written;
@@ -123,26 +135,41 @@ static bool sync_folder(struct output *output) {
     return succeeded(output, folder_sync(output->folder.descriptor), "sync the folder of");
 }
 
-/* Cuts off a torn tail, which would otherwise end up in the middle. The folder is synced in case
- * the last process ended just after its rename. */
-static bool resume_file(struct output *output) {
-    struct stat status;
-    off_t end = (off_t)output->end.offset;
-    return succeeded(output, fstat(output->file, &status) == 0, "examine") &&
-           succeeded(output, status.st_size <= end || ftruncate(output->file, end) == 0,
-                     "truncate") &&
-           sync_folder(output);
+/* Drops what lies past the end, be it a torn tail or room that was claimed. */
+static bool trim(struct output *output) {
+    return succeeded(output, ftruncate(output->file, (off_t)output->end.offset) == 0, "truncate");
 }
 
-/* Only if the draft cannot fit beside it, and will fit without it. */
-static void remove_old_file(struct output *output) {
-    int folder = output->folder.descriptor;
-    uint64_t lacking = size_over(output->needed_bytes, folder_free_bytes(output->folder));
-    struct stat old;
-    output->removed_old_file = lacking > 0 &&
-                               fstatat(folder, DATA_FILE, &old, AT_SYMLINK_NOFOLLOW) == 0 &&
-                               old.st_nlink == 1 && (uint64_t)old.st_size >= lacking &&
-                               unlinkat(folder, DATA_FILE, 0) == 0;
+/* A torn tail would otherwise end up in the middle. The folder is synced in case the last process
+ * ended just after its rename. */
+static bool resume_file(struct output *output) {
+    struct stat status;
+    return succeeded(output, fstat(output->file, &status) == 0, "examine") &&
+           ((uint64_t)status.st_size < output->end.offset || trim(output)) && sync_folder(output);
+}
+
+/* The volume is asked first, since a claim that fails may take all there is for a moment. */
+static bool claim_room(struct output *output) {
+    bool fits = folder_free_bytes(output->folder) >= output->needed_bytes;
+    errno = ENOSPC;
+    return got_room(output, fits && space_claim(output->file, 0, output->needed_bytes));
+}
+
+/* With the old file gone, the draft goes on whether or not its claim is met. */
+static void take_room_of_old_file(struct output *output) {
+    output->removed_old_file =
+        (output->room == ROOM_OF_FILE_ANYHOW || space_is_taken_by(output->old_file)) &&
+        space_free_data_file(output->folder, output->old_file);
+    if (output->removed_old_file) {
+        space_claim(output->file, 0, output->needed_bytes);
+    }
+}
+
+static bool find_room(struct output *output) {
+    if (output->old_file >= 0) {
+        take_room_of_old_file(output);
+    }
+    return output->room != ROOM_CLAIMED || claim_room(output);
 }
 
 static bool create_draft(struct output *output) {
@@ -151,19 +178,21 @@ static bool create_draft(struct output *output) {
         !succeeded(output, unlinkat(folder, DRAFT_FILE, 0) == 0 || errno == ENOENT, "create")) {
         return false;
     }
-    if (output->needed_bytes > 0) {
-        remove_old_file(output);
-    }
     char header[FILE_HEADER_BYTES];
     file_header_write(header, output->end.salt);
     output->file =
         openat(folder, DRAFT_FILE, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, PRIVATE_MODE);
-    return succeeded(output, output->file >= 0, "create") && append(output, header, sizeof header);
+    return succeeded(output, output->file >= 0, "create") && find_room(output) &&
+           append(output, header, sizeof header);
 }
 
 static bool prepare(struct output *output) {
     output->prepared =
         output->prepared || (output->published ? resume_file(output) : create_draft(output));
+    if (output->old_file >= 0) {
+        close(output->old_file);
+        output->old_file = -1;
+    }
     return output->prepared;
 }
 
@@ -174,15 +203,38 @@ static bool publish(struct output *output) {
     return output->published && sync_folder(output) && has_its_name(output);
 }
 
+/* Looks again once a quarter of what it found is used. Half of the volume's room is left alone. */
+static void probe_quota(struct output *output, uint64_t volume_bytes) {
+    uint64_t end = output->end.offset;
+    uint64_t most = size_min(output->wanted_bytes, volume_bytes / 2);
+    if (most > 0 && end >= output->next_probing_offset) {
+        uint64_t found = space_probe(output->file, end, most);
+        output->quota_offset = found == UINT64_MAX ? UINT64_MAX : end + found;
+        output->next_probing_offset = end + size_min(found, most) / 4;
+    }
+}
+
 static void measure_free_space(struct output *output) {
     if (output->published && output->end.offset >= output->next_measuring_offset) {
-        output->free_bytes = folder_free_bytes(output->folder);
+        uint64_t volume_bytes = folder_free_bytes(output->folder);
+        probe_quota(output, volume_bytes);
+        output->free_bytes =
+            size_min(volume_bytes, size_over(output->quota_offset, output->end.offset));
         output->next_measuring_offset = output->end.offset + MEASURING_STEP_BYTES;
     }
 }
 
+static void cut_back(struct output *output, uint64_t commit_offset) {
+    output->end.offset = commit_offset;
+    output->flushed_offset = size_min(output->flushed_offset, commit_offset);
+    output->was_cut_back = trim(output);
+}
+
 /* All that the file holds is safe without this, or has been given up. */
 static void close_file(struct output *output) {
+    if (output->old_file >= 0) {
+        close(output->old_file);
+    }
     if (output->file < 0) {
         return;
     }
@@ -198,14 +250,17 @@ static void close_file(struct output *output) {
  * last, so that nothing counts as synced that a restart would not find. */
 void output_run_errand(struct output *output) {
     bool abandoned = output->errand == ERRAND_CLOSE && !output->published;
+    uint64_t commit_offset = output->end.offset;
     bool done = !abandoned && !output->error && prepare(output) && has_its_length(output) &&
-                write_spool(output) && (output->errand == ERRAND_WRITE || sync_file(output)) &&
-                has_its_name(output);
+                write_spool(output) && (output->errand != ERRAND_PUBLISH || trim(output)) &&
+                (output->errand == ERRAND_WRITE || sync_file(output)) && has_its_name(output);
     if (done && output->errand == ERRAND_PUBLISH) {
         publish(output);
     } else if (output->errand == ERRAND_CLOSE) {
         close_file(output);
     } else if (done) {
         measure_free_space(output);
+    } else if (output->published && output->was_refused_room) {
+        cut_back(output, commit_offset);
     }
 }

@@ -41,15 +41,19 @@ static uint64_t log_allowance(const struct disk *disk) {
 }
 
 /* A snapshot starts while there is still room for two, so that writers seldom have to wait for it.
- * It must have a chance to fit, and enough to gain. */
+ * It must fit, and have enough to gain. */
 static bool is_running_out_of_space(const struct disk *disk) {
     if (!disk->appender || log_bytes(disk) < LEAST_LOG_WORTH_REWRITING) {
         return false;
     }
     uint64_t needed = schedule_snapshot_bytes(disk);
     return disk->free_bytes < 2 * needed + disk->config->buffer_bytes &&
-           disk->free_bytes > needed / 2 && disk->status->file_bytes > needed &&
+           disk->free_bytes > needed && disk->status->file_bytes > needed &&
            log_bytes(disk) > size_max(needed / 8, log_allowance(disk));
+}
+
+uint64_t schedule_ample_bytes(const struct disk *disk) {
+    return 3 * schedule_snapshot_bytes(disk) + 2 * disk->config->buffer_bytes;
 }
 
 uint64_t schedule_log_limit(const struct disk *disk) {
@@ -83,19 +87,21 @@ static bool file_must_be_replaced(const struct disk *disk) {
            (disk->config->appendonly && !disk->appender) || schedule_file_is_misdated(disk);
 }
 
-/* A retry that is sure to fill the disk again would break a log that still takes writes. A record
- * is seldom under half of its entry's size. */
-static bool retry_endangers_log(const struct disk *disk) {
-    return disk->appender && disk->status->snapshot_failed && !disk->status->refuses_writes &&
-           disk->free_bytes < store_stats(disk->store).entry_bytes / 2;
+/* Its claim would fail, and under a quota take the log's room for a moment. */
+static bool retry_is_in_vain(const struct disk *disk) {
+    return disk->appender && disk->status->snapshot_failed &&
+           disk->free_bytes < schedule_snapshot_bytes(disk);
 }
 
 bool schedule_is_due(const struct disk *disk) {
     if (disk->closing[0] || disk->closing[1]) {
         return false; /* its thread may yet remove the draft, or append to the file */
     }
+    if (disk->stalled && disk_now_ms(disk) >= disk->resume_ms) {
+        return false;
+    }
     return is_waited_for(disk) ||
-           (disk_now_ms(disk) >= disk->retry_ms && !retry_endangers_log(disk) &&
+           (disk_now_ms(disk) >= disk->retry_ms && !retry_is_in_vain(disk) &&
             (file_must_be_replaced(disk) || has_outgrown_its_snapshot(disk) ||
              is_running_out_of_space(disk) || meets_a_save_rule(disk)));
 }

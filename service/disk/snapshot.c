@@ -16,14 +16,24 @@
 #define SCAN_AHEAD_BYTES (256 * KIB)
 /* After a failure, wait this many times as long as the attempt took, and at least a second. */
 #define RETRY_FACTOR 4
+/* A file that is this many times the size of a snapshot is mostly dead. */
+#define DEAD_FACTOR 3
 
-/* The old file is given up only when it has ceased to keep up with the cache, and a full volume
- * would otherwise leave it that way for good. */
+/* Only when it holds nothing of worth, or is a failed log that would keep the volume full for good.
+ */
 static bool may_give_up_file(const struct disk *disk) {
-    const struct disk_config *config = disk->config;
-    bool is_stuck = config->appendonly ? !disk->appender || config->stop_writes_on_error
-                                       : store_stats(disk->store).keys == 0;
-    return is_stuck && schedule_file_is_bloated(disk);
+    return !disk->appender && disk->status->file_bytes > 0 &&
+           (store_stats(disk->store).keys == 0 ||
+            (disk->config->appendonly &&
+             disk->status->file_bytes / DEAD_FACTOR >= schedule_snapshot_bytes(disk)));
+}
+
+static enum draft_room room_for_draft(const struct disk *disk) {
+    if (disk->attempt != ATTEMPT_IN_PLACE_OF_FILE || !may_give_up_file(disk)) {
+        return disk->appender ? ROOM_CLAIMED : ROOM_AS_IT_GOES;
+    }
+    return disk->is_over_quota || store_stats(disk->store).keys == 0 ? ROOM_OF_FILE_ANYHOW
+                                                                     : ROOM_OF_FILE;
 }
 
 static enum attempt next_attempt(const struct disk *disk, int error) {
@@ -33,13 +43,15 @@ static enum attempt next_attempt(const struct disk *disk, int error) {
     if (folder_error_means_gone(error)) {
         return ATTEMPT_IN_NEW_FOLDER;
     }
-    return (error == ENOSPC || error == EDQUOT) && may_give_up_file(disk) ? ATTEMPT_IN_PLACE_OF_FILE
-                                                                          : FIRST_ATTEMPT;
+    return disk->status->lacks_room && may_give_up_file(disk) ? ATTEMPT_IN_PLACE_OF_FILE
+                                                              : FIRST_ATTEMPT;
 }
 
 static void report_failure(struct disk *disk, const char *step, int error) {
     struct api_disk *status = disk->status;
-    if (disk->config->appendonly && !disk->appender) {
+    /* A log that stalled meanwhile may do well with the draft gone. */
+    bool log_has_hope = disk->appender || (disk->stalled && disk->snapshot.began_beside_log);
+    if (disk->config->appendonly && !log_has_hope) {
         journal_log_failed(disk, step, error);
     }
     snprintf(status->fault, sizeof status->fault, "cannot %s the new snapshot: %s", step,
@@ -50,7 +62,7 @@ static void report_failure(struct disk *disk, const char *step, int error) {
     }
     status->snapshot_failed = true;
     status->snapshots_ended++;
-    if (!disk->appender) {
+    if (!log_has_hope) {
         status->given_up_change = status->last_change;
     }
     uint64_t took_ms = disk_now_ms(disk) - disk->snapshot.started_ms;
@@ -62,16 +74,17 @@ static void adopt_file(struct disk *disk) {
     struct api_disk *status = disk->status;
     status->file_bytes = status->snapshot_bytes = writer_state(disk->snapshot.writer).file_bytes;
     disk->facts = disk->snapshot.facts;
-    journal_retire(disk, &disk->appender);
+    journal_retire_log(disk);
 }
 
 static void fail(struct disk *disk, const char *step, int error) {
     struct writer **writer = &disk->snapshot.writer;
+    disk->status->lacks_room = *writer && writer_state(*writer).lacks_room;
+    disk->is_over_quota = error == EDQUOT;
+    disk->resume_ms = 0;
     disk->attempt = next_attempt(disk, error);
     if (*writer && writer_state(*writer).published) {
         adopt_file(disk);
-    } else if (disk->attempt == ATTEMPT_IN_PLACE_OF_FILE) {
-        journal_retire(disk, &disk->appender);
     }
     if (disk->attempt == FIRST_ATTEMPT) {
         report_failure(disk, step, error);
@@ -83,10 +96,13 @@ static void begin(struct disk *disk) {
     struct snapshot *snapshot = &disk->snapshot;
     struct file_facts facts = {.unix_offset_ms = api_unix_offset_ms(disk->api)};
     bool salted = getrandom(&facts.salt, sizeof facts.salt, 0) == sizeof facts.salt;
-    *snapshot =
-        (struct snapshot){.facts = facts, .started_ms = disk_now_ms(disk), .follows_changes = true};
-    snapshot->writer =
-        salted ? journal_open_writer(disk, (struct frame_place){facts.salt, 0}) : NULL;
+    *snapshot = (struct snapshot){.facts = facts,
+                                  .started_ms = disk_now_ms(disk),
+                                  .follows_changes = true,
+                                  .began_beside_log = disk->appender != NULL};
+    snapshot->writer = salted ? journal_open_writer(disk, (struct frame_place){facts.salt, 0},
+                                                    room_for_draft(disk))
+                              : NULL;
     if (!snapshot->writer) {
         fail(disk, "start", errno);
     }
@@ -98,6 +114,7 @@ static void note_removed_file(struct disk *disk) {
               human_size(disk->status->file_bytes).text);
     disk->status->file_bytes = disk->status->snapshot_bytes = 0;
     disk->status->last_change++;
+    journal_retire_log(disk);
 }
 
 static void succeed(struct disk *disk) {
@@ -109,7 +126,7 @@ static void succeed(struct disk *disk) {
     status->snapshots++;
     status->saved_unix_ms = system_unix_ms();
     status->durable_change = size_max(status->durable_change, snapshot->last_change);
-    status->snapshot_failed = false;
+    status->snapshot_failed = status->lacks_room = false;
     disk->attempt = FIRST_ATTEMPT;
     disk->retry_ms = 0;
     disk->file_was_lost = false;
@@ -217,6 +234,7 @@ uint64_t disk_ask_for_snapshot(struct disk *disk) {
     const struct snapshot *snapshot = &disk->snapshot;
     bool is_misdated = snapshot->writer && llabs(api_unix_offset_ms(disk->api) -
                                                  snapshot->facts.unix_offset_ms) > CLOCK_STEP_MS;
+    disk->resume_ms = 0;
     bool too_late = disk_is_publishing(disk) || is_misdated;
     disk->snapshots_asked = disk->status->snapshots_ended + 1 + too_late;
     return disk->snapshots_asked;

@@ -59,6 +59,16 @@ bool spool_add(struct spool *spool, const struct record *record, const struct st
            (record->value_length < PINNED_FROM_BYTES ? copy(spool, item->value) : pin(spool, item));
 }
 
+void spool_put_back(struct spool *spool, struct spool *front) {
+    if (front->first) {
+        front->last->next = spool->first;
+        *spool = (struct spool){front->first, spool->last ? spool->last : front->last,
+                                front->heap_bytes + spool->heap_bytes,
+                                front->pinned_bytes + spool->pinned_bytes};
+        *front = (struct spool){0};
+    }
+}
+
 bool spool_clear_some(struct spool *spool, struct store *store) {
     size_t stop_bytes = size_over(spool_bytes(spool), CLEARED_BYTES_A_SLICE);
     while (spool->first && spool_bytes(spool) > stop_bytes) {

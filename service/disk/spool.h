@@ -28,6 +28,8 @@ static inline size_t spool_bytes(const struct spool *spool) {
 /* `item` has the value, for a record that has one. On failure the spool may end in half a record.
  */
 bool spool_add(struct spool *spool, const struct record *record, const struct store_item *item);
+/* Moves all of `front` to before what the spool has. */
+void spool_put_back(struct spool *spool, struct spool *front);
 /* Frees a slice's worth from the front. True once it is empty. */
 bool spool_clear_some(struct spool *spool, struct store *store);
 void spool_clear(struct spool *spool, struct store *store);

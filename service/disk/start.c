@@ -137,7 +137,8 @@ static void finish_loading(struct disk *disk) {
     } else if (lost > 0 || !report.tally.snapshot_is_whole) {
         status->last_change++;
     } else if (disk->config->appendonly) {
-        disk->appender = journal_open_writer(disk, report.end); /* or else a snapshot replaces it */
+        /* If this fails, a snapshot replaces the file. */
+        disk->appender = journal_open_writer(disk, report.end, ROOM_AS_IT_GOES);
     }
     if (disk->appender) {
         /* Drops a torn tail, and makes sure of what the last process left unsynced. */

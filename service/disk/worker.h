@@ -9,11 +9,23 @@
 #include <stdatomic.h>
 #include <stdbool.h>
 
-/* Set the first three fields, and start it. */
+/* For one thread at a time. It is mapped in advance, since at vm.max_map_count none can be. */
+struct worker_stack {
+    char *mapping;
+    bool is_taken;
+};
+
+/* False, with errno, on failure. */
+bool worker_stack_map(struct worker_stack *stack);
+/* Accepts one that is zeroed. */
+void worker_stack_unmap(struct worker_stack *stack);
+
+/* Set the first four fields, and start it. */
 struct worker {
     void (*run_errand)(void *context);
     void *context;
-    int wakeup; /* an eventfd, written to after each errand */
+    int wakeup;                 /* an eventfd, written to after each errand */
+    struct worker_stack *stack; /* NULL to have one mapped as it starts */
     pthread_t thread;
     sem_t asked;
     atomic_bool done;

@@ -6,8 +6,6 @@
 #include <sys/eventfd.h>
 #include <unistd.h>
 
-#include "service/disk/worker.h"
-
 struct writer {
     struct store *store;
     struct spool waiting;
@@ -20,6 +18,16 @@ static void run_errand(void *output) {
     output_run_errand(output);
 }
 
+/* A second opening would pass for another process's. -1 if it is not needed, or not to be had. */
+static int open_old_file(const struct writer_options *options) {
+    if (options->room != ROOM_OF_FILE && options->room != ROOM_OF_FILE_ANYHOW) {
+        return -1;
+    }
+    return options->old_writer
+               ? fcntl(options->old_writer->output.file, F_DUPFD_CLOEXEC, 0)
+               : openat(options->folder, DATA_FILE, O_WRONLY | O_NONBLOCK | O_CLOEXEC);
+}
+
 struct writer *writer_open(const struct writer_options *options) {
     struct writer *writer = calloc(1, sizeof *writer);
     if (!writer) {
@@ -27,12 +35,15 @@ struct writer *writer_open(const struct writer_options *options) {
     }
     struct output *output = &writer->output;
     writer->store = options->store;
-    writer->worker =
-        (struct worker){.run_errand = run_errand, .context = output, .wakeup = options->wakeup};
+    writer->worker = (struct worker){.run_errand = run_errand,
+                                     .context = output,
+                                     .wakeup = options->wakeup,
+                                     .stack = options->stack};
     output->folder = (struct folder){options->folder, options->folder_path};
     output->end = options->end;
-    output->free_bytes = writer->state.free_bytes = UINT64_MAX;
+    output->quota_offset = output->free_bytes = writer->state.free_bytes = UINT64_MAX;
     output->stretch_bytes = size_max(options->stretch_bytes, FRAME_MAX_PAYLOAD);
+    output->room = options->room;
     output->needed_bytes = options->needed_bytes;
     output->flushed_offset = writer->state.file_bytes = options->end.offset;
     output->published = writer->state.published = options->end.offset > 0;
@@ -49,6 +60,7 @@ struct writer *writer_open(const struct writer_options *options) {
         errno = error;
         return NULL;
     }
+    output->old_file = open_old_file(options);
     return writer;
 }
 
@@ -80,6 +92,8 @@ void writer_send(struct writer *writer, enum errand errand, uint64_t last_change
         /* Records are missing, so the thread must neither write on nor publish. */
         spool_clear(&writer->waiting, writer->store);
         writer->output.error = writer->state.error;
+    } else if (writer->state.stall_error && errand == ERRAND_CLOSE) {
+        spool_clear(&writer->waiting, writer->store); /* they would only take a snapshot's room */
     }
     writer->output.errand = errand;
     writer->output.spool = writer->waiting;
@@ -89,11 +103,21 @@ void writer_send(struct writer *writer, enum errand errand, uint64_t last_change
     worker_send(&writer->worker, errand == ERRAND_CLOSE);
 }
 
+void writer_look_for_room(struct writer *writer, uint64_t bytes) {
+    writer->output.wanted_bytes = bytes;
+}
+
 void writer_poll(struct writer *writer) {
     struct writer_state *state = &writer->state;
     struct output *output = &writer->output;
     if (!state->busy || !worker_is_done(&writer->worker)) {
         return;
+    }
+    state->stall_error = output->was_cut_back ? output->error : 0;
+    if (state->stall_error) {
+        spool_put_back(&writer->waiting, &output->spool);
+        output->error = 0;
+        output->was_cut_back = output->was_refused_room = false;
     }
     if (!spool_clear_some(&output->spool, writer->store)) {
         eventfd_write(writer->worker.wakeup, 1); /* to go on in the next turn */
@@ -102,6 +126,7 @@ void writer_poll(struct writer *writer) {
     state->busy = false;
     state->published = output->published;
     state->removed_old_file = output->removed_old_file;
+    state->lacks_room = output->lacks_room;
     state->closed = output->errand == ERRAND_CLOSE;
     state->file_bytes = output->end.offset;
     state->free_bytes = output->free_bytes;
@@ -109,7 +134,7 @@ void writer_poll(struct writer *writer) {
         state->error = output->error;
         state->failed_step = output->failed_step;
     }
-    if (!state->error && output->errand != ERRAND_WRITE) {
+    if (!state->error && !state->stall_error && output->errand != ERRAND_WRITE) {
         state->synced_change = state->sent_change;
     }
 }

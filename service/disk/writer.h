@@ -6,6 +6,7 @@
 #define LARDER_SERVICE_DISK_WRITER_H
 
 #include "service/disk/output.h"
+#include "service/disk/worker.h"
 
 struct writer;
 
@@ -17,8 +18,11 @@ struct writer_options {
     /* Where the valid part of DATA_FILE ends, to go on from there. At 0 it starts DRAFT_FILE. */
     struct frame_place end;
     size_t stretch_bytes; /* about twice this much of the file is in the page cache at most */
-    /* If the volume has less than this free for a draft, DATA_FILE is removed to make room. */
-    uint64_t needed_bytes;
+    enum draft_room room;
+    uint64_t needed_bytes; /* by a draft */
+    /* For ROOM_OF_FILE: the writer that still has DATA_FILE open, if any. It must stay idle. */
+    const struct writer *old_writer;
+    struct worker_stack *stack; /* as in struct worker */
 };
 
 /* As of the last errand that writer_poll has seen finished. */
@@ -27,7 +31,9 @@ struct writer_state {
     bool published; /* it is DATA_FILE now, even if there is an error */
     bool closed;
     bool removed_old_file;
-    int error; /* the first errno, as in struct output; nothing is written after it */
+    bool lacks_room; /* as in struct output */
+    int stall_error; /* a log had no room for the last errand, whose records are waiting again */
+    int error;       /* the first errno, as in struct output; nothing is written after it */
     const char *failed_step;
     uint64_t file_bytes;
     uint64_t free_bytes;    /* on the volume, as of a little earlier in the file */
@@ -46,6 +52,8 @@ void writer_free(struct writer *writer);
 void writer_add(struct writer *writer, const struct record *record, const struct store_item *item);
 /* Hands over all that was added, which must end between two changes. It must not be busy. */
 void writer_send(struct writer *writer, enum errand errand, uint64_t last_change);
+/* Has the log's next errands find out whether it has this much room. It must not be busy. */
+void writer_look_for_room(struct writer *writer, uint64_t bytes);
 /* Takes note of a finished errand, which for a large one takes several calls. */
 void writer_poll(struct writer *writer);
 struct writer_state writer_state(const struct writer *writer);

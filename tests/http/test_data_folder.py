@@ -1,5 +1,5 @@
-"""What happens around the data file: it is taken away, its volume fills up, its file system lacks
-an operation. And its page cache."""
+"""What happens around the data file: it is taken away, or its file system lacks an operation.
+And its page cache."""
 import ctypes
 import errno
 import mmap
@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from support.disk import ALWAYS, container, values, wait_for_stats
+from support.disk import ALWAYS, container, values
 from support.server import KIB, MIB, ROOT
 from support.waiting import wait_until
 
@@ -93,58 +93,6 @@ def test_a_folder_that_another_larder_has_taken_is_left_to_it(disk):
     first.kill()
     second.kill()
     assert values(disk.start()[1], "a") == ["second"]
-
-
-def overwrite(client, times):
-    for number in range(times):
-        assert client.put(f"/keys/{number % 10}", f"{number:05}" * 20_000).status < 300, number
-
-
-def expect_last_values(disk, times):
-    assert values(disk.start()[1], *"0123456789") == [
-        f"{number:05}" * 20_000 for number in range(times - 10, times)]
-
-
-@pytest.mark.parametrize("size", [4 * MIB, 32 * MIB])
-@pytest.mark.parametrize("appendfsync", ["always", "no"])
-def test_a_log_is_rewritten_before_it_fills_its_volume(disk, size, appendfsync):
-    disk.limit_volume(size)
-    disk.rule("fdatasync:draft", "delay", 10)
-    server, client = disk.start(appendonly="yes", appendfsync=appendfsync)
-    overwrite(client, 400)
-    server.stop()
-    assert os.strerror(errno.ENOSPC) not in server.log()
-    expect_last_values(disk, 400)
-
-
-@pytest.mark.parametrize("restarts", [False, True])
-def test_a_log_that_has_filled_its_volume_gives_way_to_a_snapshot(disk, restarts):
-    server, client = disk.start(**ALWAYS)
-    overwrite(client, 50)
-    disk.limit_volume(disk.file.stat().st_size)
-    if restarts:
-        server.kill()
-        server, client = disk.start(**ALWAYS)
-    overwrite(client, 20)
-    server.kill()
-    assert "the volume is full: removed" in server.log()
-    expect_last_values(disk, 20)
-
-
-@pytest.mark.parametrize("fault", ["volume", "error"])
-def test_the_last_good_file_is_kept_unless_removing_it_is_sure_to_help(disk, fault):
-    server, client = disk.start(**ALWAYS)
-    if fault == "volume":
-        overwrite(client, 10)
-        disk.limit_volume(disk.file.stat().st_size)
-    else:
-        overwrite(client, 50)
-        disk.rule("pwrite", "fail", errno.ENOSPC)
-    assert client.put("/keys/more", "v" * 100).problem == FAILED
-    wait_for_stats(client, rdb_last_bgsave_status="err")
-    server.kill()
-    disk.mend()
-    expect_last_values(disk, 10 if fault == "volume" else 50)
 
 
 @pytest.mark.parametrize("error", [errno.EDQUOT, errno.EIO, errno.ENOSPC, errno.EROFS])

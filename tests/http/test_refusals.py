@@ -130,3 +130,14 @@ def test_nothing_is_evicted_for_a_value_that_the_system_will_never_allow(limited
         assert client.put("/keys/large", bytes(ROOM + 10 * MIB)).problem == (
             503, "allocation_failed")
     assert client.stats()["keys"] == 20
+
+
+@pytest.mark.parametrize("appendonly", ["no", "yes"])
+def test_snapshots_are_saved_with_no_mapping_to_be_had(limited, start, tmp_path, appendonly):
+    server, client = limited("vm.max_map_count", dir=tmp_path / "data", appendonly=appendonly)
+    for _ in range(3):
+        assert client.post("/admin/snapshot").status == 200
+    keys = client.stats()["keys"]
+    server.kill()
+    client = start(dir=tmp_path / "data", maxmemory="1gb").client()
+    wait_until(lambda: client.stats()["keys"] == keys)

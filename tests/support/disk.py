@@ -84,8 +84,9 @@ class Disk:
         """For servers that run and those to come: this much later than the true date."""
         self.rule("date", "shift", hours * 3600)
 
-    def limit_volume(self, size):
-        self.rule("volume", "size", size)
+    def limit_volume(self, size, by="volume"):
+        """`by` may also be `quota`."""
+        self.rule(by, "size", size)
 
     def mend(self):
         while self.rules:

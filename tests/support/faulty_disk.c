@@ -4,6 +4,8 @@
  *     CALL or CALL:FILE   a rule for that call: `fail ERRNO`, `hold 0`, `delay MS` or `kill NTH`
  *     date                `shift SECONDS` sets the date that much later
  *     volume              `size BYTES` is all that the files of the data folder can have
+ *     quota               the same, but the volume's figures do not show it
+ *     others              `size BYTES` is in use on the volume beside that
  *     calls               gets a line for each call that succeeds or is held
  *     unsynced            a link to the old data file, from a rename until the folder is synced
  */
@@ -21,6 +23,7 @@
 #include <string.h>
 #include <sys/file.h>
 #include <sys/stat.h>
+#include <sys/statfs.h>
 #include <sys/statvfs.h>
 #include <time.h>
 #include <unistd.h>
@@ -144,15 +147,16 @@ int clock_gettime(clockid_t clock, struct timespec *time) {
 }
 
 /* For the folder itself or a file in it. -1 if no size is set. */
-static off_t free_bytes(int descriptor, bool is_folder) {
+static off_t free_bytes(const char *limit, int descriptor) {
+    struct stat own;
     int size = 0;
     char link[64];
     char path[PATH_MAX] = "";
     snprintf(link, sizeof link, "/proc/self/fd/%d", descriptor);
-    if (!read_setting("volume", &size) || readlink(link, path, sizeof path - 1) < 0) {
+    if (!read_setting(limit, &size) || readlink(link, path, sizeof path - 1) < 0) {
         return -1;
     }
-    if (!is_folder) {
+    if (fstat(descriptor, &own) == 0 && !S_ISDIR(own.st_mode)) {
         *strrchr(path, '/') = '\0';
     }
     off_t left = size;
@@ -169,22 +173,53 @@ static off_t free_bytes(int descriptor, bool is_folder) {
     return left > 0 ? left : 0;
 }
 
-int fstatvfs(int folder, struct statvfs *space) {
-    int result = REAL(fstatvfs)(folder, space);
-    off_t left = free_bytes(folder, true);
-    if (result == 0 && left >= 0) {
-        space->f_bavail = (fsblkcnt_t)left / space->f_frsize;
+int fstatvfs(int descriptor, struct statvfs *space) {
+    int result = REAL(fstatvfs)(descriptor, space);
+    off_t left = free_bytes("volume", descriptor);
+    int size = 0;
+    int others = 0;
+    if (result == 0 && left >= 0 && read_setting("volume", &size)) {
+        read_setting("others", &others);
+        space->f_blocks = ((fsblkcnt_t)size + (fsblkcnt_t)others) / space->f_frsize;
+        space->f_bfree = space->f_bavail = (fsblkcnt_t)left / space->f_frsize;
     }
     return result;
+}
+
+/* It stands for a disk, even where the tests' folder is in memory. */
+int fstatfs(int descriptor, struct statfs *system) {
+    int result = REAL(fstatfs)(descriptor, system);
+    system->f_type = 0;
+    return result;
+}
+
+/* How much of `length` there is room for, and in `error` why not more. */
+static size_t room_for(int file, size_t length, int *error) {
+    off_t left = free_bytes("quota", file);
+    *error = left >= 0 ? EDQUOT : ENOSPC;
+    left = left >= 0 ? left : free_bytes("volume", file);
+    return left >= 0 && (size_t)left < length ? (size_t)left : length;
+}
+
+/* Tells whether there is room, but sets none aside. */
+int fallocate(int file, int mode, off_t offset, off_t length) {
+    (void)mode;
+    (void)offset;
+    struct call call = begin("fallocate", file);
+    int error;
+    if (!call.error && room_for(file, (size_t)length, &error) < (size_t)length) {
+        call.error = error;
+    }
+    return goes_ahead(&call) ? 0 : -1;
 }
 
 /* As on a disk that fills up, a part is written before the fault. */
 ssize_t pwrite(int file, const void *data, size_t length, off_t offset) {
     struct call call = begin("pwrite", file);
-    off_t left = call.file ? free_bytes(file, false) : -1;
-    if (left >= 0 && (size_t)left < length) {
-        length = (size_t)left;
-        call.error = left == 0 ? ENOSPC : call.error;
+    int error;
+    if (call.file && length > 0) {
+        length = room_for(file, length, &error);
+        call.error = length == 0 ? error : call.error;
     }
     if ((call.error || call.kills) && length > 20) {
         ssize_t written = REAL(pwrite)(file, data, length / 2, offset);
