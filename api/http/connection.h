@@ -42,8 +42,7 @@ union peer {
 struct connection {
     struct request request;
     struct MHD_Connection *handle; /* NULL while arriving and leaving */
-    enum lane lane;
-    TAILQ_ENTRY(connection) link; /* at the door, in the queue, leaving or closed */
+    TAILQ_ENTRY(connection) link;  /* at the door, in the queue, leaving or closed */
     uint64_t id;
     size_t index; /* in api->connections */
     int socket;
@@ -51,6 +50,7 @@ struct connection {
     struct certificate *certificate; /* set for TLS */
     struct subscriber *subscriber;   /* set while streaming */
 
+    enum lane lane;
     enum phase phase;
     uint64_t opened_ms;
     uint64_t phase_ms;  /* when the phase began */
@@ -68,7 +68,6 @@ struct connection {
     uint64_t head_seen_ms;    /* when part of a request line was noticed */
     uint64_t request_bytes;   /* of all finished requests; UINT64_MAX if that is unknown */
     uint64_t unread_at;       /* 1 + the body received when input was last found unread */
-    bool library_timeout;
 
     /* Its part of the api's holdings. */
     size_t fixed_bytes;
@@ -76,20 +75,23 @@ struct connection {
     size_t unmeasured_bytes;
     size_t unread_bytes;
     size_t closing_bytes;
+
+    /* The queue's and the door's notes. */
+    int64_t ticket; /* its request's place in line, should it have to wait; 0 between requests */
+    size_t queued_bytes;
+    struct connection_list *door_list; /* NULL once its buffer is set aside */
+    enum phase interrupted_phase;
+    bool has_knocked;
+    bool is_counted; /* in connections_received */
+    bool is_guest;
+    bool is_probe;
+    bool is_light;
+
+    /* What has been set on its socket and its handle. */
     bool input_is_bounded;
     bool output_is_bounded;
     bool output_is_throttled;
-
-    /* The door's and the queue's notes. */
-    struct connection_list *door_list; /* NULL once its buffer is set aside */
-    bool has_knocked;
-    bool is_counted; /* in connections_received */
-    bool is_light;
-    bool is_guest;
-    bool is_probe;
-    int64_t ticket; /* its request's place in line, should it have to wait; 0 between requests */
-    enum phase interrupted_phase;
-    size_t queued_bytes;
+    bool library_timeout;
 
     bool closing;
     bool lingers;

@@ -1,7 +1,6 @@
 #include "api/http/door.h"
 
 #include <stdio.h>
-#include <stdlib.h>
 #include <sys/epoll.h>
 #include <unistd.h>
 
@@ -12,6 +11,7 @@
 #include "api/http/reply.h"
 #include "api/http/shedding.h"
 #include "api/http/sockets.h"
+#include "api/parse/glance.h"
 
 #define ENTRIES_A_PASS 32
 /* The kernel's records of a socket are in no budget, so only so many may wait. */
@@ -132,38 +132,19 @@ bool door_refuses_guest(struct request *request) {
 
 /* ---- The first bytes ---- */
 
-static size_t count_lines(struct bytes text) {
-    size_t lines = 0;
-    for (size_t i = 0; i < text.length; i++) {
-        lines += text.data[i] == '\n';
-    }
-    return lines;
-}
-
-/* Whether it is unlikely to have to wait for memory. A wrong guess costs only time. */
-static bool looks_light(const char *head) {
-    const char *length = strcasestr(head, "\ncontent-length:");
-    return !bytes_start_with(bytes_of(head), bytes_of("POST /batch/")) &&
-           !strcasestr(head, "\ntransfer-encoding:") &&
-           (!length ||
-            strtoull(length + strlen("\ncontent-length:"), NULL, 10) <= SMALL_REQUEST_BYTES);
-}
-
 /* False if nothing has come yet, not even a hang-up. */
 static bool look(struct connection *connection) {
-    char space[PLAIN_POOL_BYTES];
-    struct bytes head = {space, 0};
-    if (!socket_peek(connection->socket, space, sizeof space - 1, &head.length)) {
+    char start[PLAIN_POOL_BYTES];
+    size_t length;
+    if (!socket_peek(connection->socket, start, sizeof start - 1, &length)) {
         return false;
     }
     if (connection->lane != LANE_TLS) {
-        char *end = memmem(space, head.length, "\r\n\r\n", 4);
-        *(end ? end : space + head.length) = '\0';
-        head.length = strlen(space);
-        connection->lane = count_lines(head) > PLAIN_POOL_HEADERS ? LANE_ROOMY : LANE_PLAIN;
-        connection->is_probe = bytes_start_with(head, bytes_of("GET /healthz")) ||
-                               bytes_start_with(head, bytes_of("GET /readyz"));
-        connection->is_light = looks_light(space);
+        start[length] = '\0';
+        struct glance glance = glance_at(start);
+        connection->lane = glance.headers > PLAIN_POOL_HEADERS ? LANE_ROOMY : LANE_PLAIN;
+        connection->is_probe = glance.is_probe;
+        connection->is_light = !glance.is_batch && glance.body_bytes <= SMALL_REQUEST_BYTES;
     }
     return true;
 }

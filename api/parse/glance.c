@@ -1,0 +1,24 @@
+#include "api/parse/glance.h"
+
+#include "api/parse/text.h"
+#include "api/parse/units.h"
+
+struct glance glance_at(const char *start) {
+    struct bytes rest = bytes_of(start);
+    struct glance glance = {
+        .is_probe = bytes_start_with(rest, bytes_of("GET /healthz")) ||
+                    bytes_start_with(rest, bytes_of("GET /readyz")),
+        .is_batch = bytes_start_with(rest, bytes_of("POST /batch/")),
+    };
+    text_take_until(&rest, '\n');
+    for (struct bytes line; (line = text_trim(text_take_until(&rest, '\n'))).length > 0;) {
+        struct bytes name = text_take_until(&line, ':');
+        glance.headers++;
+        if (text_is(name, "transfer-encoding") ||
+            (text_is(name, "content-length") &&
+             parse_count(text_trim(line), &glance.body_bytes) != PARSED)) {
+            glance.body_bytes = UINT64_MAX;
+        }
+    }
+    return glance;
+}

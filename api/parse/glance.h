@@ -1,0 +1,19 @@
+/* A guess at what a request is, from as much of its start as has come. libmicrohttpd reads it
+ * properly later, so a wrong guess may cost time but decides nothing. */
+#ifndef LARDER_API_PARSE_GLANCE_H
+#define LARDER_API_PARSE_GLANCE_H
+
+#include <stdint.h>
+
+#include "store/bytes.h"
+
+struct glance {
+    size_t headers;
+    uint64_t body_bytes; /* UINT64_MAX if it is chunked */
+    bool is_probe;       /* for /healthz or /readyz */
+    bool is_batch;
+};
+
+struct glance glance_at(const char *start);
+
+#endif
