@@ -57,8 +57,9 @@ void refusals_report(struct refusals *refusals, const struct store *store, const
               "the system refused memory %" PRIu64 " time%s, with %s of data; the likely cause is "
               "%s. Raise that, or lower maxmemory; until then, %s",
               count, count == 1 ? "" : "s", human_size(stats.used_bytes).text, cause.text,
-              store_config(store)->policy == STORE_NOEVICTION ? "writes get 503"
-                                                              : "keys are evicted to make room");
+              store_config(store)->policy == STORE_NOEVICTION
+                  ? "writes may get 503"
+                  : "keys may be evicted, and writes may get 503");
     *refusals = (struct refusals){stats.counters.refusals, stats.counters.refusals_at_map_count,
                                   store_now_ms(store) + REPORT_MS};
 }

@@ -178,6 +178,7 @@ bool server_open(struct server *server, struct api_complaint *complaint) {
         return complain(complaint, "cannot set up the store: memory is short, or jemalloc is older "
                                    "than 5.3 or was built without statistics");
     }
+    store_fill_reserve(server->store);
     server->api = api_open(&(struct api_options){
         .config = settings->api,
         .store = server->store,

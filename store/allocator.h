@@ -51,12 +51,17 @@ struct store_allocator_stats allocator_process_stats(const struct allocator *all
 
 /* ---- When the system refuses ---- */
 
+/* Holds back a few mappings for making way at vm.max_map_count. Free while it has them all. */
+void allocator_fill_reserve(struct allocator *allocator);
 /* The size of the last block that was refused, once; otherwise 0. */
 size_t allocator_take_refusal(struct allocator *allocator);
 bool allocator_could_get(struct allocator *allocator, size_t size);
 /* Turns free address space, of whatever kind, into room for a block of this size. True if it can be
  * had now. */
 bool allocator_make_way(struct allocator *allocator, size_t size);
+/* If the block can only come from one piece of free address space, as at vm.max_map_count: what the
+ * largest piece lacks. 0 if pages freed anywhere would help. */
+size_t allocator_shortfall(const struct allocator *allocator, size_t size);
 /* Gives free address space back to the system, for the rest of the process. */
 void allocator_make_way_for_process(struct allocator *allocator);
 

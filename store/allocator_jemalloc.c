@@ -7,6 +7,7 @@
 
 #include "store/allocator_arena.h"
 #include "store/mappings.h"
+#include "store/reserve.h"
 #include "store/runs.h"
 
 /* The more mappings there are, the larger a block must be to get one. The usual vm.max_map_count is
@@ -18,6 +19,7 @@ struct allocator {
     struct runs runs;
     struct mappings mappings;
     struct gaps gaps;
+    struct reserve reserve;
     bool mappings_are_stuck; /* the system would not resize one, since the last purge */
     size_t refused_size;
 };
@@ -42,6 +44,7 @@ void allocator_close(struct allocator *allocator) {
         drop_spares(allocator);
         arena_close(&allocator->arena);
         gaps_close(&allocator->gaps);
+        reserve_close(&allocator->reserve);
         free(allocator);
     }
 }
@@ -95,8 +98,9 @@ static void *move_to(struct allocator *allocator, void *copy, void *block, size_
     return copy;
 }
 
+/* What was drawn from the reserve is not for single blocks to use up. */
 static bool deserves_mapping(const struct allocator *allocator, size_t size) {
-    return is_huge(size) && !allocator->mappings_are_stuck &&
+    return is_huge(size) && !allocator->mappings_are_stuck && !allocator->reserve.is_drawn &&
            mappings_count(&allocator->mappings) < size / MIB * MAPPINGS_A_MIB;
 }
 
@@ -190,6 +194,10 @@ struct store_allocator_stats allocator_process_stats(const struct allocator *all
 
 /* ---- When the system refuses ---- */
 
+void allocator_fill_reserve(struct allocator *allocator) {
+    reserve_fill(&allocator->reserve);
+}
+
 size_t allocator_take_refusal(struct allocator *allocator) {
     size_t size = allocator->refused_size;
     allocator->refused_size = 0;
@@ -207,6 +215,7 @@ bool allocator_could_get(struct allocator *allocator, size_t size) {
 
 bool allocator_make_way(struct allocator *allocator, size_t size) {
     size_t cost = allocator_cost(size);
+    reserve_draw(&allocator->reserve);
     drop_spares(allocator);
     arena_yield(&allocator->arena, cost);
     if (allocator_could_get(allocator, size)) {
@@ -220,7 +229,15 @@ bool allocator_make_way(struct allocator *allocator, size_t size) {
     return allocator_could_get(allocator, size);
 }
 
+size_t allocator_shortfall(const struct allocator *allocator, size_t size) {
+    if (arena_suits(size) || !space_is_out_of_mappings()) {
+        return 0;
+    }
+    return size_over(allocator_cost(size), spans_largest(&allocator->gaps.spans).size);
+}
+
 void allocator_make_way_for_process(struct allocator *allocator) {
+    reserve_draw(&allocator->reserve);
     drop_spares(allocator);
     arena_yield(&allocator->arena, SPACE_MARGIN_BYTES);
     gaps_shed(&allocator->gaps, SPACE_MARGIN_BYTES);

@@ -96,6 +96,10 @@ struct store_allocator_stats allocator_process_stats(const struct allocator *all
                                           .resident = pages.active};
 }
 
+void allocator_fill_reserve(struct allocator *allocator) {
+    (void)allocator;
+}
+
 size_t allocator_take_refusal(struct allocator *allocator) {
     size_t size = allocator->refused_size;
     allocator->refused_size = 0;
@@ -112,6 +116,11 @@ bool allocator_could_get(struct allocator *allocator, size_t size) {
 
 bool allocator_make_way(struct allocator *allocator, size_t size) {
     return allocator_could_get(allocator, size);
+}
+
+size_t allocator_shortfall(const struct allocator *allocator, size_t size) {
+    (void)allocator, (void)size;
+    return 0;
 }
 
 void allocator_make_way_for_process(struct allocator *allocator) {

@@ -41,6 +41,8 @@ struct defrag {
 struct relief {
     size_t wanted_size;
     size_t owed_bytes;
+    size_t shortfall;        /* the least so far, as allocator_shortfall gives it */
+    unsigned vain_evictions; /* since it last fell */
     uint64_t steps;
     bool may_evict;
     bool has_room; /* for the block; what is still owed is for the next ones */
@@ -105,6 +107,7 @@ struct store {
     struct reclaim reclaim;
     struct defrag defrag;
     struct relief relief;
+    uint64_t futile_until_us; /* no key is evicted for a block that needs one free piece */
     struct tick tick;
     struct store_counters counters;
 

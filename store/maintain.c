@@ -85,6 +85,7 @@ static void start_tick(struct store *store) {
     struct tick *tick = &store->tick;
     uint64_t period_us = SECOND_US / size_max(config->hz, 1);
     purge_if_idle(store);
+    allocator_fill_reserve(store->allocator);
     defrag_review(store);
     curve_tick(&store->curve, store_now_ms(store), config->max_bytes);
     tick->next_us = store->now_us + period_us;

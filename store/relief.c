@@ -13,6 +13,9 @@
 #define LEAST_EVICTABLE_BYTES MIB
 /* A write waits for these whatever the clock says, which is enough to free a few large values. */
 #define LEAST_STEPS 16
+/* When this many keys have gone and the block is no nearer, none goes for its like for a while. */
+#define MOST_VAIN_EVICTIONS 32
+#define FUTILE_US 10000000
 
 /* Without it, a write could not be served however much the store freed. */
 static bool heap_has_room(void) {
@@ -22,16 +25,40 @@ static bool heap_has_room(void) {
     return has_room;
 }
 
-static bool eviction_can_help(const struct store *store, size_t cost) {
+static bool is_known_futile(const struct store *store, size_t shortfall) {
+    return shortfall > 0 && store_elapsed_us(store) < store->futile_until_us;
+}
+
+static bool eviction_can_help(const struct store *store, size_t cost, size_t shortfall) {
     size_t evictable =
         store_policy_is_volatile(store->config.policy) ? store->volatile_bytes : store->entry_bytes;
-    return evictable >= size_max(cost, LEAST_EVICTABLE_BYTES) && heap_has_room();
+    return evictable >= size_max(cost, LEAST_EVICTABLE_BYTES) &&
+           !is_known_futile(store, shortfall) && heap_has_room();
+}
+
+/* Small keys can free any number of pages without freeing two that lie side by side. */
+static bool eviction_still_helps(struct store *store) {
+    struct relief *relief = &store->relief;
+    if (relief->shortfall == 0 || relief->has_room) {
+        return true;
+    }
+    size_t shortfall = allocator_shortfall(store->allocator, relief->wanted_size);
+    if (shortfall < relief->shortfall) {
+        relief->shortfall = shortfall;
+        relief->vain_evictions = 0;
+    }
+    if (relief->vain_evictions++ < MOST_VAIN_EVICTIONS) {
+        return true;
+    }
+    store->futile_until_us = store_elapsed_us(store) + FUTILE_US;
+    return false;
 }
 
 static bool free_something(struct store *store) {
     return reclaim_step(store) || keys_expire_one(store) ||
            (defrag_insist(store) && defrag_step(store)) ||
-           (store->relief.may_evict && !store->eviction_held && eviction_step(store, 0));
+           (store->relief.may_evict && !store->eviction_held && eviction_still_helps(store) &&
+            eviction_step(store, 0));
 }
 
 bool relief_step(struct store *store) {
@@ -61,6 +88,10 @@ static void count_refusal(struct store *store) {
     store->counters.refusals_at_map_count += space_is_out_of_mappings();
 }
 
+void store_fill_reserve(struct store *store) {
+    allocator_fill_reserve(store->allocator);
+}
+
 void store_note_refusal(struct store *store) {
     count_refusal(store);
     allocator_make_way_for_process(store->allocator);
@@ -81,9 +112,11 @@ bool relief_seek(struct store *store) {
     }
     /* Twice the block, since what is freed may lie in pieces. */
     size_t cost = allocator_cost(size);
+    size_t shortfall = allocator_shortfall(store->allocator, size);
     store->relief = (struct relief){.wanted_size = size,
+                                    .shortfall = shortfall,
                                     .owed_bytes = 2 * cost + HEADROOM_BYTES,
-                                    .may_evict = eviction_can_help(store, cost)};
+                                    .may_evict = eviction_can_help(store, cost, shortfall)};
     uint64_t stop_us = store_elapsed_us(store) + room_slice_us(store);
     for (unsigned steps = 1; !store->relief.has_room && relief_step(store); steps++) {
         if (steps >= LEAST_STEPS && store_elapsed_us(store) >= stop_us) {

@@ -127,6 +127,8 @@ void store_purge(struct store *store);
 /* Says that the system has refused memory to another part of the process. The store gives back
  * address space that it does not use, and evicts nothing. */
 void store_note_refusal(struct store *store);
+/* Holds back a few mappings for vm.max_map_count, without waiting for store_maintain to do it. */
+void store_fill_reserve(struct store *store);
 
 /* ---- Reading ---- */
 

@@ -31,17 +31,22 @@ def status_bytes(server, name):
         return next(int(line.split()[1]) * KIB for line in status if line.startswith(name))
 
 
+def use_up_mappings(server, for_good=False):
+    """For good, the server also loses each mapping that it gives up, and so its reserve."""
+    server.process.send_signal(signal.SIGUSR2 if for_good else signal.SIGUSR1)
+    most = int(Path("/proc/sys/vm/max_map_count").read_text())
+    wait_until(lambda: mappings(server) > most, seconds=60)
+
+
 @pytest.fixture
 def limited(start, scarce_mappings):
     """Starts a server that the system lets have some tens of MiB, and a client of it."""
-    def start_limited(limit, **settings):
+    def start_limited(limit, for_good=True, **settings):
         server = start(maxmemory="1gb", env=scarce_mappings, **settings)
         client = server.client()
         if limit == "vm.max_map_count":
             client.fill(ROOM // MIB, MIB, "first:", ttl="1h")
-            server.process.send_signal(signal.SIGUSR1)
-            most = int(Path("/proc/sys/vm/max_map_count").read_text())
-            wait_until(lambda: mappings(server) > most, seconds=60)
+            use_up_mappings(server, for_good)
         else:
             most = status_bytes(server, "VmSize" if limit == "RLIMIT_AS" else "VmData") + ROOM
             resource.prlimit(server.process.pid, getattr(resource, limit), (most, most))
@@ -80,7 +85,7 @@ def test_large_writes_evict_and_the_cause_is_logged(limited, limit, policy):
 
 @pytest.mark.parametrize("limit", LIMITS)
 def test_writes_recover_as_sizes_shift(limited, limit):
-    _, client = limited(limit)
+    _, client = limited(limit, for_good=False)
     chance = random.Random(2)
     keys = count()
 
@@ -111,6 +116,42 @@ def test_noeviction_refuses_serves_the_rest_and_recovers(limited, limit):
     client.delete("/keys/1")
     assert client.put("/keys/0", b"v" * MIB).status == 204
     assert client.stats()["evicted_keys"] == 0
+
+
+@pytest.mark.parametrize("small_keys", [0, 500, 40_000])
+def test_writes_go_on_at_the_map_count_and_cost_no_key(start, scarce_mappings, small_keys):
+    server = start(maxmemory="1gb", env=scarce_mappings)
+    client = server.client()
+    client.fill(small_keys, 1000)
+    value = random.Random(3).randbytes(2_000_000)
+    for size in (100_000, len(value), len(value)):
+        use_up_mappings(server)
+        keys = [f"/keys/{size}:{number}" for number in range(40)]
+        assert {client.put(key, value[:size]).status for key in keys} <= {201, 204}
+        assert client.get(keys[0]).body == value[:size]
+    assert {client.put(key, iter([value] * 2)).status for key in keys} == {204}
+    assert client.get(keys[0]).body == value * 2
+    assert client.stats()["keys"] == small_keys + 80
+    wait_until(lambda: "the likely cause is vm.max_map_count" in server.log())
+
+
+def test_small_keys_are_not_evicted_for_a_block_that_they_bring_no_nearer(start, scarce_mappings):
+    server = start(maxmemory="1gb", maxmemory_policy="allkeys-random", env=scarce_mappings)
+    client = server.client()
+    client.fill(40_000, 1000)
+    use_up_mappings(server, for_good=True)
+    statuses = [client.put(f"/keys/{number}", bytes(2_000_000)).status for number in range(60)]
+    assert 503 in statuses
+    assert client.stats()["evicted_keys"] < 200
+
+
+@pytest.mark.parametrize("limit", ["RLIMIT_AS", "RLIMIT_DATA"])
+def test_large_writes_among_small_keys_evict_about_what_they_need(limited, limit):
+    _, client = limited(limit)
+    client.fill(28_000, 1000)
+    for number in range(40):
+        wait_until(lambda: client.put(f"/keys/{number % 3}", bytes(2_000_000)).status < 300)
+    assert client.stats()["evicted_keys"] < 14_000
 
 
 def test_room_that_small_values_have_left_serves_large_ones(limited):
