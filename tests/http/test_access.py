@@ -131,12 +131,14 @@ def test_tokens_appear_in_no_log_and_no_reply(start):
                 admin.get(f"/stats?token={token}"),
                 admin.get("/stats", {"Authorization": f"Token {token}"}),
                 server.client(token=TOKENS["read_token"]).put("/keys/a")]
-    for lines in [2 * [f"Authorization: Bearer {token}"], ["Authorization: Bearer", f" {token}"]]:
-        replies.append(server.raw().send_head("GET", "/stats", *lines).read_reply("GET", "/stats"))
+    refusals = [server.raw().send_head("GET", "/stats", *lines, "Connection: close").input.read()
+                for lines in [2 * [f"Authorization: Bearer {token}"],
+                              ["Authorization: Bearer", f" {token}"]]]
+    assert all(refusal.startswith(b"HTTP/1.1 400") for refusal in refusals)
     server.raw().send_head("GET", f"http://me:{token}@localhost/stats").read_head()
     checked = run_larder("--check-config", env={f"LARDER_{n.upper()}": TOKENS[n] for n in TOKENS})
     server.stop()
-    everything = server.log() + checked.stdout + checked.stderr + "".join(
+    everything = server.log() + checked.stdout + checked.stderr + str(refusals) + "".join(
         f"{reply.headers}{reply.body}" for reply in replies)
     assert "GET /stats 400" in everything
     assert [token for token in TOKENS.values() if token in everything] == []

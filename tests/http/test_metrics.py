@@ -132,6 +132,7 @@ def test_a_failed_snapshot_shows_as_0(start, tmp_path):
     client = start(dir=folder, save="").client()
     assert scrape(client)["rdb_last_bgsave_status"] == 1
     shutil.rmtree(folder)
+    folder.write_text("A missing folder would be made again.")
     assert client.post("/admin/snapshot").status == 507
     assert scrape(client)["rdb_last_bgsave_status"] == 0
 
