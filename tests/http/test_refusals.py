@@ -77,7 +77,7 @@ def test_large_writes_evict_and_the_cause_is_logged(limited, limit, policy):
     assert {client.put(f"/keys/{number}?ttl=1h", value).status for number in range(100)} == {201}
     assert client.get("/keys/99").body == value
     stats = client.stats()
-    assert stats["evicted_keys"] > 0 and stats["keys"] >= 24
+    assert stats["evicted_keys"] > 0 and stats["keys"] * MIB >= ROOM / 2
     wait_until(lambda: f"the likely cause is {limit}" in server.log())
     assert server.log().count("the system refused memory") <= 3
     assert server.client().get("/healthz").status == 200
