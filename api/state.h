@@ -85,6 +85,7 @@ struct queue {
     uint64_t next_review_ms;
     uint64_t jammed_until_ms;
     uint64_t door_shut_until_ms;
+    size_t stalled_uploads;  /* in this jam */
     bool upload_has_stalled; /* since the last pass */
 };
 

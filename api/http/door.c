@@ -39,6 +39,14 @@ bool door_is_crowded(const struct api *api) {
     return !TAILQ_EMPTY(&api->door.light.list) || !TAILQ_EMPTY(&api->door.heavy.list);
 }
 
+bool door_wants_turnover(const struct api *api, size_t fixed_bytes) {
+    size_t limit = api->config.max_client_bytes;
+    size_t inside = api->lane_connections[LANE_PLAIN] + api->lane_connections[LANE_ROOMY] +
+                    api->lane_connections[LANE_TLS];
+    return limit && door_is_crowded(api) && !queue_is_jammed(api) &&
+           inside * fixed_bytes > limit / 2;
+}
+
 static void take_off_list(struct door *door, struct connection *connection) {
     if (connection->door_list) {
         TAILQ_REMOVE(connection->door_list, connection, link);
@@ -242,7 +250,20 @@ static struct connection **find_place_for_guest(struct api *api) {
     return oldest;
 }
 
-/* When too many wait, one that has said nothing gives way, or else the last in line. */
+/* About the oldest: a line is served from either end, so that is where its oldest is. */
+static struct connection *oldest_at(struct door *door) {
+    struct connection_list *lists[] = {&door->silent, &door->heavy.list, &door->light.list};
+    struct connection *oldest = NULL;
+    for (size_t i = 0; i < COUNT_OF(lists); i++) {
+        struct connection *ends[] = {TAILQ_FIRST(lists[i]), TAILQ_LAST(lists[i], connection_list)};
+        for (size_t end = 0; end < COUNT_OF(ends); end++) {
+            oldest = ends[end] && (!oldest || ends[end]->id < oldest->id) ? ends[end] : oldest;
+        }
+    }
+    return oldest;
+}
+
+/* When too many wait, the oldest gives way, so that a flood does not shut out those after it. */
 static void thin_out(struct api *api) {
     struct door *door = &api->door;
     size_t limit = api->config.max_client_bytes;
@@ -251,9 +272,7 @@ static void thin_out(struct api *api) {
     }
     door_run(api, true);
     if (door->count >= limit / BUDGET_BYTES_A_PLACE) {
-        struct connection *victim = TAILQ_FIRST(&door->silent);
-        victim = victim ? victim : TAILQ_LAST(&door->heavy.list, connection_list);
-        turn_away(victim ? victim : TAILQ_LAST(&door->light.list, connection_list), no_room(api));
+        turn_away(oldest_at(door), no_room(api));
     }
 }
 
@@ -336,7 +355,8 @@ static void refuse_if_hopeless(struct connection *connection) {
     if (connection->unread_bytes == 0) {
         budget_measure_input(connection);
     }
-    if ((is_late && !api->watchdog.is_late) || budget_input_is_excessive(connection)) {
+    if ((is_late && !api->watchdog.is_late) || budget_input_is_excessive(connection) ||
+        (!connection->is_light && queue_is_flooded_since(api, connection->active_ms))) {
         turn_away(connection, no_room(api));
     }
 }

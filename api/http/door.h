@@ -18,6 +18,9 @@ void door_close(struct door *door);
 void door_run(struct api *api, bool reviews);
 /* Whether a client with a request is being kept out. */
 bool door_is_crowded(const struct api *api);
+/* Whether that is because so many are inside, at `fixed_bytes` each, that they should take turns.
+ */
+bool door_wants_turnover(const struct api *api, size_t fixed_bytes);
 /* Takes a connection off its list. Accepts one that is not at the door. */
 void door_leave(struct connection *connection);
 

@@ -169,10 +169,7 @@ static bool is_last_answer(const struct request *request) {
     const struct connection *connection = request->connection;
     bool needs_roomy_lane =
         connection->lane == LANE_PLAIN && request->head.records > PLAIN_POOL_HEADERS;
-    bool makes_way =
-        door_is_crowded(api) && api->config.max_client_bytes &&
-        api->connection_count * connection->fixed_bytes > api->config.max_client_bytes / 2 &&
-        budget_excess(api, api->config.max_client_bytes / 2) > 0;
+    bool makes_way = door_wants_turnover(api, connection->fixed_bytes);
     return request->reply.then_close || connection->is_guest ||
            ((api->draining || needs_roomy_lane || makes_way) &&
             !watchdog_expects_request(connection));

@@ -10,17 +10,27 @@
 #define SILENT_AFTER_MS 200
 /* Enough for connections that were refused to be gone. */
 #define LEAVING_MS 100
+#define FLOOD_UPLOADS 8
 #define CONNECTIONS_A_MILLISECOND 256
 
 bool queue_is_empty(const struct api *api) {
     return TAILQ_EMPTY(&api->queue.waiting);
 }
 
+bool queue_is_jammed(const struct api *api) {
+    return api_now_ms(api) < api->queue.jammed_until_ms;
+}
+
+bool queue_is_flooded_since(const struct api *api, uint64_t since_ms) {
+    return queue_is_jammed(api) && api->queue.stalled_uploads >= FLOOD_UPLOADS &&
+           api_now_ms(api) - since_ms >= QUEUE_PATIENCE_MS;
+}
+
 void queue_give_ticket(struct connection *connection) {
     struct api *api = connection->request.api;
     if (connection->ticket == 0) {
         int64_t ticket = ++api->queue.last_ticket;
-        connection->ticket = api_now_ms(api) < api->queue.jammed_until_ms ? -ticket : ticket;
+        connection->ticket = queue_is_jammed(api) ? -ticket : ticket;
     }
 }
 
@@ -217,6 +227,10 @@ static void refuse_if_hopeless(struct connection *connection) {
         refuse(connection, "the request-timeout is over");
     } else if (has_stopped_sending(connection)) {
         refuse(connection, "its body has stopped coming");
+    } else if (!connection->request.has_begun &&
+               queue_is_flooded_since(api, connection->phase_ms)) {
+        refuse(connection, "it came with a flood of uploads that stall");
+        connection->request.reply.then_close = true;
     } else if (budget_input_is_excessive(connection)) {
         refuse(connection, "too many others are waiting");
     }

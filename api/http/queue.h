@@ -5,7 +5,7 @@
  *   - it has waited for request-timeout;
  *   - those that wait have sent as much as the whole budget, which the kernel has to hold;
  *   - the limit has been lowered below its size;
- *   - it is an upload whose client has stopped sending;
+ *   - it is an upload whose client has stopped sending, or that came with a flood of such;
  *   - those that wait hold the very memory that the first of them needs. */
 #ifndef LARDER_API_HTTP_QUEUE_H
 #define LARDER_API_HTTP_QUEUE_H
@@ -19,6 +19,10 @@
  * stalling, those that wait are likely to stall too; a newcomer then gets a negative ticket, and
  * goes before them. */
 void queue_give_ticket(struct connection *connection);
+
+bool queue_is_jammed(const struct api *api);
+/* Whether one upload after another has stalled, and one that has waited since then is likely to. */
+bool queue_is_flooded_since(const struct api *api, uint64_t since_ms);
 
 /* For any list that is kept by ticket. Returns whether the connection is first. */
 bool queue_insert(struct connection_list *list, struct connection *connection);

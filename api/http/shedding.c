@@ -138,6 +138,9 @@ static void evict(struct api *api, struct connection *connection, enum standing 
         shortage->crowd_bytes = size_over(shortage->crowd_bytes, freed_by_closing(connection));
     }
     if (standing == STANDING_STALLED) {
+        bool is_same_jam = api_now_ms(api) < api->queue.jammed_until_ms;
+        api->queue.stalled_uploads =
+            (is_same_jam ? api->queue.stalled_uploads : 0) + (connection->phase == PHASE_BODY);
         api->queue.jammed_until_ms = api_now_ms(api) + JAM_MS;
         api->queue.upload_has_stalled |= connection->phase == PHASE_BODY;
     }

@@ -104,18 +104,23 @@ def test_a_few_clients_that_never_read_do_not_jam_the_rest(full):
     assert in_threads(full, 300, 3, "GET", "/keys/large") == {200: 900}
 
 
-def test_an_upload_does_not_wait_out_a_flood_of_stalled_ones(start, tmp_path):
+@pytest.mark.parametrize("flood", [300, 700])
+def test_an_upload_does_not_wait_out_a_flood_of_stalled_ones(start, tmp_path, flood):
     server = start(**container(tmp_path, 32 * MIB), request_timeout=0)
     with frozen(server):
-        for _ in range(300):
+        for _ in range(flood):
             raw = server.raw().send_head("PUT", "/keys/u", f"Content-Length: {MIB}")
             raw.socket.setblocking(False)
             with suppress(BlockingIOError):
                 raw.socket.send(bytes(300 * KIB))
     client = server.client()
-    assert client.put("/keys/k", bytes(MIB)).status == 201
-    stats = client.stats()
-    assert stats["evicted_clients"] < 100 and stats["client_socket_bytes"] < 6 * MIB
+    client.connect()
+    server.raw()
+    reply = client.put("/keys/k", bytes(MIB))
+    assert (reply.status, reply.headers["Connection"]) == (201, None)
+    assert client.stats()["client_socket_bytes"] < 6 * MIB
+    wait_for_stat(client, "blocked_clients", 0)
+    assert client.stats()["evicted_clients"] < 100
 
 
 def test_a_stalled_client_and_idle_ones_together_give_way(start):
