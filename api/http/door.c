@@ -348,13 +348,16 @@ static bool find_room(struct api *api, const struct knockers *knockers, bool rev
     return shedding_make_room(api, NULL, bytes, insists ? SHED_ANY : SHED_IDLE);
 }
 
+static void measure_if_new(struct connection *connection) {
+    if (connection->unread_bytes == 0) {
+        budget_measure_input(connection);
+    }
+}
+
 static void refuse_if_hopeless(struct connection *connection) {
     struct api *api = connection->request.api;
     uint64_t timeout_ms = api->config.request_timeout_ms;
     bool is_late = timeout_ms && api_now_ms(api) - connection->active_ms > timeout_ms;
-    if (connection->unread_bytes == 0) {
-        budget_measure_input(connection);
-    }
     if ((is_late && !api->watchdog.is_late) || budget_input_is_excessive(connection) ||
         (!connection->is_light && queue_is_flooded_since(api, connection->active_ms))) {
         turn_away(connection, no_room(api));
@@ -366,6 +369,7 @@ static void let_in(struct api *api, struct knockers *knockers, bool reviews) {
     for (size_t i = 0; i < ENTRIES_A_PASS && (connection = TAILQ_FIRST(&knockers->list)); i++) {
         if (!find_room(api, knockers, reviews)) {
             if (reviews) {
+                queue_visit_oldest_first(&knockers->list, measure_if_new);
                 queue_visit_oldest_first(&knockers->list, refuse_if_hopeless);
             }
             return;
