@@ -84,6 +84,7 @@ class Proxy:
                          re.MULTILINE)[1]
 
     def wait_for(self, node, state):
+        """Asks the admin socket, since a change of state cuts off the requests under way."""
         wait_until(lambda: self.state_of(node) == state, what=f"{node} {state}")
 
     def take_out(self, node):
@@ -361,12 +362,25 @@ def test_it_starts_with_no_name_known_and_subscribers_follow_the_first_node(name
     proxy = start_proxy(named.config)
     assert_problem(proxy.call("GET", "/readyz"), 503, "node_unavailable")
     named.name(2)
-    wait_until(lambda: proxy.call("POST", "/channels/news", b"hello").status == 200)
+    proxy.wait_for("node2", "UP")
+    assert proxy.call("POST", "/channels/news", b"hello").status == 200
     stream = proxy.subscribe("/channels/news")
     assert stream.headers["Larder-Node"] == "node2"
     named.name(1)
     wait_until(lambda: not stream.readline(), what="the end of the subscription")
-    wait_until(lambda: proxy.node_of("/channels/news", "POST", b"hello") == "node1")
+    proxy.wait_for("node1", "UP")
+    assert proxy.node_of("/channels/news", "POST", b"hello") == "node1"
+
+
+def test_a_name_first_seen_with_its_ipv6_address_alone_is_reached_later(named, dns, start_proxy):
+    """So it goes when a name appears between the proxy's questions for A and for AAAA."""
+    proxy = start_proxy(named.config)
+    dns.addresses["larder-2.internal"] = ["::1"]
+    proxy.wait_for("node2", "DOWN")
+    named.name(2)
+    proxy.wait_for("node2", "UP")
+    assert proxy.node_of("/keys/a", "PUT", b"value") == "node2"
+    assert proxy.node_of("/channels/news", "POST", b"hello") == "node2"
 
 
 def test_a_name_that_moves_is_followed_and_no_key_changes_node(named, start_proxy):
