@@ -16,16 +16,21 @@ WARNINGS := -Wall -Wextra -Wpedantic -Wshadow -Wformat=2 -Wstrict-prototypes -Wm
 UNISTRING = $(or $(filter /%,$(shell $(CC) -print-file-name=libunistring.a)),-lunistring)
 LIBRARIES = -lmicrohttpd -ljansson -lgnutls -lxxhash -lsodium $(UNISTRING) -lm -pthread
 
+# The C files of some folders, and of the folders in them.
+sources = $(wildcard $(1:%=%/*.c) $(1:%=%/*/*.c))
+ALLOCATORS := $(wildcard store/allocator_*.c)
+PLAIN_ALLOCATOR := store/allocator_plain.c
+
 # Flavours of everything: `release` on jemalloc, `sanitize` on plain malloc, and `arm64`, which is
 # the release cross-built, to be run by an emulator (tests/systems/systems.mk).
 FLAVOUR ?= release
 OUT := build/$(FLAVOUR)
 SERVER := $(if $(filter release,$(FLAVOUR)),build,$(OUT))/larder
 ifeq ($(FLAVOUR),sanitize)
-ALLOCATOR := store/allocator_plain.c
+ALLOCATOR := $(PLAIN_ALLOCATOR)
 FLAVOUR_FLAGS := -O1 -fno-omit-frame-pointer -fsanitize=address,undefined -fno-sanitize-recover=all
 else
-ALLOCATOR := $(filter-out store/allocator_plain.c,$(wildcard store/allocator_*.c))
+ALLOCATOR := $(filter-out $(PLAIN_ALLOCATOR),$(ALLOCATORS))
 FLAVOUR_FLAGS := -flto=auto -fPIE -fstack-protector-strong -fstack-clash-protection \
 	-U_FORTIFY_SOURCE -D_FORTIFY_SOURCE=2
 FLAVOUR_LINK := -pie -Wl,-z,relro,-z,now,-z,noexecstack
@@ -37,9 +42,9 @@ LINK = $(CC) $(CFLAGS) $(FLAVOUR_FLAGS) $(FLAVOUR_LINK) $(LDFLAGS)
 SUBMAKE = $(MAKE) --no-print-directory $(if $(filter -j%,$(MAKEFLAGS)),,-j$(JOBS))
 
 objects = $(patsubst %.c,$(OUT)/%.o,$(1))
-STORE := $(call objects,$(filter-out store/allocator_%.c,$(wildcard store/*.c)) $(ALLOCATOR))
-API := $(call objects,$(wildcard api/*.c api/*/*.c))
-SERVICE := $(call objects,$(filter-out service/main.c,$(wildcard service/*.c service/*/*.c)))
+STORE := $(call objects,$(filter-out $(ALLOCATORS),$(call sources,store)) $(ALLOCATOR))
+API := $(call objects,$(call sources,api))
+SERVICE := $(call objects,$(filter-out service/main.c,$(call sources,service)))
 
 .DELETE_ON_ERROR:
 .PHONY: all run install uninstall clean help

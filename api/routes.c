@@ -3,8 +3,8 @@
 #include <assert.h>
 #include <stdio.h>
 
-#include "api/parse/text.h"
 #include "api/resources/resources.h"
+#include "api/text/text.h"
 
 #define WITH(name) (1U << PARAMETER_##name)
 #define EXPIRY (WITH(TTL) | WITH(EXPIRES_AT))

@@ -4,8 +4,8 @@
 #include <netdb.h>
 #include <stdio.h>
 
-#include "api/parse/discreet.h"
-#include "api/parse/units.h"
+#include "api/text/discreet.h"
+#include "api/text/units.h"
 #include "service/log.h"
 
 static bool take_scheme(struct bytes *text, const char *scheme) {

@@ -3,7 +3,7 @@
 #include <errno.h>
 #include <stdlib.h>
 
-#include "api/parse/dates.h"
+#include "api/text/dates.h"
 #include "service/watch.h"
 
 enum {

@@ -7,8 +7,8 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "api/parse/text.h"
-#include "api/parse/units.h"
+#include "api/text/text.h"
+#include "api/text/units.h"
 #include "service/files.h"
 #include "service/log.h"
 

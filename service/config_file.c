@@ -3,7 +3,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "api/parse/text.h"
+#include "api/text/text.h"
 #include "service/files.h"
 #include "service/repeats.h"
 

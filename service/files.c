@@ -8,7 +8,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "api/parse/encoding.h"
+#include "api/text/encoding.h"
 #include "service/log.h"
 
 #define USUAL_FILE (8 * KIB)

@@ -1,6 +1,6 @@
 #include "service/limits.h"
 
-#include "api/parse/units.h"
+#include "api/text/units.h"
 
 /* Code, libraries, stack and the allocator's own records. */
 #define PROCESS_BYTES (8 * MIB)

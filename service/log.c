@@ -6,9 +6,9 @@
 #include <stdio.h>
 #include <unistd.h>
 
-#include "api/json_writer.h"
-#include "api/parse/dates.h"
-#include "api/parse/text.h"
+#include "api/text/dates.h"
+#include "api/text/json_writer.h"
+#include "api/text/text.h"
 #include "service/system.h"
 
 #define MESSAGE_BYTES 1536

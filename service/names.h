@@ -2,7 +2,7 @@
 #ifndef LARDER_SERVICE_NAMES_H
 #define LARDER_SERVICE_NAMES_H
 
-#include "api/parse/text.h"
+#include "api/text/text.h"
 #include "service/settings.h"
 
 struct name_advice {

@@ -2,7 +2,7 @@
 
 #include <ctype.h>
 
-#include "api/parse/discreet.h"
+#include "api/text/discreet.h"
 #include "service/config_file.h"
 #include "service/repeats.h"
 #include "service/values.h"

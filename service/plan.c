@@ -2,7 +2,7 @@
 
 #include <stdio.h>
 
-#include "api/parse/units.h"
+#include "api/text/units.h"
 #include "service/system.h"
 
 enum cgroup_reading plan_read_container(struct plan *plan, struct api_complaint *complaint) {

@@ -6,7 +6,7 @@
 #include <sys/resource.h>
 #include <unistd.h>
 
-#include "api/parse/units.h"
+#include "api/text/units.h"
 
 #define REPORT_MS 10000
 

@@ -2,7 +2,7 @@
 
 #include <xxhash.h>
 
-#include "api/parse/text.h"
+#include "api/text/text.h"
 #include "service/values.h"
 
 static bool replaces(uint64_t *digest, const struct setting *setting, struct bytes value) {

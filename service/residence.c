@@ -1,6 +1,6 @@
 #include "service/residence.h"
 
-#include "api/parse/units.h"
+#include "api/text/units.h"
 #include "service/limits.h"
 #include "service/system.h"
 

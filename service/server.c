@@ -4,7 +4,7 @@
 #include <sys/random.h>
 #include <unistd.h>
 
-#include "api/parse/text.h"
+#include "api/text/text.h"
 #include "service/system.h"
 
 #define BALANCE_MS 25

@@ -5,8 +5,8 @@
 #include <stdarg.h>
 #include <stdio.h>
 
-#include "api/parse/discreet.h"
-#include "api/parse/units.h"
+#include "api/text/discreet.h"
+#include "api/text/units.h"
 #include "service/names.h"
 #include "service/values.h"
 

@@ -3,7 +3,7 @@
 #ifndef LARDER_SERVICE_SETTINGS_H
 #define LARDER_SERVICE_SETTINGS_H
 
-#include "api/parse/text.h"
+#include "api/text/text.h"
 #include "service/disk/disk.h"
 
 #define SETTING_TEXT_BYTES 1024

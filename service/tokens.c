@@ -4,7 +4,7 @@
 #include <sodium/utils.h>
 #include <stdlib.h>
 
-#include "api/parse/text.h"
+#include "api/text/text.h"
 #include "service/values.h"
 #include "service/watch.h"
 

@@ -4,8 +4,8 @@
 #include <inttypes.h>
 #include <stdio.h>
 
-#include "api/parse/text.h"
-#include "api/parse/units.h"
+#include "api/text/text.h"
+#include "api/text/units.h"
 #include "service/addresses.h"
 
 static bool in_range(const struct setting *setting, uint64_t number) {

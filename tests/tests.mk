@@ -10,15 +10,15 @@ WRAPPED := malloc calloc realloc mallocx mmap mremap XXH3_createState \
 	MHD_create_response_from_buffer MHD_create_response_from_callback MHD_add_response_header
 UNIT_LINK = $(LINK) $(WRAPPED:%=-Wl,--wrap=%) -o $@ $^ $(LIBRARIES) $$(pkg-config --libs check)
 $(OUT)/tests/%.o: FLAVOUR_FLAGS += -fno-lto
-$(call objects,$(wildcard tests/unit/*.c tests/unit/*/*.c)): | needs-unit
+$(UNIT_SUPPORT) $(call objects,$(call sources,$(UNIT_LAYERS:%=tests/unit/%))): | needs-unit
 
-$(OUT)/test-store: $(call objects,$(wildcard tests/unit/store/*.c)) $(UNIT_SUPPORT) $(STORE)
+$(OUT)/test-store: $(call objects,$(call sources,tests/unit/store)) $(UNIT_SUPPORT) $(STORE)
 	$(UNIT_LINK)
 
-$(OUT)/test-api: $(call objects,$(wildcard tests/unit/api/*.c)) $(UNIT_SUPPORT) $(API) $(STORE)
+$(OUT)/test-api: $(call objects,$(call sources,tests/unit/api)) $(UNIT_SUPPORT) $(API) $(STORE)
 	$(UNIT_LINK)
 
-$(OUT)/test-service: $(call objects,$(wildcard tests/unit/service/*.c)) $(UNIT_SUPPORT) \
+$(OUT)/test-service: $(call objects,$(call sources,tests/unit/service)) $(UNIT_SUPPORT) \
 		$(SERVICE) $(API) $(STORE)
 	$(UNIT_LINK)
 

@@ -1,6 +1,6 @@
 # Formatting, linting and type checking.
 
-C_SOURCES := $(wildcard store/*.c api/*.c api/*/*.c service/*.c service/*/*.c tools/*/*.c)
+C_SOURCES := $(call sources,store api service tools)
 C_TESTS := $(shell find tests -name '*.c')
 C_FILES := $(C_SOURCES) $(C_TESTS) $(shell find store api service tools tests -name '*.h')
 SHELL_FILES := .ci/run $(shell grep -rlE '^\#!/.*\b(ba)?sh$$' tools tests)

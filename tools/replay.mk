@@ -5,7 +5,7 @@ REPLAY := $(SERVER)-replay
 .PHONY: replay
 replay: $(REPLAY) ## Build build/larder-replay, which compares the policies on a trace of your own
 
-$(REPLAY): $(call objects,$(wildcard tools/replay/*.c api/parse/*.c)) $(STORE)
+$(REPLAY): $(call objects,$(wildcard tools/replay/*.c api/text/*.c)) $(STORE)
 	$(LINK) -o $@ $^ $(LIBRARIES)
 
 test-programs test-http: $(REPLAY)

@@ -7,7 +7,7 @@
 #include "api/http/connection.h"
 #include "api/http/head.h"
 #include "api/http/reply.h"
-#include "api/parse/text.h"
+#include "api/text/text.h"
 
 #define BASIC_BYTES (2 * API_MAX_TOKEN_BYTES)
 

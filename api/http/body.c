@@ -5,7 +5,7 @@
 
 #include "api/http/budget.h"
 #include "api/http/reply.h"
-#include "api/parse/text.h"
+#include "api/text/text.h"
 
 /* libmicrohttpd cannot answer in the middle of a body. A chunked one is counted this far beyond its
  * limit, for the exact length and to keep the connection; then we answer without the library. */

@@ -11,7 +11,7 @@
 #include "api/http/reply.h"
 #include "api/http/shedding.h"
 #include "api/http/sockets.h"
-#include "api/parse/glance.h"
+#include "api/text/glance.h"
 
 #define ENTRIES_A_PASS 32
 /* The kernel's records of a socket are in no budget, so only so many may wait. */

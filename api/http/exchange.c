@@ -16,8 +16,8 @@
 #include "api/http/streams.h"
 #include "api/http/turn.h"
 #include "api/http/watchdog.h"
-#include "api/parse/text.h"
 #include "api/resources/resources.h"
+#include "api/text/text.h"
 
 /* With many more, libmicrohttpd runs out of pool and drops the request without a word. */
 #define MOST_PARAMETERS 32

@@ -6,8 +6,8 @@
 #include "api/http/connection.h"
 #include "api/http/library.h"
 #include "api/http/reply.h"
-#include "api/parse/text.h"
-#include "api/parse/units.h"
+#include "api/text/text.h"
+#include "api/text/units.h"
 
 /* The pool must have room left for the head of the response, and for pieces of the body. */
 #define MOST_HEAD_BYTES (PLAIN_POOL_BYTES - 2 * KIB)

@@ -7,8 +7,8 @@
 
 #include "api/http/body.h"
 #include "api/http/reply.h"
-#include "api/parse/encoding.h"
-#include "api/parse/text.h"
+#include "api/text/encoding.h"
+#include "api/text/text.h"
 
 #define STEP_BYTES (32 * KIB)
 #define STEP_TOKENS ((size_t)256)

@@ -3,7 +3,7 @@
 #define LARDER_API_HTTP_JSON_BODY_H
 
 #include "api/http/request.h"
-#include "api/parse/json_reader.h"
+#include "api/text/json_reader.h"
 
 /* The first token of a well-formed body, which lasts until the request is answered. NULL if it has
  * answered, or needs another turn. Numbers come in plain decimal: 20.0 and 2e1 are both 20. */

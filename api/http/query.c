@@ -4,8 +4,8 @@
 
 #include "api/http/connection.h"
 #include "api/http/reply.h"
-#include "api/parse/text.h"
-#include "api/parse/units.h"
+#include "api/text/text.h"
+#include "api/text/units.h"
 
 static const char *const NAMES[] = {
 #define X(name, text) text,

@@ -6,7 +6,7 @@
 
 #include "api/http/budget.h"
 #include "api/http/tls.h"
-#include "api/json_writer.h"
+#include "api/text/json_writer.h"
 
 #define PROBLEM_TYPE "application/problem+json"
 #define DETAIL_BYTES 1024

@@ -2,9 +2,9 @@
 #include "api/http/connection.h"
 #include "api/http/json_body.h"
 #include "api/http/parking.h"
-#include "api/parse/discreet.h"
 #include "api/resources/conditions.h"
 #include "api/resources/resources.h"
+#include "api/text/discreet.h"
 
 #define MOST_CHANGES 128
 

@@ -4,7 +4,7 @@
 #include <stdarg.h>
 #include <stdio.h>
 
-#include "api/parse/text.h"
+#include "api/text/text.h"
 
 #define KEYS_A_STEP 32
 

@@ -3,10 +3,10 @@
 #include <stdlib.h>
 
 #include "api/http/budget.h"
-#include "api/json_writer.h"
-#include "api/parse/etag.h"
-#include "api/parse/text.h"
 #include "api/resources/batch.h"
+#include "api/text/etag.h"
+#include "api/text/json_writer.h"
+#include "api/text/text.h"
 
 #define OPENING "{\"items\":["
 #define CLOSING "]}\n"

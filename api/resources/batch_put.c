@@ -4,10 +4,10 @@
 
 #include "api/http/body.h"
 #include "api/http/head.h"
-#include "api/parse/text.h"
 #include "api/resources/batch.h"
 #include "api/resources/conditions.h"
 #include "api/resources/expiry.h"
+#include "api/text/text.h"
 
 #define MEMBER_NAMES "key, key_base64, value, value_base64, ttl, content_type, content_encoding"
 

@@ -6,9 +6,9 @@
 
 #include "api/http/budget.h"
 #include "api/http/query.h"
-#include "api/parse/text.h"
-#include "api/parse/units.h"
 #include "api/resources/resources.h"
+#include "api/text/text.h"
+#include "api/text/units.h"
 
 #define MOST_COUNT 1000000
 #define ROW_BYTES ((size_t)400)

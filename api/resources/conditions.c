@@ -2,8 +2,8 @@
 
 #include "api/http/connection.h"
 #include "api/http/reply.h"
-#include "api/parse/etag.h"
-#include "api/parse/text.h"
+#include "api/text/etag.h"
+#include "api/text/text.h"
 
 struct search {
     const char *header;

@@ -3,11 +3,11 @@
 #include <stdio.h>
 
 #include "api/http/query.h"
-#include "api/parse/text.h"
-#include "api/parse/units.h"
 #include "api/resources/conditions.h"
 #include "api/resources/expiry.h"
 #include "api/resources/resources.h"
+#include "api/text/text.h"
+#include "api/text/units.h"
 
 #define COUNTER_TYPE "text/plain"
 

@@ -7,9 +7,9 @@
 #include "api/http/budget.h"
 #include "api/http/connection.h"
 #include "api/http/parking.h"
-#include "api/parse/units.h"
 #include "api/resources/figures.h"
 #include "api/resources/resources.h"
+#include "api/text/units.h"
 
 #define NOTABLE_BYTES (8 * MIB)
 #define RECENT_MS (300 * SECOND_MS)

@@ -1,6 +1,6 @@
 /* Files that are built into the binary. */
-#include "api/parse/text.h"
 #include "api/resources/resources.h"
+#include "api/text/text.h"
 
 /* Paths are from the top of the tree, where make runs. */
 #define EMBED(name, path)                                                              \

@@ -2,9 +2,9 @@
 #include "api/http/body.h"
 #include "api/http/query.h"
 #include "api/http/streams.h"
-#include "api/json_writer.h"
-#include "api/parse/text.h"
 #include "api/resources/resources.h"
+#include "api/text/json_writer.h"
+#include "api/text/text.h"
 
 /* ---- Changes to keys. JSON escapes line breaks, so a key cannot forge an event. ---- */
 

@@ -2,8 +2,8 @@
 
 #include "api/http/query.h"
 #include "api/http/reply.h"
-#include "api/parse/dates.h"
-#include "api/parse/text.h"
+#include "api/text/dates.h"
+#include "api/text/text.h"
 
 bool expiry_parse_ttl(struct request *request, const char *name, struct bytes text,
                       struct expiry *expiry) {

@@ -7,7 +7,7 @@
 
 #include "api/http/query.h"
 #include "api/http/reply.h"
-#include "api/parse/units.h"
+#include "api/text/units.h"
 
 #define INFO_LINE_BYTES 128
 

@@ -3,12 +3,12 @@
 #include "api/http/body.h"
 #include "api/http/head.h"
 #include "api/http/query.h"
-#include "api/json_writer.h"
-#include "api/parse/etag.h"
 #include "api/resources/conditions.h"
 #include "api/resources/expiry.h"
 #include "api/resources/ranges.h"
 #include "api/resources/resources.h"
+#include "api/text/etag.h"
+#include "api/text/json_writer.h"
 
 static void send_item(struct request *request, enum condition condition, struct range range,
                       const struct store_item *item) {

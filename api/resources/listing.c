@@ -7,11 +7,11 @@
 #include "api/http/query.h"
 #include "api/http/streams.h"
 #include "api/http/turn.h"
-#include "api/json_writer.h"
-#include "api/parse/glob.h"
-#include "api/parse/text.h"
 #include "api/resources/conditions.h"
 #include "api/resources/resources.h"
+#include "api/text/glob.h"
+#include "api/text/json_writer.h"
+#include "api/text/text.h"
 
 #define DEFAULT_COUNT 100
 #define MOST_COUNT 1000

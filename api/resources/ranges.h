@@ -3,7 +3,7 @@
 #define LARDER_API_RESOURCES_RANGES_H
 
 #include "api/http/request.h"
-#include "api/parse/range.h"
+#include "api/text/range.h"
 
 /* The part of the value to send. With RANGE_UNSATISFIABLE, it has answered. */
 struct range ranges_choose(struct request *request, const struct store_item *item);

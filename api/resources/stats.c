@@ -3,9 +3,9 @@
 #include <sys/resource.h>
 #include <unistd.h>
 
-#include "api/parse/units.h"
 #include "api/resources/figures.h"
 #include "api/resources/resources.h"
+#include "api/text/units.h"
 
 static uint64_t microseconds(struct timeval time) {
     return (uint64_t)time.tv_sec * 1000000 + (uint64_t)time.tv_usec;

@@ -3,8 +3,8 @@
 #include <xxhash.h>
 
 #include "api/http/query.h"
-#include "api/json_writer.h"
 #include "api/resources/resources.h"
+#include "api/text/json_writer.h"
 
 #define DEFAULT_COUNT 10
 #define MOST_COUNT 100

@@ -1,9 +1,9 @@
 /* /ttl/{key}. */
 #include "api/http/query.h"
-#include "api/parse/dates.h"
 #include "api/resources/conditions.h"
 #include "api/resources/expiry.h"
 #include "api/resources/resources.h"
+#include "api/text/dates.h"
 
 #define RULE_NAMES "nx, xx, gt, lt"
 

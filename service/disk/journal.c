@@ -3,7 +3,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "api/parse/units.h"
+#include "api/text/units.h"
 #include "service/disk/internal.h"
 #include "service/disk/space.h"
 #include "service/system.h"

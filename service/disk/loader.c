@@ -6,7 +6,7 @@
 #include <stdlib.h>
 #include <sys/stat.h>
 
-#include "api/parse/units.h"
+#include "api/text/units.h"
 #include "service/disk/reader.h"
 #include "service/disk/writer.h"
 #include "service/log.h"

@@ -3,7 +3,7 @@
 #include <stdlib.h>
 #include <xxhash.h>
 
-#include "api/parse/text.h"
+#include "api/text/text.h"
 #include "service/disk/survey.h"
 
 /* Marks the keys whose deadline is put off somewhere. Others that have expired need no place in the

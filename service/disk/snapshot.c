@@ -6,7 +6,7 @@
 #include <stdlib.h>
 #include <sys/random.h>
 
-#include "api/parse/units.h"
+#include "api/text/units.h"
 #include "service/disk/internal.h"
 #include "service/system.h"
 

@@ -6,7 +6,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "api/parse/units.h"
+#include "api/text/units.h"
 #include "service/disk/internal.h"
 #include "service/system.h"
 

@@ -9,8 +9,8 @@ FUZZ_RUNS ?= 5000
 
 FUZZ_FLAGS := -O1 -g -fno-omit-frame-pointer -fsanitize=address,undefined -fno-sanitize-recover=all
 FUZZ_OPTIONS = -max_len=4096 -timeout=60 -artifact_prefix=build/fuzz/$*- $(ARGS)
-FUZZ_SOURCES := store/allocator_plain.c $(filter-out store/allocator_%.c service/main.c, \
-	$(wildcard store/*.c api/*.c api/*/*.c service/*.c service/*/*.c tests/fuzz/*.c)) \
+FUZZ_SOURCES := $(PLAIN_ALLOCATOR) $(wildcard tests/fuzz/*.c) \
+	$(filter-out $(ALLOCATORS) service/main.c,$(call sources,store api service)) \
 	tests/unit/service/data_file.c \
 	tests/unit/expect.c tests/unit/api/oracles.c tests/unit/api/rig.c
 FUZZ_PROGRAMS := $(FUZZ_TARGETS:%=build/fuzz/%)

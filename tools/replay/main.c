@@ -4,7 +4,7 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
-#include "api/parse/units.h"
+#include "api/text/units.h"
 #include "tools/replay/run.h"
 
 #define EXIT_BAD_USAGE 2

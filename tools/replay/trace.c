@@ -4,9 +4,9 @@
 #include <stdlib.h>
 #include <xxhash.h>
 
-#include "api/parse/encoding.h"
-#include "api/parse/text.h"
-#include "api/parse/units.h"
+#include "api/text/encoding.h"
+#include "api/text/text.h"
+#include "api/text/units.h"
 #include "store/store.h"
 
 /* Finds a key's number: each place holds one plus 1, or 0. */

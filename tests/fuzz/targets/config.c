@@ -2,7 +2,7 @@
  * shown, sent back and resolved. The line endings and the encoding make no difference. */
 #include <stdlib.h>
 
-#include "api/parse/text.h"
+#include "api/text/text.h"
 #include "service/config_file.h"
 #include "service/files.h"
 #include "service/limits.h"

@@ -3,8 +3,8 @@
 #include <stdlib.h>
 #include <time.h>
 
-#include "api/parse/dates.h"
-#include "api/parse/text.h"
+#include "api/text/dates.h"
+#include "api/text/text.h"
 #include "tests/fuzz/fuzz.h"
 
 #define YEAR_10000_MS 253402300800000

@@ -2,7 +2,7 @@
 #include <stdlib.h>
 #include <strings.h>
 
-#include "api/parse/units.h"
+#include "api/text/units.h"
 #include "tests/fuzz/fuzz.h"
 
 #define SPACES " \t\n\v\f\r"

@@ -1,8 +1,8 @@
 /* A list is well formed if a regular expression says so, and finds only what it holds. */
 #include <regex.h>
 
-#include "api/parse/etag.h"
-#include "api/parse/text.h"
+#include "api/text/etag.h"
+#include "api/text/text.h"
 #include "tests/fuzz/fuzz.h"
 
 #define CURRENT "\"a\""

@@ -1,6 +1,6 @@
 /* The input is a pattern, a line break and a text. */
-#include "api/parse/glob.h"
-#include "api/parse/text.h"
+#include "api/text/glob.h"
+#include "api/text/text.h"
 #include "tests/fuzz/fuzz.h"
 #include "tests/unit/api/oracles.h"
 

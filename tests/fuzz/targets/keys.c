@@ -4,7 +4,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "api/parse/text.h"
+#include "api/text/text.h"
 #include "tests/fuzz/fuzz.h"
 #include "tests/unit/api/rig.h"
 

@@ -2,7 +2,7 @@
  * any other is taken as a stream of records and put into sound frames, whose size its first byte
  * gives. That must load as a plain reading of the records says, and under a limit as a part of it.
  */
-#include "api/parse/text.h"
+#include "api/text/text.h"
 #include "tests/fuzz/fuzz.h"
 #include "tests/unit/service/data_file.h"
 

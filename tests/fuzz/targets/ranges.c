@@ -2,7 +2,7 @@
  * asked for plainly. */
 #include <stdio.h>
 
-#include "api/parse/range.h"
+#include "api/text/range.h"
 #include "tests/fuzz/fuzz.h"
 
 void fuzz_one(struct bytes input) {

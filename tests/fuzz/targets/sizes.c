@@ -4,8 +4,8 @@
 #include <math.h>
 #include <stdlib.h>
 
-#include "api/parse/text.h"
-#include "api/parse/units.h"
+#include "api/text/text.h"
+#include "api/text/units.h"
 #include "tests/fuzz/fuzz.h"
 
 static long double factor_of(const char *unit) {

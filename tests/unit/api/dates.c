@@ -1,4 +1,4 @@
-#include "api/parse/dates.h"
+#include "api/text/dates.h"
 
 #include "store/random.h"
 #include "tests/unit/unit.h"

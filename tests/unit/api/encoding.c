@@ -1,4 +1,4 @@
-#include "api/parse/encoding.h"
+#include "api/text/encoding.h"
 
 #include "tests/unit/samples.h"
 #include "tests/unit/unit.h"

@@ -1,4 +1,4 @@
-#include "api/parse/etag.h"
+#include "api/text/etag.h"
 
 #include "tests/unit/unit.h"
 

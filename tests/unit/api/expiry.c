@@ -1,5 +1,5 @@
 /* TTLs to the millisecond, through the whole API. */
-#include "api/parse/units.h"
+#include "api/text/units.h"
 #include "tests/unit/api/rig.h"
 #include "tests/unit/unit.h"
 

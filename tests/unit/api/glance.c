@@ -1,5 +1,5 @@
 /* The guess at a request from its first bytes. */
-#include "api/parse/glance.h"
+#include "api/text/glance.h"
 #include "tests/unit/expect.h"
 #include "tests/unit/unit.h"
 

@@ -1,4 +1,4 @@
-#include "api/parse/glob.h"
+#include "api/text/glob.h"
 
 #include <stdlib.h>
 

@@ -1,4 +1,4 @@
-#include "api/parse/json_reader.h"
+#include "api/text/json_reader.h"
 
 #include "tests/unit/api/oracles.h"
 #include "tests/unit/samples.h"

@@ -1,4 +1,4 @@
-#include "api/json_writer.h"
+#include "api/text/json_writer.h"
 
 #include "store/store.h"
 #include "tests/unit/samples.h"

@@ -3,8 +3,8 @@
 #include <jansson.h>
 #include <stdlib.h>
 
-#include "api/parse/glob.h"
-#include "api/parse/json_reader.h"
+#include "api/text/glob.h"
+#include "api/text/json_reader.h"
 #include "tests/unit/expect.h"
 
 /* ---- Globs ---- */

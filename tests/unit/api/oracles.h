@@ -4,11 +4,11 @@
 
 #include "store/bytes.h"
 
-/* Expects api/parse/glob.c and a plain matcher to agree. Returns whether the text matches; nothing
+/* Expects api/text/glob.c and a plain matcher to agree. Returns whether the text matches; nothing
  * matches a malformed pattern. */
 bool checked_glob_match(struct bytes pattern, struct bytes text);
 
-/* Expects api/parse/json_reader.c, taking `step` bytes at a time, and jansson to agree on whether
+/* Expects api/text/json_reader.c, taking `step` bytes at a time, and jansson to agree on whether
  * this is JSON and on what it holds. Returns what our reader finds wrong with it, or NULL. */
 const char *checked_json_problem(struct bytes text, size_t step);
 

@@ -1,4 +1,4 @@
-#include "api/parse/range.h"
+#include "api/text/range.h"
 
 #include "tests/unit/unit.h"
 

@@ -6,7 +6,7 @@
 #include <unistd.h>
 #include <xxhash.h>
 
-#include "api/parse/text.h"
+#include "api/text/text.h"
 
 #define START_US ((uint64_t)5000 * 1000 * 1000)
 /* More than any test needs: reaching it means that the server is spinning. */

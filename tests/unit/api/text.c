@@ -1,4 +1,4 @@
-#include "api/parse/text.h"
+#include "api/text/text.h"
 
 #include "tests/unit/samples.h"
 #include "tests/unit/unit.h"

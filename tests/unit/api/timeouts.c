@@ -1,5 +1,5 @@
 /* What the passing of time does to connections. */
-#include "api/parse/units.h"
+#include "api/text/units.h"
 #include "tests/unit/api/rig.h"
 #include "tests/unit/unit.h"
 

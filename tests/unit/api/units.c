@@ -1,5 +1,5 @@
 /* Counts, sizes, durations and percentages. */
-#include "api/parse/units.h"
+#include "api/text/units.h"
 #include "tests/unit/unit.h"
 
 #define MINUTE_MS (60 * SECOND_MS)

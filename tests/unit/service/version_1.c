@@ -2,7 +2,7 @@
  * never change the file, nor what is expected of it. The tests run from the repository's root. */
 #include <stdio.h>
 
-#include "api/parse/etag.h"
+#include "api/text/etag.h"
 #include "tests/unit/samples.h"
 #include "tests/unit/service/data_file.h"
 #include "tests/unit/unit.h"

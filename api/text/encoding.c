@@ -1,8 +1,8 @@
-#include "api/parse/encoding.h"
+#include "api/text/encoding.h"
 
 #include <unistr.h>
 
-#include "api/parse/text.h"
+#include "api/text/text.h"
 
 static bool take_mark(struct bytes *text, const char *mark, size_t length) {
     if (!bytes_start_with(*text, (struct bytes){mark, length})) {

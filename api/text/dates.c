@@ -1,10 +1,10 @@
-#include "api/parse/dates.h"
+#include "api/text/dates.h"
 
 #include <ctype.h>
 #include <stdio.h>
 #include <time.h>
 
-#include "api/parse/text.h"
+#include "api/text/text.h"
 
 static bool at_digit(struct bytes text) {
     return text.length > 0 && isdigit((unsigned char)text.data[0]);

@@ -1,9 +1,9 @@
-#include "api/parse/range.h"
+#include "api/text/range.h"
 
 #include <ctype.h>
 
-#include "api/parse/text.h"
-#include "api/parse/units.h"
+#include "api/text/text.h"
+#include "api/text/units.h"
 
 struct range range_whole(size_t size) {
     return (struct range){RANGE_WHOLE, 0, size};

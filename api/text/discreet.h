@@ -3,7 +3,7 @@
 #ifndef LARDER_API_PARSE_DISCREET_H
 #define LARDER_API_PARSE_DISCREET_H
 
-#include "api/parse/text.h"
+#include "api/text/text.h"
 
 /* The letters, digits, hyphens and underscores that the text starts with. */
 struct bytes discreet_word(struct bytes text);

@@ -1,10 +1,10 @@
-#include "api/parse/units.h"
+#include "api/text/units.h"
 
 #include <ctype.h>
 #include <inttypes.h>
 #include <stdio.h>
 
-#include "api/parse/text.h"
+#include "api/text/text.h"
 
 #define FRACTION_SCALE ((uint64_t)1000 * 1000 * 1000)
 

@@ -1,4 +1,4 @@
-#include "api/parse/discreet.h"
+#include "api/text/discreet.h"
 
 #include <ctype.h>
 #include <stdio.h>

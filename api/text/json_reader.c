@@ -1,9 +1,9 @@
-#include "api/parse/json_reader.h"
+#include "api/text/json_reader.h"
 
 #include <ctype.h>
 #include <unistr.h>
 
-#include "api/parse/text.h"
+#include "api/text/text.h"
 
 #define DEEPEST 64
 #define LONGEST_NUMBER 64

@@ -2,7 +2,7 @@
 #ifndef LARDER_API_PARSE_DATES_H
 #define LARDER_API_PARSE_DATES_H
 
-#include "api/parse/units.h"
+#include "api/text/units.h"
 
 /* Unix seconds, with or without a fraction, or RFC 3339. A space may stand for the `+` of an
  * offset, since that is what a query string makes of it. */

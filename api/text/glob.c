@@ -1,8 +1,8 @@
-#include "api/parse/glob.h"
+#include "api/text/glob.h"
 
 #include <stdint.h>
 
-#include "api/parse/text.h"
+#include "api/text/text.h"
 
 #define BYTE_VALUES 256
 #define STAR_ROW BYTE_VALUES

@@ -1,6 +1,6 @@
-#include "api/parse/etag.h"
+#include "api/text/etag.h"
 
-#include "api/parse/text.h"
+#include "api/text/text.h"
 
 struct etag etag_of(struct store_digest digest) {
     static const char DIGITS[] = "0123456789abcdef";

@@ -1,4 +1,4 @@
-#include "api/parse/text.h"
+#include "api/text/text.h"
 
 #include <ctype.h>
 #include <stdio.h>

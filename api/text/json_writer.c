@@ -1,9 +1,9 @@
-#include "api/json_writer.h"
+#include "api/text/json_writer.h"
 
 #include <sodium/utils.h>
 #include <stdio.h>
 
-#include "api/parse/text.h"
+#include "api/text/text.h"
 #include "store/store.h"
 
 /* The letter after the backslash, for the bytes that need one. */

@@ -1,7 +1,7 @@
-#include "api/parse/glance.h"
+#include "api/text/glance.h"
 
-#include "api/parse/text.h"
-#include "api/parse/units.h"
+#include "api/text/text.h"
+#include "api/text/units.h"
 
 struct glance glance_at(const char *start) {
     struct bytes rest = bytes_of(start);
