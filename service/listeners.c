@@ -5,7 +5,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "service/log.h"
+#include "service/base/log.h"
 
 #define ACCEPTS_A_TURN 32
 /* A port that was picked for one address of a name may be taken on another. */

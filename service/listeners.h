@@ -2,7 +2,7 @@
 #ifndef LARDER_SERVICE_LISTENERS_H
 #define LARDER_SERVICE_LISTENERS_H
 
-#include "service/addresses.h"
+#include "service/settings/addresses.h"
 
 struct listeners {
     struct addresses addresses; /* with the ports that were really bound */

@@ -2,11 +2,11 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "service/health.h"
+#include "service/check_config.h"
+#include "service/container/process.h"
+#include "service/health_command.h"
 #include "service/loop.h"
-#include "service/options.h"
-#include "service/preflight.h"
-#include "service/system.h"
+#include "service/settings/flags.h"
 
 #define EXIT_BAD_SETTINGS 2
 

@@ -5,7 +5,7 @@
 #include <unistd.h>
 
 #include "api/text/text.h"
-#include "service/system.h"
+#include "service/container/process.h"
 
 #define BALANCE_MS 25
 #define WATCH_MS 100

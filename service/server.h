@@ -2,11 +2,11 @@
 #ifndef LARDER_SERVICE_SERVER_H
 #define LARDER_SERVICE_SERVER_H
 
-#include "service/certificate.h"
-#include "service/plan.h"
-#include "service/refusals.h"
-#include "service/residence.h"
-#include "service/tokens.h"
+#include "service/container/memory_refusals.h"
+#include "service/container/rss_guard.h"
+#include "service/credentials/certificate.h"
+#include "service/credentials/tokens.h"
+#include "service/settings/effective_config.h"
 
 struct server {
     struct plan plan;

@@ -3,7 +3,7 @@
 #ifndef LARDER_SERVICE_DISK_DISK_H
 #define LARDER_SERVICE_DISK_DISK_H
 
-#include "service/log.h"
+#include "service/base/log.h"
 
 #define MOST_SAVE_RULES 16
 #define APPENDFSYNC_NAMES "always, everysec, no"

@@ -5,8 +5,8 @@
 #include <limits.h>
 
 #include "service/disk/disk.h"
+#include "service/disk/inspector.h"
 #include "service/disk/loader.h"
-#include "service/disk/lookout.h"
 #include "service/disk/writer.h"
 
 /* What must be known of a file to tell whether it still stands for the store. */

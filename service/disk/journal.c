@@ -4,9 +4,9 @@
 #include <stdlib.h>
 
 #include "api/text/units.h"
+#include "service/container/process.h"
 #include "service/disk/internal.h"
-#include "service/disk/space.h"
-#include "service/system.h"
+#include "service/disk/volume.h"
 
 #define RESUME_AFTER_MS 500
 

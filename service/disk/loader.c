@@ -7,9 +7,9 @@
 #include <sys/stat.h>
 
 #include "api/text/units.h"
+#include "service/base/log.h"
 #include "service/disk/reader.h"
 #include "service/disk/writer.h"
-#include "service/log.h"
 
 /* Checking is about this share of the time, and so is surveying. */
 #define PASS_PERCENT 10

@@ -6,7 +6,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "service/disk/space.h"
+#include "service/disk/volume.h"
 
 /* After a sync, the page cache is given back once there is this much of it. */
 #define RELEASE_STEP_BYTES (64 * KIB)

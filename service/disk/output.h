@@ -4,7 +4,7 @@
 #define LARDER_SERVICE_DISK_OUTPUT_H
 
 #include "service/disk/folder.h"
-#include "service/disk/spool.h"
+#include "service/disk/record_queue.h"
 
 enum errand {
     ERRAND_WRITE,

@@ -4,7 +4,7 @@
 #include <xxhash.h>
 
 #include "api/text/text.h"
-#include "service/disk/survey.h"
+#include "service/disk/survivors.h"
 
 /* Marks the keys whose deadline is put off somewhere. Others that have expired need no place in the
  * survey, which would fill up with them if the stream lacks their expiries. */

@@ -7,8 +7,8 @@
 #include <sys/random.h>
 
 #include "api/text/units.h"
+#include "service/container/process.h"
 #include "service/disk/internal.h"
-#include "service/system.h"
 
 #define SLICE_US 500
 /* The scan stays this far ahead of the disk at most, and leaves the rest of the buffer to writers.

@@ -1,5 +1,5 @@
 """The version 1 file in the real server, and in a second reader that has only docs/file-format.md
-to go by. tests/unit/service/version_1.c checks every key of it, on a fixed date."""
+to go by. tests/unit/service/disk/version_1.c checks every key of it, on a fixed date."""
 import ctypes
 import io
 import shutil

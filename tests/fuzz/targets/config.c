@@ -3,9 +3,9 @@
 #include <stdlib.h>
 
 #include "api/text/text.h"
-#include "service/config_file.h"
-#include "service/files.h"
-#include "service/limits.h"
+#include "service/base/text_file.h"
+#include "service/container/limits.h"
+#include "service/settings/config_file.h"
 #include "tests/fuzz/fuzz.h"
 
 static const struct machine MACHINE = {

@@ -4,7 +4,7 @@
  */
 #include "api/text/text.h"
 #include "tests/fuzz/fuzz.h"
-#include "tests/unit/service/data_file.h"
+#include "tests/unit/service/disk/data_file.h"
 
 #define MOST_KEYS 1024
 #define TIGHT_BYTES (2 * KIB)

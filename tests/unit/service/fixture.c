@@ -7,7 +7,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "service/config_file.h"
+#include "service/settings/config_file.h"
 
 struct settings settings;
 struct api_complaint complaint;

@@ -2,7 +2,7 @@
 #ifndef LARDER_TESTS_UNIT_SERVICE_FIXTURE_H
 #define LARDER_TESTS_UNIT_SERVICE_FIXTURE_H
 
-#include "service/settings.h"
+#include "service/settings/settings.h"
 #include "tests/unit/unit.h"
 
 extern struct settings settings;

@@ -1,0 +1,45 @@
+/* Learns which values of a stream of records are still there at its end, without keeping a key.
+ *
+ * Values are numbered from 0 in the order of the stream. A table of hashes leads from each live key
+ * to its latest value, and two bits for each value hold its fate. If either runs out of room, the
+ * values from there on are not judged; the earlier ones still are. */
+#ifndef LARDER_SERVICE_DISK_SURVIVORS_H
+#define LARDER_SERVICE_DISK_SURVIVORS_H
+
+#include <stdint.h>
+
+#include "store/bytes.h"
+
+struct survey;
+
+enum fate {
+    FATE_REMOVED, /* or replaced */
+    FATE_EXPIRED,
+    FATE_EXPIRING, /* it stays, and ends with a deadline */
+    FATE_LASTING,
+    FATE_UNKNOWN,
+};
+
+struct survey_options {
+    uint64_t values;    /* no more than this many will come */
+    size_t table_bytes; /* the most to take until survey_finish */
+    size_t fate_bytes;  /* and until survey_close */
+};
+
+/* NULL when memory is short. */
+struct survey *survey_open(const struct survey_options *options);
+/* Accepts NULL. */
+void survey_close(struct survey *survey);
+
+/* The key gets the next value, which has this fate unless a later record changes it. */
+void survey_add(struct survey *survey, struct bytes key, enum fate fate);
+/* Changes the fate of the key's value, if it has one. */
+void survey_change(struct survey *survey, struct bytes key, enum fate fate);
+
+/* Frees the table. True if every value was judged. */
+bool survey_finish(struct survey *survey);
+enum fate survey_fate(const struct survey *survey, uint64_t value);
+/* How many of the values that were judged stay. */
+uint64_t survey_survivors(const struct survey *survey);
+
+#endif

@@ -1,0 +1,18 @@
+/* What to say of a name that is no setting's: which one was meant, if that can be told. */
+#ifndef LARDER_SERVICE_SETTINGS_SUGGESTIONS_H
+#define LARDER_SERVICE_SETTINGS_SUGGESTIONS_H
+
+#include "api/text/text.h"
+#include "service/settings/settings.h"
+
+struct name_advice {
+    /* Larder's own word for it, or NULL. */
+    const char *nearest;
+    /* Redis has it, and larder has nothing like it. */
+    bool is_from_redis;
+};
+
+/* The name is in lower case, with hyphens. */
+struct name_advice names_advise(struct bytes name, const struct setting *settings, size_t count);
+
+#endif

@@ -1,0 +1,38 @@
+/* Making data files in memory, and loading them into a store on a frozen clock. The loader's fuzz
+ * target uses this too. */
+#ifndef LARDER_TESTS_UNIT_SERVICE_DISK_DATA_FILE_H
+#define LARDER_TESTS_UNIT_SERVICE_DISK_DATA_FILE_H
+
+#include "service/disk/loader.h"
+
+/* The time of every load: 2033-05-18T03:33:20Z. */
+#define NOW_MS ((uint64_t)2000000000000)
+
+extern struct data_file {
+    size_t length;
+    char bytes[8 * MIB];
+} data_file;
+
+void file_begin(void);
+void file_add_frame(struct bytes payload, bool commits);
+/* Records wait for the next commit, which cuts them into frames. It returns the file's length. */
+void file_add_record(struct record record, struct bytes value);
+size_t file_commit(size_t payload_bytes);
+struct bytes file_bytes(void);
+
+extern struct load {
+    struct store *store;
+    struct load_report report;
+    struct api_complaint complaint;
+} loaded;
+
+/* Each load has a new store, which lasts until the next or until unload. */
+bool load_under(struct bytes file, enum store_policy policy, size_t max_bytes);
+bool load(struct bytes file);
+/* Expects that a load, even one that failed, has left no draft behind. */
+void unload(void);
+
+/* Unix time; 0 for never. */
+uint64_t expiry_of(const struct store_item *item);
+
+#endif
