@@ -18,8 +18,9 @@ LIBRARIES = -lmicrohttpd -ljansson -lgnutls -lxxhash -lsodium $(UNISTRING) -lm -
 
 # The C files of some folders, and of the folders in them.
 sources = $(wildcard $(1:%=%/*.c) $(1:%=%/*/*.c))
-ALLOCATORS := $(wildcard store/allocator_*.c)
-PLAIN_ALLOCATOR := store/allocator_plain.c
+# A flavour takes either the plain allocator or the others, which need jemalloc.
+ALLOCATORS := $(wildcard store/memory/allocator_*.c) store/memory/arena.c
+PLAIN_ALLOCATOR := store/memory/allocator_plain.c
 
 # Flavours of everything: `release` on jemalloc, `sanitize` on plain malloc, and `arm64`, which is
 # the release cross-built, to be run by an emulator (tests/systems/systems.mk).

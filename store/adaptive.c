@@ -7,19 +7,19 @@
  * Some thus last very long, which lets us see loops several times the size of the cache. */
 #include <assert.h>
 
+#include "store/base/random.h"
 #include "store/internal.h"
-#include "store/random.h"
 
 #define CHUNK_GHOSTS ((size_t)512)
 #define EPOCHS_A_GENERATION 32
 #define LEAST_USES_A_ROUND 1024
 
 #define WAIT_BITS 2
-#define MOST_READS ((HAZARD_CLASSES >> WAIT_BITS) - 1)
+#define MOST_READS ((HIT_DENSITY_CLASSES >> WAIT_BITS) - 1)
 /* Reads are counted one by one up to here, and from then on in powers of two. */
 #define EXACT_READS 3
 
-static_assert(HAZARD_CLASSES == 1 << ENTRY_CLASS_BITS, "a class must fit in the entry");
+static_assert(HIT_DENSITY_CLASSES == 1 << ENTRY_CLASS_BITS, "a class must fit in the entry");
 
 struct ghost {
     uint32_t mark : 12; /* of the key's hash; 0 for no ghost */
@@ -31,14 +31,14 @@ struct ghost {
 /* Its life has ended in a read, and it only keeps the class for the write that will follow. */
 #define MISSED 127U
 
-static_assert(HAZARD_STEPS <= MISSED && ADAPTIVE_EPOCHS == 1 << 8, "they must fit in a ghost");
+static_assert(HIT_DENSITY_STEPS <= MISSED && ADAPTIVE_EPOCHS == 1 << 8, "they must fit in a ghost");
 
 static bool is_on(const struct store *store) {
     return store->config.policy == STORE_ALLKEYS_ADAPTIVE;
 }
 
 static double age_of(const struct store *store, const struct store_entry *entry) {
-    return odometer_age(&store->odometer, usage_stamp(store, entry));
+    return use_counter_age(&store->use_counter, usage_stamp(store, entry));
 }
 
 /* A read that follows closely on another belongs to the same burst, and is not counted again. */
@@ -58,11 +58,11 @@ static unsigned class_after_read(struct store *store, unsigned class, double age
 /* Each class is worked out anew about once in as many uses as there are keys. */
 static void count_life(struct store *store, unsigned class, double age, bool hit) {
     struct adaptive *adaptive = &store->adaptive;
-    hazard_count(&adaptive->hazard, class, age, hit);
-    uint64_t uses_a_class = size_max(store->table.count, LEAST_USES_A_ROUND) / HAZARD_CLASSES;
-    if (store->odometer.uses - adaptive->learned_at >= uses_a_class) {
-        adaptive->learned_at = store->odometer.uses;
-        hazard_learn(&adaptive->hazard);
+    hit_density_count(&adaptive->density, class, age, hit);
+    uint64_t uses_a_class = size_max(store->table.count, LEAST_USES_A_ROUND) / HIT_DENSITY_CLASSES;
+    if (store->use_counter.uses - adaptive->learned_at >= uses_a_class) {
+        adaptive->learned_at = store->use_counter.uses;
+        hit_density_learn(&adaptive->density);
     }
 }
 
@@ -91,8 +91,8 @@ static struct ghost *ghost_of(const struct store *store, struct bytes key) {
 }
 
 static double ghost_age(const struct store *store, const struct ghost *ghost) {
-    return hazard_age_of(ghost->age_step) +
-           (double)(store->odometer.uses - store->adaptive.epoch_uses[ghost->epoch]);
+    return hit_density_age_of(ghost->age_step) +
+           (double)(store->use_counter.uses - store->adaptive.epoch_uses[ghost->epoch]);
 }
 
 static void lose_ghost(struct store *store, struct ghost *ghost) {
@@ -113,10 +113,10 @@ static void leave_ghost(struct store *store, const struct store_entry *entry) {
     if (adaptive->epoch_evictions_left-- == 0) {
         adaptive->epoch_evictions_left =
             adaptive->ghosts.count * CHUNK_GHOSTS / EPOCHS_A_GENERATION;
-        adaptive->epoch_uses[++adaptive->epoch] = store->odometer.uses;
+        adaptive->epoch_uses[++adaptive->epoch] = store->use_counter.uses;
     }
     lose_ghost(store, ghost);
-    *ghost = (struct ghost){mark_of(hash), entry->class, hazard_step_of(age_of(store, entry)),
+    *ghost = (struct ghost){mark_of(hash), entry->class, hit_density_step_of(age_of(store, entry)),
                             adaptive->epoch};
 }
 
@@ -160,7 +160,7 @@ bool adaptive_shrink(struct store *store) {
 /* ---- What becomes of keys ---- */
 
 void adaptive_start(struct store *store) {
-    hazard_reset(&store->adaptive.hazard);
+    hit_density_reset(&store->adaptive.density);
 }
 
 void adaptive_hit(struct store *store, struct store_entry *entry) {
@@ -200,7 +200,7 @@ void adaptive_retire(struct store *store, const struct store_entry *entry, bool 
 uint64_t adaptive_score(struct store *store, const struct store_entry *entry) {
     double bytes_a_hit =
         (double)(entry_size(entry) + TABLE_BYTES_EACH) /
-        (hazard_worth(&store->adaptive.hazard, entry->class, age_of(store, entry)) + 1e-30);
+        (hit_density_worth(&store->adaptive.density, entry->class, age_of(store, entry)) + 1e-30);
     uint64_t score; /* positive doubles are in the order of their bits */
     memcpy(&score, &bytes_a_hit, sizeof score);
     return score;

@@ -4,8 +4,8 @@
  * The background gets a share of each tick, as in Redis. Fast writers outrun that, so once waste
  * carries the store beyond its budget each write pays for some steps too: the more waste, the more.
  */
+#include "store/base/random.h"
 #include "store/internal.h"
-#include "store/random.h"
 
 /* Each size class has a partly filled slab, which no moving can help. */
 #define NEGLIGIBLE_BYTES (256 * KIB)

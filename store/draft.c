@@ -36,10 +36,10 @@ struct store_digest store_digest(const struct store_entry *entry) {
     return digest_from(XXH3_128bits_withSeed(value.data, value.length, digest_seed(entry)));
 }
 
-static struct entry_plan plan_for(const struct store_outline *outline) {
+static struct entry_layout layout_for(const struct store_outline *outline) {
     bool growing = outline->value_length == STORE_UNKNOWN_LENGTH;
     size_t length = growing ? ENTRY_LONG_VALUE_BYTES : outline->value_length;
-    return (struct entry_plan){
+    return (struct entry_layout){
         .key = outline->key,
         .value_length = length,
         .content_type = outline->content_type ? outline->content_type : STORE_DEFAULT_CONTENT_TYPE,
@@ -49,32 +49,32 @@ static struct entry_plan plan_for(const struct store_outline *outline) {
     };
 }
 
-static bool is_valid(const struct entry_plan *plan) {
-    return plan->key.length > 0 && plan->key.length <= STORE_MAX_KEY_BYTES &&
-           plan->value_length <= STORE_MAX_VALUE_BYTES &&
-           strlen(plan->content_type) <= STORE_MAX_LABEL_BYTES &&
-           strlen(plan->content_encoding) <= STORE_MAX_LABEL_BYTES;
+static bool is_valid(const struct entry_layout *layout) {
+    return layout->key.length > 0 && layout->key.length <= STORE_MAX_KEY_BYTES &&
+           layout->value_length <= STORE_MAX_VALUE_BYTES &&
+           strlen(layout->content_type) <= STORE_MAX_LABEL_BYTES &&
+           strlen(layout->content_encoding) <= STORE_MAX_LABEL_BYTES;
 }
 
-static struct store_entry *create_held(struct store *store, const struct entry_plan *plan) {
-    size_t size = entry_plan_size(plan);
+static struct store_entry *create_held(struct store *store, const struct entry_layout *layout) {
+    size_t size = entry_layout_size(layout);
     struct store_entry *entry = allocator_get(store->allocator, size);
     if (entry) {
-        entry_lay_out(entry, plan);
+        entry_lay_out(entry, layout);
         store->held_bytes += allocator_cost(size);
     }
     return entry;
 }
 
 size_t store_outline_bytes(const struct store_outline *outline) {
-    struct entry_plan plan = plan_for(outline);
-    return allocator_cost(entry_plan_size(&plan));
+    struct entry_layout layout = layout_for(outline);
+    return allocator_cost(entry_layout_size(&layout));
 }
 
 enum store_status draft_open(struct store *store, const struct store_outline *outline,
                              struct store_draft **result) {
-    struct entry_plan plan = plan_for(outline);
-    if (!is_valid(&plan)) {
+    struct entry_layout layout = layout_for(outline);
+    if (!is_valid(&layout)) {
         return STORE_INVALID;
     }
     struct store_draft *draft = calloc(1, sizeof *draft);
@@ -82,9 +82,9 @@ enum store_status draft_open(struct store *store, const struct store_outline *ou
         return STORE_NO_MEMORY;
     }
     draft->growing = outline->value_length == STORE_UNKNOWN_LENGTH;
-    draft->entry = create_held(store, &plan);
-    draft->hasher = plan.is_long ? XXH3_createState() : NULL;
-    if (!draft->entry || (plan.is_long && !draft->hasher)) {
+    draft->entry = create_held(store, &layout);
+    draft->hasher = layout.is_long ? XXH3_createState() : NULL;
+    if (!draft->entry || (layout.is_long && !draft->hasher)) {
         store_draft_discard(store, draft);
         return STORE_NO_MEMORY;
     }
@@ -159,11 +159,11 @@ enum store_status draft_append(struct store *store, struct store_draft *draft, s
 
 struct store_entry *draft_copy(struct store *store, const struct store_entry *entry,
                                size_t value_length, bool has_position) {
-    struct entry_plan plan = entry_plan_of(entry);
-    plan.value_length = value_length;
-    plan.is_long = false;
-    plan.has_position = has_position;
-    struct store_entry *copy = create_held(store, &plan);
+    struct entry_layout layout = entry_layout_of(entry);
+    layout.value_length = value_length;
+    layout.is_long = false;
+    layout.has_position = has_position;
+    struct store_entry *copy = create_held(store, &layout);
     if (copy) {
         memcpy(entry_value_space(copy), entry_value(entry).data, value_length);
     }

@@ -1,8 +1,8 @@
 /* Choosing what to evict. A policy is a set of keys and a score; the highest score goes. Each
  * eviction scores a few fresh samples together with a pool of the best earlier ones. The pool holds
  * no scores, so a key that was used since it got there is judged as it is now. */
+#include "store/base/random.h"
 #include "store/internal.h"
-#include "store/random.h"
 
 #define MOST_SAMPLES 64
 

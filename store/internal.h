@@ -2,11 +2,11 @@
 #ifndef LARDER_STORE_INTERNAL_H
 #define LARDER_STORE_INTERNAL_H
 
-#include "store/curve.h"
-#include "store/deadlines.h"
-#include "store/hazard.h"
-#include "store/odometer.h"
-#include "store/table.h"
+#include "store/eviction/curve.h"
+#include "store/eviction/hit_density.h"
+#include "store/eviction/use_counter.h"
+#include "store/index/deadlines.h"
+#include "store/index/table.h"
 
 #define EVICTION_POOL_SIZE 16
 /* The length of a slice of any work but eviction, whose slices the tenacity sets. */
@@ -57,7 +57,7 @@ struct adaptive {
     size_t epoch_evictions_left;
     uint64_t epoch_uses[ADAPTIVE_EPOCHS];
     uint64_t learned_at;
-    struct hazard hazard;
+    struct hit_density density;
 };
 
 /* What is left of this tick's time, for each kind of housekeeping that is rationed. */
@@ -111,7 +111,7 @@ struct store {
     struct tick tick;
     struct store_counters counters;
 
-    struct odometer odometer;
+    struct use_counter use_counter;
     struct adaptive adaptive;
     struct curve curve;
 };

@@ -4,7 +4,7 @@
 #include <stdlib.h>
 
 #include "store/internal.h"
-#include "store/space.h"
+#include "store/memory/kernel.h"
 
 /* Freed beyond the block, so that the next writes are not refused at once. */
 #define HEADROOM_BYTES (2 * MIB)
@@ -85,7 +85,7 @@ bool relief_step(struct store *store) {
 
 static void count_refusal(struct store *store) {
     store->counters.refusals++;
-    store->counters.refusals_at_map_count += space_is_out_of_mappings();
+    store->counters.refusals_at_map_count += kernel_is_out_of_mappings();
 }
 
 void store_fill_reserve(struct store *store) {

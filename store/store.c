@@ -22,7 +22,7 @@ struct store *store_open(const struct store_options *options) {
     table_init(&store->table, allocator, options->seed);
     deadlines_init(&store->deadlines, allocator);
     store->sampling_seed = table_hash(&store->table, bytes_of("sampling"));
-    store->curve.threshold = UINT64_MAX;
+    curve_init(&store->curve);
     adaptive_init(store);
     store_configure(store, &options->config);
     return store;

@@ -4,8 +4,8 @@
  * A stamp is the microsecond of a use, pushed on by one where two uses would share it. Stamps thus
  * give the exact order of use at any request rate. They wrap after 8.9 years, which only an entry
  * left idle for that long would notice. */
+#include "store/base/random.h"
 #include "store/internal.h"
-#include "store/random.h"
 
 #define FIRST_FREQUENCY 5U
 #define TOP_FREQUENCY 255U
@@ -18,7 +18,7 @@ static uint64_t stamp_now(const struct store *store) {
 static void stamp(struct store *store, struct store_entry *entry) {
     store->last_stamp = store->now_us > store->last_stamp ? store->now_us : store->last_stamp + 1;
     entry->stamp = store->last_stamp & ENTRY_STAMP_MASK;
-    odometer_count(&store->odometer, store->last_stamp);
+    use_counter_add(&store->use_counter, store->last_stamp);
 }
 
 uint64_t usage_stamp(const struct store *store, const struct store_entry *entry) {

@@ -1,3 +1,4 @@
+/* The wrappers that the linker puts in place of the allocating functions. */
 #include "tests/unit/faults.h"
 
 #include <errno.h>

@@ -2,8 +2,8 @@
 #ifndef LARDER_TESTS_UNIT_SAMPLES_H
 #define LARDER_TESTS_UNIT_SAMPLES_H
 
+#include "store/base/random.h"
 #include "store/bytes.h"
-#include "store/random.h"
 
 /* Initialises a struct bytes from a string literal, NULs and all. */
 #define LITERAL(text) \

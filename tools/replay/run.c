@@ -1,3 +1,4 @@
+/* Plays a trace against the real store, and against an exact LRU list. */
 #include "tools/replay/run.h"
 
 #include <stdlib.h>

@@ -1,3 +1,4 @@
+/* Reads a trace line by line, and numbers its distinct keys. */
 #include "tools/replay/trace.h"
 
 #include <errno.h>

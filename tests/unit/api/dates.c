@@ -1,6 +1,6 @@
 #include "api/text/dates.h"
 
-#include "store/random.h"
+#include "store/base/random.h"
 #include "tests/unit/unit.h"
 
 #define YEAR_10000_MS 253402300800000

@@ -1,8 +1,9 @@
+/* Opens the store under test, and writes and checks its numbered keys. */
 #include "tests/unit/store/fixture.h"
 
 #include <sys/mman.h>
 
-#include "store/random.h"
+#include "store/base/random.h"
 
 #define KEY_DIGITS 8
 #define VARIANTS 4093

@@ -1,7 +1,7 @@
 /* Random operations, settings and allocation failures, against an array that says what each key
  * holds. The model does not predict which keys are evicted; it checks that each one that went was
  * counted, and was the policy's to take. The row is the seed. */
-#include "store/random.h"
+#include "store/base/random.h"
 #include "tests/unit/faults.h"
 #include "tests/unit/store/fixture.h"
 

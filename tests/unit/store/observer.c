@@ -1,3 +1,4 @@
+/* What the observer is told, and in which order. */
 #include <stdio.h>
 
 #include "tests/unit/store/fixture.h"

@@ -1,7 +1,7 @@
 /* The survey against a plain model, with room for all and with too little. */
 #include "service/disk/survivors.h"
 
-#include "store/random.h"
+#include "store/base/random.h"
 #include "tests/unit/unit.h"
 
 #define KEYS 500

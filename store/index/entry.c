@@ -1,0 +1,131 @@
+/* Where each field of an entry lies, given the flags in its header. */
+#include "store/index/entry.h"
+
+#include <assert.h>
+
+#include "store/memory/allocator.h"
+
+#define HEADER_BYTES offsetof(struct store_entry, rest)
+#define LENGTH_OFFSET sizeof(uint32_t)
+#define DIGEST_OFFSET (LENGTH_OFFSET + sizeof(uint32_t))
+#define LONG_KEY_OFFSET (DIGEST_OFFSET + sizeof(struct store_digest))
+
+static_assert(HEADER_BYTES == 14, "every key pays for this header");
+
+static size_t key_offset(bool is_long, bool has_position) {
+    if (is_long) {
+        return LONG_KEY_OFFSET;
+    }
+    return has_position ? sizeof(uint32_t) : 0;
+}
+
+static size_t label_bytes(unsigned id, const char *text) {
+    return id == LABEL_SPELLED_OUT ? strlen(text) + 1 : 0;
+}
+
+static size_t type_offset(const struct store_entry *entry) {
+    return key_offset(entry->is_long, entry->has_position) + (size_t)entry->key_last + 1;
+}
+
+static size_t encoding_offset(const struct store_entry *entry) {
+    size_t offset = type_offset(entry);
+    return offset + label_bytes(entry->type_id, entry->rest + offset);
+}
+
+static size_t value_offset(const struct store_entry *entry) {
+    size_t offset = encoding_offset(entry);
+    return offset + label_bytes(entry->encoding_id, entry->rest + offset);
+}
+
+static size_t value_length(const struct store_entry *entry) {
+    if (!entry->is_long) {
+        return entry->short_length;
+    }
+    uint32_t length;
+    memcpy(&length, entry->rest + LENGTH_OFFSET, sizeof length);
+    return length;
+}
+
+size_t entry_layout_size(const struct entry_layout *layout) {
+    return HEADER_BYTES + key_offset(layout->is_long, layout->has_position) + layout->key.length +
+           label_bytes(label_type_id(layout->content_type), layout->content_type) +
+           label_bytes(label_encoding_id(layout->content_encoding), layout->content_encoding) +
+           layout->value_length;
+}
+
+void entry_lay_out(struct store_entry *entry, const struct entry_layout *layout) {
+    memset(entry, 0, HEADER_BYTES);
+    entry->type_id = label_type_id(layout->content_type);
+    entry->encoding_id = label_encoding_id(layout->content_encoding);
+    entry->key_last = layout->key.length - 1;
+    entry->is_long = layout->is_long;
+    entry->has_position = layout->has_position || layout->is_long;
+    if (layout->is_long) {
+        entry_set_length(entry, layout->value_length);
+    } else {
+        entry->short_length = layout->value_length;
+    }
+    memcpy(entry->rest + key_offset(entry->is_long, entry->has_position), layout->key.data,
+           layout->key.length);
+    memcpy(entry->rest + type_offset(entry), layout->content_type,
+           label_bytes(entry->type_id, layout->content_type));
+    memcpy(entry->rest + encoding_offset(entry), layout->content_encoding,
+           label_bytes(entry->encoding_id, layout->content_encoding));
+}
+
+struct entry_layout entry_layout_of(const struct store_entry *entry) {
+    return (struct entry_layout){
+        .key = entry_key(entry),
+        .value_length = value_length(entry),
+        .content_type = entry_content_type(entry),
+        .content_encoding = entry_content_encoding(entry),
+        .is_long = entry->is_long,
+        .has_position = entry->has_position,
+    };
+}
+
+size_t entry_size(const struct store_entry *entry) {
+    return HEADER_BYTES + value_offset(entry) + value_length(entry);
+}
+
+size_t entry_cost(const struct store_entry *entry) {
+    return allocator_cost(entry_size(entry));
+}
+
+struct bytes entry_key(const struct store_entry *entry) {
+    return (struct bytes){entry->rest + key_offset(entry->is_long, entry->has_position),
+                          (size_t)entry->key_last + 1};
+}
+
+struct bytes entry_value(const struct store_entry *entry) {
+    return (struct bytes){entry->rest + value_offset(entry), value_length(entry)};
+}
+
+char *entry_value_space(struct store_entry *entry) {
+    return entry->rest + value_offset(entry);
+}
+
+const char *entry_content_type(const struct store_entry *entry) {
+    const char *common = label_type_text(entry->type_id);
+    return common ? common : entry->rest + type_offset(entry);
+}
+
+const char *entry_content_encoding(const struct store_entry *entry) {
+    const char *common = label_encoding_text(entry->encoding_id);
+    return common ? common : entry->rest + encoding_offset(entry);
+}
+
+void entry_set_length(struct store_entry *entry, size_t value_length) {
+    uint32_t length = (uint32_t)value_length;
+    memcpy(entry->rest + LENGTH_OFFSET, &length, sizeof length);
+}
+
+void entry_set_digest(struct store_entry *entry, struct store_digest digest) {
+    memcpy(entry->rest + DIGEST_OFFSET, &digest, sizeof digest);
+}
+
+struct store_digest entry_stored_digest(const struct store_entry *entry) {
+    struct store_digest digest;
+    memcpy(&digest, entry->rest + DIGEST_OFFSET, sizeof digest);
+    return digest;
+}

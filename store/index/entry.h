@@ -1,0 +1,81 @@
+/* One key and its value, in one allocation:
+ *
+ *     header                14 bytes
+ *     deadline position      4 bytes, if has_position
+ *     length and digest     20 bytes, if is_long
+ *     key
+ *     type, encoding        each with a NUL, if not one of the common ones
+ *     value
+ *
+ * A long entry always has a position, so giving a key a deadline never copies much. Other kinds of
+ * entry can take the values of type_id that labels.c leaves free. */
+#ifndef LARDER_STORE_INDEX_ENTRY_H
+#define LARDER_STORE_INDEX_ENTRY_H
+
+#include "store/index/labels.h"
+#include "store/store.h"
+
+/* From this length on, a value's digest is stored and not computed on each read. */
+#define ENTRY_LONG_VALUE_BYTES ((size_t)4096)
+#define ENTRY_CLASS_BITS 5
+#define ENTRY_MOST_PINS 32767
+#define ENTRY_STAMP_MASK (((uint64_t)1 << 48) - 1)
+
+struct store_entry {
+    uint64_t stamp : 48; /* the last use; see eviction/usage.h */
+    uint64_t frequency : 8;
+    uint64_t type_id : LABEL_TYPE_BITS;
+    uint64_t encoding_id : LABEL_ENCODING_BITS;
+    uint32_t key_last : 11; /* its length less one */
+    uint32_t short_length : 12;
+    uint32_t is_long : 1;
+    uint32_t has_position : 1;
+    uint32_t expires : 1;              /* it is in the deadline index, at its position */
+    uint32_t stored : 1;               /* a table holds it, perhaps a flushed one */
+    uint32_t class : ENTRY_CLASS_BITS; /* see eviction/adaptive.h */
+    uint16_t shielded : 1;             /* the write under way replaces it, and must not evict it */
+    uint16_t pins : 15;
+    char rest[];
+};
+
+/* What an entry is made from. Unlike in a store_outline, nothing is NULL or unknown. */
+struct entry_layout {
+    struct bytes key;
+    size_t value_length;
+    const char *content_type;
+    const char *content_encoding;
+    bool is_long;
+    bool has_position;
+};
+
+size_t entry_layout_size(const struct entry_layout *layout);
+/* Fills in everything but the value and the digest. */
+void entry_lay_out(struct store_entry *entry, const struct entry_layout *layout);
+struct entry_layout entry_layout_of(const struct store_entry *entry);
+
+size_t entry_size(const struct store_entry *entry);
+/* The memory that its allocation really takes. */
+size_t entry_cost(const struct store_entry *entry);
+
+struct bytes entry_key(const struct store_entry *entry);
+struct bytes entry_value(const struct store_entry *entry);
+char *entry_value_space(struct store_entry *entry);
+const char *entry_content_type(const struct store_entry *entry);
+const char *entry_content_encoding(const struct store_entry *entry);
+
+/* For long entries only. */
+void entry_set_length(struct store_entry *entry, size_t value_length);
+void entry_set_digest(struct store_entry *entry, struct store_digest digest);
+struct store_digest entry_stored_digest(const struct store_entry *entry);
+
+static inline uint32_t entry_position(const struct store_entry *entry) {
+    uint32_t position;
+    memcpy(&position, entry->rest, sizeof position);
+    return position;
+}
+
+static inline void entry_set_position(struct store_entry *entry, uint32_t position) {
+    memcpy(entry->rest, &position, sizeof position);
+}
+
+#endif

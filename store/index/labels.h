@@ -1,0 +1,17 @@
+/* The content types and encodings that are common enough to be stored as a small number. Clients
+ * can invent any number of others, so those are spelled out in the entry instead. */
+#ifndef LARDER_STORE_INDEX_LABELS_H
+#define LARDER_STORE_INDEX_LABELS_H
+
+#define LABEL_SPELLED_OUT 0U
+#define LABEL_TYPE_BITS 5
+#define LABEL_ENCODING_BITS 3
+
+unsigned label_type_id(const char *content_type);
+unsigned label_encoding_id(const char *content_encoding);
+
+/* NULL for LABEL_SPELLED_OUT. */
+const char *label_type_text(unsigned id);
+const char *label_encoding_text(unsigned id);
+
+#endif

@@ -1,0 +1,29 @@
+/* Large blocks, each a run of whole pages cut from the free space. Faulting in a fresh page takes
+ * far longer than filling it, so a few freed runs stay resident as spares for the next blocks. */
+#ifndef LARDER_STORE_MEMORY_LARGE_BLOCKS_H
+#define LARDER_STORE_MEMORY_LARGE_BLOCKS_H
+
+#include "store/memory/free_space.h"
+
+/* Dropping a spare is a system call, and dropping them all must be a short pause. */
+#define LARGE_BLOCKS_MOST_SPARES 32
+
+/* Starts zeroed, but for `space`. All sizes are whole pages. */
+struct large_blocks {
+    struct free_space *space;
+    size_t used_bytes;
+    size_t spare_bytes;
+    size_t spare_count;
+    struct span spares[LARGE_BLOCKS_MOST_SPARES]; /* the oldest first */
+};
+
+/* NULL if the system refuses. */
+void *large_blocks_get(struct large_blocks *large, size_t size);
+/* Takes charge of a block that was mapped elsewhere. */
+void large_blocks_adopt(struct large_blocks *large, size_t size);
+void large_blocks_put(struct large_blocks *large, void *block, size_t size);
+/* Resizes a block where it is. False if it would grow, and the pages after it are taken. */
+bool large_blocks_resize(struct large_blocks *large, void *block, size_t old_size, size_t new_size);
+void large_blocks_drop_spares(struct large_blocks *large);
+
+#endif
