@@ -7,7 +7,8 @@
 
 struct store_draft {
     struct store_entry *entry; /* its value length is the capacity, until it is sealed */
-    size_t length;
+    struct store_hash hash;    /* of the key */
+    uint32_t length;
     bool growing;
     XXH3_state_t *hasher; /* for a long entry, until it is sealed */
 };
@@ -149,7 +150,7 @@ enum store_status draft_append(struct store *store, struct store_draft *draft, s
         allocator_prepare(draft->entry, entry_size(draft->entry),
                           (size_t)(space - (char *)draft->entry), piece.length);
         memcpy(space, piece.data, piece.length);
-        draft->length += piece.length;
+        draft->length += (uint32_t)piece.length;
         if (draft->hasher) {
             XXH3_128bits_update(draft->hasher, piece.data, piece.length);
         }
@@ -198,6 +199,16 @@ enum store_status draft_seal(struct store *store, struct store_draft *draft, boo
 
 struct store_entry *draft_entry(const struct store_draft *draft) {
     return draft->entry;
+}
+
+void store_draft_set_hash(struct store_draft *draft, struct store_hash hash) {
+    if (hash.value != 0) {
+        draft->hash = hash;
+    }
+}
+
+uint64_t draft_hash(struct store_draft *draft, const struct table *table) {
+    return table_hash_once(table, entry_key(draft->entry), &draft->hash);
 }
 
 void draft_consume(struct store_draft *draft) {

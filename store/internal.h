@@ -157,6 +157,7 @@ enum store_status draft_append(struct store *store, struct store_draft *draft, s
 /* Makes the draft's entry final, with or without room for a deadline. May be repeated. */
 enum store_status draft_seal(struct store *store, struct store_draft *draft, bool expires);
 struct store_entry *draft_entry(const struct store_draft *draft);
+uint64_t draft_hash(struct store_draft *draft, const struct table *table);
 /* Frees the draft and leaves its entry. */
 void draft_consume(struct store_draft *draft);
 /* A held copy of a short value under a plan of its own, or NULL. */

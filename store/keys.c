@@ -115,31 +115,44 @@ struct store_entry *keys_find(struct store *store, struct bytes key, uint64_t ha
 }
 
 /* Where an entry lies is known only once its bucket has arrived. */
-void store_prefetch(struct store *store, struct bytes key) {
+void store_prefetch_hashed(struct store *store, struct bytes key, struct store_hash *hash) {
     if (store->table.count < KEYS_WORTH_PREFETCHING) {
         return;
     }
     table_prefetch_entry(&store->table, store->prefetched[0]);
     store->prefetched[0] = store->prefetched[1];
-    store->prefetched[1] = table_hash(&store->table, key);
+    store->prefetched[1] = table_hash_once(&store->table, key, hash);
     table_prefetch_bucket(&store->table, store->prefetched[1]);
 }
 
-bool store_find(struct store *store, struct bytes key, struct store_item *item) {
-    struct store_entry *entry = keys_find(store, key, table_hash(&store->table, key));
+void store_prefetch(struct store *store, struct bytes key) {
+    store_prefetch_hashed(store, key, &(struct store_hash){0});
+}
+
+bool store_find_hashed(struct store *store, struct bytes key, struct store_hash *hash,
+                       struct store_item *item) {
+    struct store_entry *entry = keys_find(store, key, table_hash_once(&store->table, key, hash));
     if (entry) {
         *item = item_of(store, entry);
     }
     return entry != NULL;
 }
 
-bool store_delete(struct store *store, struct bytes key) {
-    struct store_entry *entry = keys_find(store, key, table_hash(&store->table, key));
+bool store_find(struct store *store, struct bytes key, struct store_item *item) {
+    return store_find_hashed(store, key, &(struct store_hash){0}, item);
+}
+
+bool store_delete_hashed(struct store *store, struct bytes key, struct store_hash *hash) {
+    struct store_entry *entry = keys_find(store, key, table_hash_once(&store->table, key, hash));
     curve_delete(&store->curve, store_sampling_hash(store, key));
     if (entry) {
         keys_remove(store, entry, STORE_DELETED);
     }
     return entry != NULL;
+}
+
+bool store_delete(struct store *store, struct bytes key) {
+    return store_delete_hashed(store, key, &(struct store_hash){0});
 }
 
 struct scan {

@@ -257,6 +257,27 @@ bool store_delete(struct store *store, struct bytes key);
 /* Empties the store at once; store_maintain frees the memory. Fails only with STORE_NO_MEMORY. */
 enum store_status store_flush(struct store *store);
 
+/* ---- Hashing a key only once ----
+ *
+ * A caller that names one key in several calls can keep a store_hash beside the key. The first call
+ * that needs the hash fills it in, and the others use it. Start it zeroed. It holds for as long as
+ * the store is open, and must never be given with another key or to another store. */
+
+struct store_hash {
+    uint64_t value; /* the store's own */
+};
+
+/* Each is the same as the function without _hashed. */
+void store_prefetch_hashed(struct store *store, struct bytes key, struct store_hash *hash);
+bool store_find_hashed(struct store *store, struct bytes key, struct store_hash *hash,
+                       struct store_item *item);
+enum store_status store_set_deadline_hashed(struct store *store, struct bytes key,
+                                            struct store_hash *hash, uint64_t deadline_ms,
+                                            struct store_claim *claim);
+bool store_delete_hashed(struct store *store, struct bytes key, struct store_hash *hash);
+/* Gives store_commit the hash of the draft's key. One that is still zeroed is ignored. */
+void store_draft_set_hash(struct store_draft *draft, struct store_hash hash);
+
 /* ---- Watching ---- */
 
 enum store_event {

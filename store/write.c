@@ -91,7 +91,7 @@ static enum store_status prepare(struct store *store, struct store_write *writes
     size_t new_keys = 0;
     size_t new_deadlines = 0;
     for (size_t i = 0; i < count; i++) {
-        writes[i].hash = hash_of(store, draft_entry(writes[i].draft));
+        writes[i].hash = draft_hash(writes[i].draft, &store->table);
         struct store_entry *old = find_old(store, &writes[i]);
         /* Where a key is written twice, its old deadline may be gone by the second time. */
         bool inherits_deadline = old && old->expires && !old->shielded;
@@ -178,9 +178,10 @@ static enum store_status add_deadline(struct store *store, struct store_entry *e
     return status;
 }
 
-enum store_status store_set_deadline(struct store *store, struct bytes key, uint64_t deadline_ms,
-                                     struct store_claim *claim) {
-    struct store_entry *entry = keys_find(store, key, table_hash(&store->table, key));
+enum store_status store_set_deadline_hashed(struct store *store, struct bytes key,
+                                            struct store_hash *hash, uint64_t deadline_ms,
+                                            struct store_claim *claim) {
+    struct store_entry *entry = keys_find(store, key, table_hash_once(&store->table, key, hash));
     uint64_t sampling_hash = store_sampling_hash(store, key); /* the key may be the entry's own */
     enum store_status status = STORE_OK;
     if (deadline_ms > STORE_MAX_DEADLINE_MS) {
@@ -199,4 +200,9 @@ enum store_status store_set_deadline(struct store *store, struct bytes key, uint
         curve_set_deadline(&store->curve, sampling_hash, deadline_ms);
     }
     return conclude(store, status, claim);
+}
+
+enum store_status store_set_deadline(struct store *store, struct bytes key, uint64_t deadline_ms,
+                                     struct store_claim *claim) {
+    return store_set_deadline_hashed(store, key, &(struct store_hash){0}, deadline_ms, claim);
 }

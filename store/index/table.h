@@ -35,6 +35,17 @@ size_t table_bytes(const struct table *table);
 size_t table_bytes_for(size_t count);
 
 uint64_t table_hash(const struct table *table, struct bytes key);
+
+/* Hashes the key unless `known` has its hash already. A hash that happens to be 0 is only computed
+ * again. */
+static inline uint64_t table_hash_once(const struct table *table, struct bytes key,
+                                       struct store_hash *known) {
+    if (known->value == 0) {
+        known->value = table_hash(table, key);
+    }
+    return known->value;
+}
+
 struct store_entry *table_find(const struct table *table, struct bytes key, uint64_t hash);
 
 /* Allocates what `inserts` calls of table_insert need. Follow it with table_settle, which frees
