@@ -1,3 +1,4 @@
+/* Tries `dir` and `listen` without creating a file or taking a port. */
 #include "service/check_config.h"
 
 #include <errno.h>
@@ -9,8 +10,10 @@
 #include <sys/vfs.h>
 #include <unistd.h>
 
-#include "service/disk/writer.h"
+#include "service/base/complaint.h"
+#include "service/disk/folder.h"
 #include "service/listeners.h"
+#include "store/record.h"
 
 struct path {
     char text[PATH_MAX];
@@ -123,12 +126,13 @@ static int port_fault(const struct address *address) {
 }
 
 /* An address may come with the network, so that the machine lacks it now is only a warning. */
-static bool check_listeners(const struct plan *plan, struct api_complaint *complaint) {
-    const struct addresses *addresses = &plan->addresses;
+static bool check_listeners(const struct effective_config *config,
+                            struct api_complaint *complaint) {
+    const struct addresses *addresses = &config->addresses;
     bool entry_is_served = false;
     for (size_t i = 0; i < addresses->count; i++) {
         const struct address *address = &addresses->list[i];
-        int error = address->is_unix ? socket_file_fault(address->host, plan->settings.dir)
+        int error = address->is_unix ? socket_file_fault(address->host, config->settings.dir)
                                      : port_fault(address);
         entry_is_served = (entry_is_served && address->is_alternative) || !error;
         if (!error || listeners_can_spare(addresses, i, entry_is_served, error)) {
@@ -138,13 +142,34 @@ static bool check_listeners(const struct plan *plan, struct api_complaint *compl
         if (error != EADDRNOTAVAIL) {
             return false;
         }
-        log_write(&plan->settings.log, API_LOG_WARNING, "%s", complaint->text);
+        log_write(&config->settings.log, API_LOG_WARNING, "%s", complaint->text);
     }
     return true;
 }
 
-bool preflight_check(const struct plan *plan, struct api_complaint *complaint) {
-    const char *dir = plan->settings.dir;
+bool check_config_try(const struct effective_config *config, struct api_complaint *complaint) {
+    const char *dir = config->settings.dir;
     return (!dir[0] || (check_folder(dir, complaint) && check_data_file(dir, complaint))) &&
-           check_listeners(plan, complaint);
+           check_listeners(config, complaint);
+}
+
+/* ---- The result ---- */
+
+void check_config_print(const struct settings *settings) {
+    json_t *shown = settings_show(settings);
+    const char *name;
+    json_t *value;
+    puts("# The configuration is valid. These settings would be in force, secrets left out:");
+    json_object_foreach(shown, name, value) {
+        if (json_is_boolean(value)) {
+            printf("%s %s\n", name, json_is_true(value) ? "yes" : "no");
+        } else if (json_is_integer(value)) {
+            printf("%s %" JSON_INTEGER_FORMAT "\n", name, json_integer_value(value));
+        } else if (json_is_real(value)) {
+            printf("%s %.15g\n", name, json_real_value(value));
+        } else if (json_string_length(value) > 0) {
+            printf("%s %s\n", name, json_string_value(value));
+        }
+    }
+    json_decref(shown);
 }

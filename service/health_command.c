@@ -1,9 +1,11 @@
+/* The least of an HTTP client: one request for /readyz, with or without TLS. */
 #include "service/health_command.h"
 
 #include <errno.h>
 #include <gnutls/gnutls.h>
 #include <unistd.h>
 
+#include "service/base/complaint.h"
 #include "service/settings/addresses.h"
 
 #define TIMEOUT_SECONDS 3
@@ -101,9 +103,9 @@ static bool blame(const struct address *address, const char *reason,
     return complain(complaint, "%s is not ready: %s", address_url(address).text, reason);
 }
 
-bool health_check(const struct settings *settings, struct api_complaint *complaint) {
+bool health_command_run(const char *listen, struct api_complaint *complaint) {
     struct addresses addresses;
-    if (!addresses_resolve(settings->listen, &addresses, complaint)) {
+    if (!addresses_resolve(listen, &addresses, complaint)) {
         return false;
     }
     size_t first = choose(&addresses);

@@ -2,9 +2,9 @@
 #ifndef LARDER_SERVICE_HEALTH_COMMAND_H
 #define LARDER_SERVICE_HEALTH_COMMAND_H
 
-#include "service/settings/settings.h"
+#include "api/api.h"
 
-/* Asks the server that these settings describe for /readyz. */
-bool health_check(const struct settings *settings, struct api_complaint *complaint);
+/* Asks for /readyz at one of the addresses of the setting `listen`. */
+bool health_command_run(const char *listen, struct api_complaint *complaint);
 
 #endif

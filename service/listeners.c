@@ -1,3 +1,4 @@
+/* Binds each address of `listen`, and accepts connections from them. */
 #include "service/listeners.h"
 
 #include <errno.h>
@@ -5,7 +6,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include "service/base/log.h"
+#include "service/base/complaint.h"
 
 #define ACCEPTS_A_TURN 32
 /* A port that was picked for one address of a name may be taken on another. */
@@ -106,7 +107,7 @@ bool listeners_can_spare(const struct addresses *addresses, size_t index, bool n
             (index + 1 < addresses->count && addresses->list[index + 1].is_alternative));
 }
 
-/* Returns 0, or the errno of the address that is left after the last one opened. */
+/* Returns 0 or an errno. The address that failed is then in the list, just past its count. */
 static int open_all(struct listeners *listeners, const struct addresses *addresses) {
     const struct address *served = NULL; /* of the present entry */
     for (size_t i = 0; i < addresses->count; i++) {

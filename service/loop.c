@@ -1,3 +1,4 @@
+/* One epoll set for signals, listeners, the API and the disk; and the drain before stopping. */
 #include "service/loop.h"
 
 #include <errno.h>
@@ -8,6 +9,7 @@
 #include <sys/signalfd.h>
 #include <unistd.h>
 
+#include "service/base/complaint.h"
 #include "service/listeners.h"
 
 /* Well within the ten seconds after which Docker kills. */
@@ -139,7 +141,7 @@ static void wait_for_events(struct loop *loop, uint64_t wait_ms) {
     }
 }
 
-/* The time for draining is time in which we can work. */
+/* Time in which the process was frozen does not count against the drain. */
 static void allow_for_freeze(struct loop *loop) {
     uint64_t gap_ms = now_ms(loop) - loop->turn_ms;
     if (loop->stop_ms > loop->turn_ms && gap_ms >= FROZEN_MS) {
@@ -161,7 +163,7 @@ static bool serve(struct loop *loop, struct api_complaint *complaint) {
     struct server *server = loop->server;
     for (;;) {
         uint64_t wait_ms = api_run(server->api);
-        server_watch(server);
+        server_maintain(server);
         wait_ms = size_min(wait_ms, (store_maintain(server->store) + 999) / 1000);
         if (!run_disk(loop, &wait_ms, complaint)) {
             return false;
@@ -198,15 +200,15 @@ static void announce(const struct loop *loop) {
         length += (size_t)snprintf(urls + length, sizeof urls - length, "%s%s", i ? " and " : "",
                                    address_url(&loop->listeners.addresses.list[i]).text);
     }
-    /* At every level: with port 0 it is the only way to learn the address. */
+    /* Logged whatever the loglevel: with port 0 it is the only way to learn the address. */
     struct log log = {.level = API_LOG_INFO, .format = loop->log->format};
     log_write(&log, API_LOG_INFO, "larder " LARDER_VERSION " listening on %s with %s", urls,
-              plan_describe_limits(&loop->server->plan).text);
+              effective_config_describe(&loop->server->config).text);
 }
 
 bool loop_run(struct server *server, struct api_complaint *complaint) {
-    struct loop loop = {.server = server, .log = &server->plan.settings.log};
-    if (!listeners_open(&loop.listeners, &server->plan.addresses, complaint)) {
+    struct loop loop = {.server = server, .log = &server->config.settings.log};
+    if (!listeners_open(&loop.listeners, &server->config.addresses, complaint)) {
         return false;
     }
     for (size_t i = 0; i < loop.listeners.count; i++) {

@@ -1,12 +1,15 @@
-/* The only place that decides the exit status. */
+/* Reads the settings and runs the command. The only place that decides the exit status. */
+#include <stdio.h>
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "service/base/clock.h"
 #include "service/check_config.h"
-#include "service/container/process.h"
 #include "service/health_command.h"
 #include "service/loop.h"
-#include "service/settings/flags.h"
+#include "service/settings/help.h"
+#include "service/settings/sources.h"
+#include "service/settings/warnings.h"
 
 #define EXIT_BAD_SETTINGS 2
 
@@ -15,59 +18,43 @@ static int fail(const struct api_complaint *complaint, int status) {
     return status;
 }
 
-/* As a config file that would give the same settings. */
-static void print_settings(const struct settings *settings) {
-    json_t *shown = settings_show(settings);
-    const char *name;
-    json_t *value;
-    puts("# The configuration is valid. These settings would be in force, secrets left out:");
-    json_object_foreach(shown, name, value) {
-        if (json_is_boolean(value)) {
-            printf("%s %s\n", name, json_is_true(value) ? "yes" : "no");
-        } else if (json_is_integer(value)) {
-            printf("%s %" JSON_INTEGER_FORMAT "\n", name, json_integer_value(value));
-        } else if (json_is_real(value)) {
-            printf("%s %.15g\n", name, json_real_value(value));
-        } else if (json_string_length(value) > 0) {
-            printf("%s %s\n", name, json_string_value(value));
-        }
-    }
-    json_decref(shown);
-}
-
 static int serve(struct server *server) {
     struct api_complaint complaint;
     bool served = server_open(server, &complaint) && loop_run(server, &complaint);
     server_close(server);
     if (!served) {
-        log_write(&server->plan.settings.log, API_LOG_ERROR, "%s", complaint.text);
+        log_write(&server->config.settings.log, API_LOG_ERROR, "%s", complaint.text);
     }
     return served ? EXIT_SUCCESS : EXIT_FAILURE;
 }
 
 /* Reads and checks all that the settings name, and changes nothing. */
 static bool prepare(struct server *server, enum command command, struct api_complaint *complaint) {
-    struct settings *settings = &server->plan.settings;
-    server->tokens = tokens_open(settings, complaint);
-    server->certificate = server->tokens ? certificate_open(settings, complaint) : NULL;
-    return server->certificate && plan_make(&server->plan, complaint) &&
-           (command != COMMAND_CHECK_CONFIG || preflight_check(&server->plan, complaint));
+    struct settings *settings = &server->config.settings;
+    server->tokens =
+        tokens_open(&settings->read_token, &settings->token, &settings->admin_token, complaint);
+    server->certificate = server->tokens ? certificate_open(settings->tls_cert_file,
+                                                            settings->tls_key_file, complaint)
+                                         : NULL;
+    return server->certificate && effective_config_build(&server->config, complaint) &&
+           (command != COMMAND_CHECK_CONFIG || check_config_try(&server->config, complaint));
 }
 
-/* A supervisor is told not to try again after bad settings, and at boot DNS may be a little late.
- */
+/* EXIT_BAD_SETTINGS tells a supervisor not to try again. A failed DNS lookup is worth another try,
+ * since at boot the resolver may be late. */
 static int status_of_refusal(const struct server *server, enum command command) {
-    return command == COMMAND_SERVE && server->plan.addresses.may_resolve_later ? EXIT_FAILURE
-                                                                                : EXIT_BAD_SETTINGS;
+    return command == COMMAND_SERVE && server->config.addresses.may_resolve_later
+               ? EXIT_FAILURE
+               : EXIT_BAD_SETTINGS;
 }
 
 static int run(struct server *server, enum command command) {
-    const struct settings *settings = &server->plan.settings;
-    options_warn(environ, settings);
-    plan_warn(&server->plan);
-    certificate_warn(server->certificate, &settings->log, system_unix_ms());
+    const struct settings *settings = &server->config.settings;
+    sources_warn(environ, settings);
+    warn_of_settings(&server->config);
+    certificate_warn(server->certificate, &settings->log, clock_unix_ms());
     if (command == COMMAND_CHECK_CONFIG) {
-        print_settings(settings);
+        check_config_print(settings);
         return EXIT_SUCCESS;
     }
     loop_hold_signals();
@@ -76,21 +63,22 @@ static int run(struct server *server, enum command command) {
 
 int main(int count, char **arguments) {
     struct server server = {0};
-    struct settings *settings = &server.plan.settings;
+    struct settings *settings = &server.config.settings;
     struct api_complaint complaint;
     enum command command;
-    if (!options_read(arguments + (count > 0), environ, &command, settings, &complaint)) {
+    if (!sources_read(arguments + (count > 0), environ, &command, settings, &complaint)) {
         return fail(&complaint, EXIT_BAD_SETTINGS);
     }
     switch (command) {
     case COMMAND_HELP:
-        options_print_help(stdout);
+        help_print(stdout);
         return EXIT_SUCCESS;
     case COMMAND_VERSION:
         puts("larder " LARDER_VERSION);
         return EXIT_SUCCESS;
     case COMMAND_HEALTH:
-        return health_check(settings, &complaint) ? EXIT_SUCCESS : fail(&complaint, EXIT_FAILURE);
+        return health_command_run(settings->listen, &complaint) ? EXIT_SUCCESS
+                                                                : fail(&complaint, EXIT_FAILURE);
     case COMMAND_SERVE:
     case COMMAND_CHECK_CONFIG:
         break;

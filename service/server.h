@@ -6,26 +6,27 @@
 #include "service/container/rss_guard.h"
 #include "service/credentials/certificate.h"
 #include "service/credentials/tokens.h"
+#include "service/disk/disk.h"
 #include "service/settings/effective_config.h"
 
 struct server {
-    struct plan plan;
+    struct effective_config config;
     struct tokens *tokens;
     struct certificate_files *certificate;
     struct store *store;
     struct api *api;
     struct disk *disk; /* NULL without a dir */
     struct log_backlog log_backlog;
-    struct refusals refusals;
+    struct memory_refusals refusals;
     int status_file;
-    struct residence residence;
+    struct rss_guard rss_guard;
     uint64_t next_balance_ms;
-    uint64_t next_watch_ms;
+    uint64_t next_check_ms;
     uint64_t next_container_ms;
 };
 
-/* The plan, the tokens and the certificate must be filled in, and stay the caller's; the rest must
- * be zero. The server must not move afterwards. */
+/* The config, the tokens and the certificate must be filled in, and stay the caller's; the rest
+ * must be zero. The server must not move afterwards. */
 bool server_open(struct server *server, struct api_complaint *complaint);
 /* Also after a failed server_open. */
 void server_close(struct server *server);
@@ -33,7 +34,7 @@ void server_close(struct server *server);
 /* Keeps the process within maxmemory-rss, the settings in step with the
  * container's limit, and the tokens and the certificate with their files. Cheap when none is due.
  */
-void server_watch(struct server *server);
+void server_maintain(struct server *server);
 
 /* Has the token files and the certificate read again at once. */
 void server_reload_credentials(struct server *server);

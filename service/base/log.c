@@ -1,3 +1,4 @@
+/* Formats each line, and keeps a slow reader of the log from stalling the server. */
 #include "service/base/log.h"
 
 #include <inttypes.h>
@@ -9,16 +10,17 @@
 #include "api/text/dates.h"
 #include "api/text/json_writer.h"
 #include "api/text/text.h"
-#include "service/container/process.h"
+#include "service/base/clock.h"
 
 #define MESSAGE_BYTES 1536
 #define PATIENCE_MS 50
-#define TIME_A_WAIT 10
+/* From the start of one wait to the next, at least this many times its length passes. */
+#define WAIT_SPACING 10
 
 static void write_line(const struct log *log, const char *level, const char *raw_message) {
     char message[MESSAGE_BYTES];
     char line[2 * MESSAGE_BYTES + 128];
-    struct date_text now = format_date(system_unix_ms());
+    struct date_text now = format_date(clock_unix_ms());
     text_make_printable(bytes_of(raw_message), message, sizeof message);
     char *end = line;
     if (log->format == LOG_JSON) {
@@ -37,17 +39,17 @@ static bool is_writable(int patience_ms) {
     return poll(&(struct pollfd){STDERR_FILENO, POLLOUT, 0}, 1, patience_ms) != 0;
 }
 
-/* A reader that has fallen behind is waited for briefly, and for a small share of the time. */
+/* Waits briefly for a reader that has fallen behind, but spends at most a tenth of the time so. */
 static bool find_room(struct log_backlog *backlog) {
     if (is_writable(0)) {
         return true;
     }
-    uint64_t start_us = system_microseconds(NULL);
+    uint64_t start_us = clock_microseconds(NULL);
     if (backlog->dropped > 0 || start_us < backlog->next_wait_us) {
         return false;
     }
     bool found = is_writable(PATIENCE_MS);
-    backlog->next_wait_us = start_us + (system_microseconds(NULL) - start_us) * TIME_A_WAIT;
+    backlog->next_wait_us = start_us + (clock_microseconds(NULL) - start_us) * WAIT_SPACING;
     return found;
 }
 
@@ -82,14 +84,4 @@ void log_write(const struct log *log, enum api_log_level level, const char *form
 
 void log_access(const struct log *log, const char *message) {
     offer_line(log, "access", message);
-}
-
-bool complain(struct api_complaint *complaint, const char *format, ...) {
-    char text[sizeof complaint->text]; /* an argument may be the complaint itself */
-    va_list arguments;
-    va_start(arguments, format);
-    vsnprintf(text, sizeof text, format, arguments);
-    va_end(arguments);
-    text_make_printable(bytes_of(text), complaint->text, sizeof complaint->text);
-    return false;
 }

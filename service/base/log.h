@@ -30,8 +30,4 @@ void log_write(const struct log *log, enum api_log_level level, const char *form
 /* Written at every level. */
 void log_access(const struct log *log, const char *message);
 
-/* Fills in a complaint, and returns false for the caller to pass on. */
-bool complain(struct api_complaint *complaint, const char *format, ...)
-    __attribute__((format(printf, 2, 3)));
-
 #endif

@@ -1,3 +1,4 @@
+/* Reads a file without leaving copies of it in the heap, and converts UTF-16. */
 #include "service/base/text_file.h"
 
 #include <errno.h>
@@ -9,12 +10,12 @@
 #include <unistd.h>
 
 #include "api/text/encoding.h"
-#include "service/base/log.h"
+#include "service/base/complaint.h"
 
 #define USUAL_FILE (8 * KIB)
 #define LARGEST_FILE MIB
 
-char *file_decode_text(struct bytes raw, size_t *length, struct api_complaint *complaint) {
+char *text_file_decode(struct bytes raw, size_t *length, struct api_complaint *complaint) {
     enum encoding encoding = encoding_detect(&raw);
     char *text = malloc(size_max(raw.length, encoding_utf8_capacity(raw.length)) + 1);
     const char *fault = NULL;
@@ -43,7 +44,7 @@ char *file_decode_text(struct bytes raw, size_t *length, struct api_complaint *c
     return text;
 }
 
-void file_forget(struct bytes text) {
+void text_file_forget(struct bytes text) {
     if (text.data) {
         sodium_memzero((void *)text.data, text.length);
         free((void *)text.data);
@@ -61,7 +62,7 @@ static bool read_raw(int file, struct bytes *raw) {
         if (raw->data) {
             memcpy(buffer, raw->data, raw->length);
         }
-        file_forget(*raw);
+        text_file_forget(*raw);
         raw->data = buffer;
         while (raw->length < capacity) {
             ssize_t count = read(file, buffer + raw->length, capacity - raw->length);
@@ -85,16 +86,16 @@ static char *read_text(const char *path, size_t *length, struct api_complaint *c
     } else if (!was_read) {
         complain(complaint, "%s", strerror(errno));
     } else {
-        text = file_decode_text(raw, length, complaint);
+        text = text_file_decode(raw, length, complaint);
     }
-    file_forget(raw);
+    text_file_forget(raw);
     if (file >= 0) {
         close(file);
     }
     return text;
 }
 
-char *file_read_text(const char *path, size_t *length, struct api_complaint *complaint) {
+char *text_file_read(const char *path, size_t *length, struct api_complaint *complaint) {
     char *text = read_text(path, length, complaint);
     if (!text) {
         complain(complaint, "cannot read %s: %s", path, complaint->text);
@@ -110,7 +111,7 @@ static bool is_surely_path(const char *path) {
     return access(start, F_OK) == 0;
 }
 
-char *file_read_secret(const char *path, size_t *length, struct api_complaint *complaint) {
+char *text_file_read_secret(const char *path, size_t *length, struct api_complaint *complaint) {
     char *text = read_text(path, length, complaint);
     if (!text && is_surely_path(path)) {
         complain(complaint, "cannot read %s: %s", path, complaint->text);

@@ -1,6 +1,8 @@
+/* The arithmetic of sharing memory out, and the complaints when the shares do not fit. */
 #include "service/container/limits.h"
 
 #include "api/text/units.h"
+#include "service/base/complaint.h"
 
 /* Code, libraries, stack and the allocator's own records. */
 #define PROCESS_BYTES (8 * MIB)
@@ -8,7 +10,7 @@
 #define UNMEASURED_BYTES MIB
 #define LEAST_DATA_BYTES MIB
 #define ROOMY_CLIENT_BYTES (256 * MIB)
-/* Listeners, files, and refused clients that are still being listened to. */
+/* Listeners, files, and the sockets of refused clients, which stay open for a moment. */
 #define OWN_DESCRIPTORS 96
 
 /* In hundredths of a percent. */
@@ -38,43 +40,43 @@ static size_t bytes_of_allowance(struct allowance allowance, size_t whole, size_
     }
 }
 
-static size_t automatic_client_bytes(const struct settings *settings,
-                                     const struct machine *machine) {
-    bool is_explicit = settings->maxmemory_rss.kind != ALLOWANCE_AUTO && settings->max_resident;
-    size_t whole = is_explicit ? settings->max_resident : container_of(machine);
+static size_t automatic_client_bytes(const struct limits *limits, const struct machine *machine) {
+    bool is_explicit = limits->maxmemory_rss.kind != ALLOWANCE_AUTO && limits->max_resident;
+    size_t whole = is_explicit ? limits->max_resident : container_of(machine);
     return whole ? share_of(whole, CLIENT_SHARE) : ROOMY_CLIENT_BYTES;
 }
 
 /* What the process must stay within, whether or not that is enforced. */
-static size_t ceiling_of(const struct settings *settings, const struct machine *machine) {
-    return settings->max_resident ? settings->max_resident
-                                  : share_of(container_of(machine), RESIDENT_SHARE);
+static size_t ceiling_of(const struct limits *limits, const struct machine *machine) {
+    return limits->max_resident ? limits->max_resident
+                                : share_of(container_of(machine), RESIDENT_SHARE);
 }
 
-size_t limits_room_for_data(const struct settings *settings, const struct machine *machine) {
-    struct allowance clients = settings->maxmemory_clients;
-    size_t ceiling = ceiling_of(settings, machine);
-    /* Connections without a budget still need room, and a share of the data grows with it. */
+size_t limits_room_for_data(const struct limits *limits, const struct machine *machine) {
+    struct allowance clients = limits->maxmemory_clients;
+    size_t ceiling = ceiling_of(limits, machine);
+    /* Connections without a limit still need room, so they count as if on auto. A limit that is a
+     * percentage of maxmemory grows with the data, so it goes into the divisor. */
     size_t client_bytes = clients.kind == ALLOWANCE_BYTES && clients.amount
                               ? clients.amount
-                              : automatic_client_bytes(settings, machine);
+                              : automatic_client_bytes(limits, machine);
     uint64_t shares = WHOLE + SLACK_SHARE;
     if (clients.kind == ALLOWANCE_SHARE) {
         client_bytes = 0;
         shares += clients.amount;
     }
-    size_t set_aside = PROCESS_BYTES + settings->disk.buffer_bytes;
+    size_t set_aside = PROCESS_BYTES + limits->disk_buffer_bytes;
     return size_over(size_over(ceiling, set_aside), client_bytes) / shares * WHOLE;
 }
 
-static bool check_fit(const struct settings *settings, const struct machine *machine,
+static bool check_fit(const struct limits *limits, const struct machine *machine,
                       struct api_complaint *complaint) {
     /* Sizes that were asked for may go over memory.high, since that does not kill. */
     size_t container = machine->high_bytes ? machine->hard_bytes : machine->container_bytes;
-    size_t resident = settings->max_resident;
-    size_t data = settings->store.max_bytes;
-    size_t clients = settings->api.max_client_bytes;
-    bool resident_is_set = settings->maxmemory_rss.kind != ALLOWANCE_AUTO && resident;
+    size_t resident = limits->max_resident;
+    size_t data = limits->max_data;
+    size_t clients = limits->max_client_bytes;
+    bool resident_is_set = limits->maxmemory_rss.kind != ALLOWANCE_AUTO && resident;
     if (container && size_max(resident, data) > container) {
         /* An automatic maxmemory is too large only because maxmemory-rss is. */
         bool is_data = resident <= container;
@@ -90,18 +92,18 @@ static bool check_fit(const struct settings *settings, const struct machine *mac
                         "process and its connections; lower it or set it to auto",
                         human_size(data).text, human_size(resident).text);
     }
-    size_t ceiling = ceiling_of(settings, machine);
-    if (ceiling && (resident || settings->maxmemory.kind == ALLOWANCE_AUTO) &&
-        limits_room_for_data(settings, machine) < LEAST_DATA_BYTES) {
+    size_t ceiling = ceiling_of(limits, machine);
+    if (ceiling && (resident || limits->maxmemory.kind == ALLOWANCE_AUTO) &&
+        limits_room_for_data(limits, machine) < LEAST_DATA_BYTES) {
         return complain(complaint,
                         "maxmemory-rss (%s%s) leaves no room for data after %s for the process and "
                         "%s for maxmemory-clients; raise %s, or lower maxmemory-clients",
                         human_size(ceiling).text,
                         resident_is_set ? "" : ", 90% of the container's limit",
-                        human_size(PROCESS_BYTES + settings->disk.buffer_bytes).text,
+                        human_size(PROCESS_BYTES + limits->disk_buffer_bytes).text,
                         human_size(clients).text, resident_is_set ? "it" : "the limit");
     }
-    if (settings->maxmemory_clients.kind == ALLOWANCE_SHARE && data == 0) {
+    if (limits->maxmemory_clients.kind == ALLOWANCE_SHARE && data == 0) {
         return complain(complaint, "maxmemory-clients is a share of maxmemory, which has no limit; "
                                    "give it as a size");
     }
@@ -114,50 +116,47 @@ static bool check_fit(const struct settings *settings, const struct machine *mac
     return true;
 }
 
-bool limits_resolve(struct settings *settings, const struct machine *machine,
+bool limits_resolve(struct limits *limits, const struct machine *machine,
                     struct api_complaint *complaint) {
     size_t container = container_of(machine);
     size_t whole = container ? container : machine->total_bytes;
-    settings->max_resident =
-        bytes_of_allowance(settings->maxmemory_rss, whole, share_of(container, RESIDENT_SHARE));
+    limits->max_resident =
+        bytes_of_allowance(limits->maxmemory_rss, whole, share_of(container, RESIDENT_SHARE));
 
     size_t automatic = container ? SIZE_MAX : share_of(machine->total_bytes, RAM_SHARE);
-    if (ceiling_of(settings, machine)) {
-        automatic = size_min(automatic, limits_room_for_data(settings, machine));
+    if (ceiling_of(limits, machine)) {
+        automatic = size_min(automatic, limits_room_for_data(limits, machine));
     }
-    settings->store.max_bytes = bytes_of_allowance(settings->maxmemory, whole, automatic);
+    limits->max_data = bytes_of_allowance(limits->maxmemory, whole, automatic);
 
-    settings->api.max_client_bytes =
-        bytes_of_allowance(settings->maxmemory_clients, settings->store.max_bytes,
-                           automatic_client_bytes(settings, machine));
-    if (settings->maxmemory_clients.kind == ALLOWANCE_SHARE) {
-        settings->api.max_client_bytes =
-            size_max(settings->api.max_client_bytes, API_LEAST_CLIENT_BYTES);
+    limits->max_client_bytes = bytes_of_allowance(limits->maxmemory_clients, limits->max_data,
+                                                  automatic_client_bytes(limits, machine));
+    if (limits->maxmemory_clients.kind == ALLOWANCE_SHARE) {
+        limits->max_client_bytes = size_max(limits->max_client_bytes, API_LEAST_CLIENT_BYTES);
     }
     /* A value that is replaced on its way to the disk stays on the connections' account until it is
-     * written. Those must not add up to so much that a slow disk has readers closed. */
-    if (settings->api.max_client_bytes) {
-        settings->disk.buffer_bytes =
-            size_min(settings->disk.buffer_bytes, settings->api.max_client_bytes / 4);
+     * written. The buffer bounds how much that can be, so that a slow disk does not get readers
+     * closed. */
+    if (limits->max_client_bytes) {
+        limits->disk_buffer_bytes =
+            size_min(limits->disk_buffer_bytes, limits->max_client_bytes / 4);
     }
-    settings->disk.idle_bytes =
-        settings->disk.buffer_bytes + (settings->api.max_client_bytes
-                                           ? settings->api.max_client_bytes
-                                           : automatic_client_bytes(settings, machine));
-    return check_fit(settings, machine, complaint);
+    limits->idle_bytes = limits->disk_buffer_bytes +
+                         (limits->max_client_bytes ? limits->max_client_bytes
+                                                   : automatic_client_bytes(limits, machine));
+    return check_fit(limits, machine, complaint);
 }
 
-size_t limits_store_resident(const struct settings *settings, size_t own_bytes,
-                             size_t client_bytes) {
-    if (settings->max_resident == 0) {
+size_t limits_store_resident(const struct limits *limits, size_t own_bytes, size_t client_bytes) {
+    if (limits->max_resident == 0) {
         return 0;
     }
     /* The budgets of connections and disk are set aside whole, so that using them evicts nothing.
      */
-    size_t clients = settings->api.max_client_bytes ? settings->api.max_client_bytes : client_bytes;
+    size_t clients = limits->max_client_bytes ? limits->max_client_bytes : client_bytes;
     size_t process =
-        size_max(own_bytes + UNMEASURED_BYTES, PROCESS_BYTES) + settings->disk.buffer_bytes;
-    return size_max(size_over(settings->max_resident, process + clients), LEAST_DATA_BYTES);
+        size_max(own_bytes + UNMEASURED_BYTES, PROCESS_BYTES) + limits->disk_buffer_bytes;
+    return size_max(size_over(limits->max_resident, process + clients), LEAST_DATA_BYTES);
 }
 
 unsigned limits_most_clients(const struct machine *machine) {

@@ -1,3 +1,4 @@
+/* The kernel does not say which limit was met, so this guesses from those that are set. */
 #include "service/container/memory_refusals.h"
 
 #include <fcntl.h>
@@ -44,7 +45,8 @@ static struct cause likely_limit_on_bytes(void) {
     return cause;
 }
 
-void refusals_report(struct refusals *refusals, const struct store *store, const struct log *log) {
+void memory_refusals_report(struct memory_refusals *refusals, const struct store *store,
+                            const struct log *log) {
     struct store_stats stats = store_stats(store);
     uint64_t count = stats.counters.refusals - refusals->reported;
     if (count == 0 || store_now_ms(store) < refusals->next_report_ms) {
@@ -60,6 +62,7 @@ void refusals_report(struct refusals *refusals, const struct store *store, const
               store_config(store)->policy == STORE_NOEVICTION
                   ? "writes may get 503"
                   : "keys may be evicted, and writes may get 503");
-    *refusals = (struct refusals){stats.counters.refusals, stats.counters.refusals_at_map_count,
-                                  store_now_ms(store) + REPORT_MS};
+    *refusals =
+        (struct memory_refusals){stats.counters.refusals, stats.counters.refusals_at_map_count,
+                                 store_now_ms(store) + REPORT_MS};
 }

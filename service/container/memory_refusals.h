@@ -5,13 +5,14 @@
 #include "service/base/log.h"
 
 /* Starts zeroed. */
-struct refusals {
+struct memory_refusals {
     uint64_t reported;
     uint64_t reported_at_map_count;
     uint64_t next_report_ms;
 };
 
-/* Logs those since the last report, at most once in ten seconds. */
-void refusals_report(struct refusals *refusals, const struct store *store, const struct log *log);
+/* Logs the refusals since the last report, at most once in ten seconds. */
+void memory_refusals_report(struct memory_refusals *refusals, const struct store *store,
+                            const struct log *log);
 
 #endif

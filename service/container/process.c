@@ -1,3 +1,4 @@
+/* Reads /proc/self/status and the resource limits, and gives back pages of code. */
 #include "service/container/process.h"
 
 #include <fcntl.h>
@@ -5,33 +6,13 @@
 #include <stdlib.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
-#include <time.h>
 #include <unistd.h>
 
-static uint64_t microseconds_of(clockid_t clock) {
-    struct timespec now;
-    clock_gettime(clock, &now);
-    return (uint64_t)now.tv_sec * 1000000 + (uint64_t)now.tv_nsec / 1000;
-}
-
-uint64_t system_microseconds(void *unused) {
-    (void)unused;
-    return microseconds_of(CLOCK_BOOTTIME);
-}
-
-uint64_t system_thread_microseconds(void) {
-    return microseconds_of(CLOCK_THREAD_CPUTIME_ID);
-}
-
-int64_t system_unix_ms(void) {
-    return (int64_t)(microseconds_of(CLOCK_REALTIME) / 1000);
-}
-
-size_t system_total_bytes(void) {
+size_t process_machine_bytes(void) {
     return (size_t)sysconf(_SC_PHYS_PAGES) * (size_t)sysconf(_SC_PAGESIZE);
 }
 
-int system_open_status(void) {
+int process_open_status(void) {
     return open("/proc/self/status", O_RDONLY | O_CLOEXEC);
 }
 
@@ -40,7 +21,7 @@ static size_t kilobytes_after(const char *text, const char *label) {
     return found ? strtoull(found + strlen(label), NULL, 10) * KIB : 0;
 }
 
-struct process_size system_process_size(int status) {
+struct process_size process_measure(int status) {
     char text[8 * KIB];
     ssize_t length = pread(status, text, sizeof text - 1, 0);
     text[length > 0 ? length : 0] = '\0';
@@ -65,11 +46,11 @@ static int release_segments(struct dl_phdr_info *object, size_t size, void *unus
     return 0;
 }
 
-void system_release_code(void) {
+void process_release_code(void) {
     dl_iterate_phdr(release_segments, NULL);
 }
 
-size_t system_raise_descriptor_limit(void) {
+size_t process_raise_descriptor_limit(void) {
     struct rlimit limit = {0};
     getrlimit(RLIMIT_NOFILE, &limit);
     struct rlimit raised = {limit.rlim_max, limit.rlim_max};

@@ -1,7 +1,7 @@
+/* Measures the resident size, and decides who gives up memory when it is too large. */
 #include "service/container/rss_guard.h"
 
 #include "api/text/units.h"
-#include "service/container/limits.h"
 #include "service/container/process.h"
 
 /* For what comes and goes between two measurements. */
@@ -9,59 +9,59 @@
 #define RELEASE_INTERVAL_MS 5000
 
 struct sizes {
-    size_t own;
+    size_t own; /* resident, but not the store's, the connections' or the disk's */
     size_t clients;
-    size_t
-        excess; /* over maxmemory-rss, were connections and the disk to use all of their shares */
+    /* How far over maxmemory-rss it would be, if connections and the disk used their whole shares.
+     */
+    size_t excess;
 };
 
-static struct sizes measure(const struct residence *residence, const struct settings *settings) {
-    struct store_stats store = store_stats(residence->store);
-    size_t resident = system_process_size(residence->status_file).resident;
-    size_t heap = api_heap_bytes(residence->api);
+static struct sizes measure(const struct rss_guard *guard, const struct limits *limits) {
+    struct store_stats store = store_stats(guard->store);
+    size_t resident = process_measure(guard->status_file).resident;
+    size_t heap = api_heap_bytes(guard->api);
     struct sizes sizes = {
-        .own = size_over(resident,
-                         store.resident_bytes + heap + api_disk(residence->api)->buffer_bytes),
+        .own =
+            size_over(resident, store.resident_bytes + heap + api_disk(guard->api)->buffer_bytes),
         .clients = heap + store.transit_bytes,
     };
     size_t data = size_over(store.resident_bytes, store.transit_bytes);
-    /* Data that is over its own share, after a change of settings, is already on its way down. */
-    data = size_min(data, limits_store_resident(settings, 0, sizes.clients));
-    size_t clients =
-        settings->api.max_client_bytes ? settings->api.max_client_bytes : sizes.clients;
-    sizes.excess =
-        size_over(sizes.own + MARGIN_BYTES + data + clients + settings->disk.buffer_bytes,
-                  settings->max_resident);
+    /* Data that is over its own share, after a change of limits, is already on its way down. */
+    data = size_min(data, limits_store_resident(limits, 0, sizes.clients));
+    size_t clients = limits->max_client_bytes ? limits->max_client_bytes : sizes.clients;
+    sizes.excess = size_over(sizes.own + MARGIN_BYTES + data + clients + limits->disk_buffer_bytes,
+                             limits->max_resident);
     return sizes;
 }
 
-void residence_balance(struct residence *residence, const struct settings *settings) {
-    if (settings->max_resident == 0) {
-        store_limit_resident(residence->store, 0);
-        api_charge_overhead(residence->api, 0);
+void rss_guard_balance(struct rss_guard *guard, const struct limits *limits) {
+    if (limits->max_resident == 0) {
+        store_limit_resident(guard->store, 0);
+        api_charge_overhead(guard->api, 0);
         return;
     }
-    uint64_t now_ms = store_now_ms(residence->store);
-    struct sizes sizes = measure(residence, settings);
-    if (sizes.excess > 0 && now_ms >= residence->next_release_ms) {
-        residence->next_release_ms = now_ms + RELEASE_INTERVAL_MS;
-        store_purge(residence->store);
-        system_release_code();
-        sizes = measure(residence, settings);
+    uint64_t now_ms = store_now_ms(guard->store);
+    struct sizes sizes = measure(guard, limits);
+    if (sizes.excess > 0 && now_ms >= guard->next_release_ms) {
+        guard->next_release_ms = now_ms + RELEASE_INTERVAL_MS;
+        store_purge(guard->store);
+        process_release_code();
+        sizes = measure(guard, limits);
     }
-    size_t overhead = size_min(sizes.excess, settings->api.max_client_bytes / 2);
-    api_charge_overhead(residence->api, overhead);
+    size_t overhead = size_min(sizes.excess, limits->max_client_bytes / 2);
+    api_charge_overhead(guard->api, overhead);
 
-    /* It stays so for as long as the process is that large, or the data would swing. */
-    size_t unpaid = size_over(sizes.own, settings->api.max_client_bytes / 2);
-    size_t share = limits_store_resident(settings, 0, sizes.clients);
-    size_t rest = limits_store_resident(settings, unpaid, sizes.clients);
-    bool data_pays = rest < share && (residence->data_pays || sizes.excess > overhead);
-    if (data_pays && !residence->data_pays) {
-        log_write(&settings->log, API_LOG_WARNING,
+    /* Once the data pays, it goes on paying until the process itself has shrunk. Its own shrinking
+     * ends the excess, so by that test alone it would grow and shrink by turns. */
+    size_t unpaid = size_over(sizes.own, limits->max_client_bytes / 2);
+    size_t share = limits_store_resident(limits, 0, sizes.clients);
+    size_t rest = limits_store_resident(limits, unpaid, sizes.clients);
+    bool data_pays = rest < share && (guard->data_pays || sizes.excess > overhead);
+    if (data_pays && !guard->data_pays) {
+        log_write(guard->log, API_LOG_WARNING,
                   "the process itself takes %s, which leaves the data %s of maxmemory-rss",
                   human_size(sizes.own).text, human_size(rest).text);
     }
-    residence->data_pays = data_pays;
-    store_limit_resident(residence->store, data_pays ? rest : share);
+    guard->data_pays = data_pays;
+    store_limit_resident(guard->store, data_pays ? rest : share);
 }

@@ -1,9 +1,11 @@
+/* Checks the chain and key whenever their files change, and keeps track of the dates. */
 #include "service/credentials/certificate.h"
 
 #include <errno.h>
 #include <stdlib.h>
 
 #include "api/text/dates.h"
+#include "service/base/complaint.h"
 #include "service/credentials/file_watcher.h"
 
 enum {
@@ -15,7 +17,7 @@ enum {
 #define NEVER INT64_MAX
 
 struct certificate_files {
-    struct watch *watch;
+    struct file_watcher *watcher;
     bool are_set;
     struct api_validity in_force;
     bool has_warned;
@@ -24,8 +26,8 @@ struct certificate_files {
 
 static bool read_validity(const struct certificate_files *files, struct api_validity *validity,
                           struct api_complaint *complaint) {
-    const struct watched_file *chain = watch_file(files->watch, CHAIN);
-    const struct watched_file *key = watch_file(files->watch, KEY);
+    const struct watched_file *chain = file_watcher_file(files->watcher, CHAIN);
+    const struct watched_file *key = file_watcher_file(files->watcher, KEY);
     if (!chain->text.data) {
         return complain(complaint, "tls-cert-file: %s", chain->fault.text);
     }
@@ -38,8 +40,8 @@ static bool read_validity(const struct certificate_files *files, struct api_vali
 /* With `api` NULL, only checks the pair. */
 static bool hand_over(const struct certificate_files *files, struct api *api,
                       struct api_complaint *complaint) {
-    return api_set_certificate(api, watch_file(files->watch, CHAIN)->text,
-                               watch_file(files->watch, KEY)->text, complaint);
+    return api_set_certificate(api, file_watcher_file(files->watcher, CHAIN)->text,
+                               file_watcher_file(files->watcher, KEY)->text, complaint);
 }
 
 static bool is_in_date(struct api_validity validity, int64_t unix_ms,
@@ -55,16 +57,16 @@ static bool is_in_date(struct api_validity validity, int64_t unix_ms,
 
 /* ---- Start-up ---- */
 
-struct certificate_files *certificate_open(const struct settings *settings,
+struct certificate_files *certificate_open(const char *chain_path, const char *key_path,
                                            struct api_complaint *complaint) {
-    const char *paths[] = {settings->tls_cert_file, settings->tls_key_file};
+    const char *paths[] = {chain_path, key_path};
     struct certificate_files *files = calloc(1, sizeof *files);
     if (files) {
         files->are_set = paths[CHAIN][0] && paths[KEY][0];
-        files->watch = watch_open(paths, files->are_set ? FILE_COUNT : 0);
+        files->watcher = file_watcher_open(paths, files->are_set ? FILE_COUNT : 0);
         files->in_force.until_ms = files->due_ms = NEVER;
     }
-    if (!files || !files->watch) {
+    if (!files || !files->watcher) {
         complain(complaint, "cannot read the certificate: %s", strerror(ENOMEM));
     } else if (!files->are_set || (read_validity(files, &files->in_force, complaint) &&
                                    hand_over(files, NULL, complaint))) {
@@ -76,7 +78,7 @@ struct certificate_files *certificate_open(const struct settings *settings,
 
 void certificate_close(struct certificate_files *files) {
     if (files) {
-        watch_close(files->watch);
+        file_watcher_close(files->watcher);
         free(files);
     }
 }
@@ -96,14 +98,14 @@ void certificate_warn(struct certificate_files *files, const struct log *log, in
 bool certificate_start(struct certificate_files *files, struct api *api,
                        struct api_complaint *complaint) {
     return (!files->are_set || hand_over(files, api, complaint)) &&
-           (watch_start(files->watch) ||
+           (file_watcher_start(files->watcher) ||
             complain(complaint, "cannot watch the certificate's files: %s", strerror(errno)));
 }
 
 /* ---- Changes ---- */
 
 bool certificate_reload(struct certificate_files *files) {
-    return watch_ask(files->watch);
+    return file_watcher_reread(files->watcher);
 }
 
 static bool replace(struct certificate_files *files, struct api *api, int64_t unix_ms,
@@ -126,7 +128,7 @@ static bool replace(struct certificate_files *files, struct api *api, int64_t un
 
 void certificate_follow(struct certificate_files *files, struct api *api, const struct log *log,
                         int64_t unix_ms) {
-    if (watch_take_news(files->watch) || unix_ms >= files->due_ms) {
+    if (file_watcher_take_changes(files->watcher) || unix_ms >= files->due_ms) {
         struct api_complaint complaint;
         if (replace(files, api, unix_ms, &complaint)) {
             log_write(log, API_LOG_INFO, "reloaded the TLS certificate, which is valid until %s",

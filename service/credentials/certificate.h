@@ -3,12 +3,12 @@
 #ifndef LARDER_SERVICE_CREDENTIALS_CERTIFICATE_H
 #define LARDER_SERVICE_CREDENTIALS_CERTIFICATE_H
 
-#include "service/settings/settings.h"
+#include "service/base/log.h"
 
 struct certificate_files;
 
-/* Reads and checks the chain and the key, if both are set. NULL on failure. */
-struct certificate_files *certificate_open(const struct settings *settings,
+/* Reads and checks the chain and the key, unless a path is empty. NULL on failure. */
+struct certificate_files *certificate_open(const char *chain_path, const char *key_path,
                                            struct api_complaint *complaint);
 /* Accepts NULL. */
 void certificate_close(struct certificate_files *files);

@@ -1,3 +1,5 @@
+/* The thread looks at the files five times a second, and hands what it read to the loop through one
+ * atomic pointer. */
 #include "service/credentials/file_watcher.h"
 
 #include <assert.h>
@@ -11,10 +13,10 @@
 #include <sys/stat.h>
 #include <xxhash.h>
 
-#include "service/base/log.h"
+#include "service/base/complaint.h"
 #include "service/base/text_file.h"
 
-/* A change is news after 0.6 to 0.8 seconds, and the manual promises two. */
+/* A change is reported after 0.6 to 0.8 seconds, and the manual promises two. */
 #define LOOK_MS 200
 #define STILL_LOOKS 3
 #define CLOSING_PATIENCE_MS 1000
@@ -26,7 +28,7 @@ struct look {
     bool was_asked_for;
 };
 
-struct watch {
+struct file_watcher {
     /* Fixed before the thread starts. A path is empty unless its file is watched. */
     char paths[MOST_WATCHED_FILES][PATH_MAX];
     uint64_t first_digest;
@@ -37,14 +39,14 @@ struct watch {
 
     sem_t asked;
     atomic_bool closing;
-    _Atomic(struct look *) news;
+    _Atomic(struct look *) news; /* from the thread, until the loop takes it */
 };
 
 /* ---- Looking ---- */
 
 static void read_into(struct look *look, size_t index, const char *path) {
     struct watched_file *file = &look->files[index];
-    file->text.data = file_read_secret(path, &file->text.length, &file->fault);
+    file->text.data = text_file_read_secret(path, &file->text.length, &file->fault);
 }
 
 static void note_digest(struct look *look, size_t index) {
@@ -57,16 +59,16 @@ static uint64_t digest_of(const struct look *look) {
     return XXH3_64bits(look->digests, sizeof look->digests);
 }
 
-/* To open one could wait for ever, or take away what was meant for another reader. */
+/* Opening one could wait for ever, or take away what was meant for another reader. */
 static bool is_pipe_or_device(const char *path) {
     struct stat status;
     return stat(path, &status) == 0 && !S_ISREG(status.st_mode) && !S_ISDIR(status.st_mode);
 }
 
-static struct look *look_again(const struct watch *watch) {
+static struct look *look_again(const struct file_watcher *watcher) {
     struct look *look = calloc(1, sizeof *look);
     for (size_t i = 0; look && i < MOST_WATCHED_FILES; i++) {
-        const char *path = watch->paths[i];
+        const char *path = watcher->paths[i];
         if (!path[0]) {
             continue;
         }
@@ -83,7 +85,7 @@ static struct look *look_again(const struct watch *watch) {
 
 static void look_free(struct look *look) {
     for (size_t i = 0; look && i < MOST_WATCHED_FILES; i++) {
-        file_forget(look->files[i].text);
+        text_file_forget(look->files[i].text);
     }
     free(look);
 }
@@ -98,22 +100,22 @@ static struct timespec time_in(clockid_t clock, long milliseconds) {
 }
 
 /* True if the wait was cut short. */
-static bool wait_for_next_look(struct watch *watch) {
+static bool wait_for_next_look(struct file_watcher *watcher) {
     struct timespec until = time_in(CLOCK_MONOTONIC, LOOK_MS);
-    return sem_clockwait(&watch->asked, CLOCK_MONOTONIC, &until) == 0;
+    return sem_clockwait(&watcher->asked, CLOCK_MONOTONIC, &until) == 0;
 }
 
 static void *work(void *context) {
-    struct watch *watch = context;
-    uint64_t told = watch->first_digest;
+    struct file_watcher *watcher = context;
+    uint64_t told = watcher->first_digest;
     uint64_t seen = told;
     unsigned still_looks = 0;
     for (;;) {
-        bool asked = wait_for_next_look(watch);
-        if (atomic_load(&watch->closing)) {
+        bool asked = wait_for_next_look(watcher);
+        if (atomic_load(&watcher->closing)) {
             return NULL;
         }
-        struct look *look = look_again(watch);
+        struct look *look = look_again(watcher);
         if (!look) {
             continue;
         }
@@ -122,7 +124,7 @@ static void *work(void *context) {
         if (asked || (seen != told && still_looks >= STILL_LOOKS)) {
             told = seen;
             look->was_asked_for = asked;
-            look = atomic_exchange(&watch->news, look);
+            look = atomic_exchange(&watcher->news, look);
         }
         look_free(look);
     }
@@ -130,12 +132,12 @@ static void *work(void *context) {
 
 /* ---- The loop's side ---- */
 
-struct watch *watch_open(const char *const *paths, size_t count) {
+struct file_watcher *file_watcher_open(const char *const *paths, size_t count) {
     assert(count <= MOST_WATCHED_FILES);
-    struct watch *watch = calloc(1, sizeof *watch);
-    struct look *look = watch ? calloc(1, sizeof *look) : NULL;
+    struct file_watcher *watcher = calloc(1, sizeof *watcher);
+    struct look *look = watcher ? calloc(1, sizeof *look) : NULL;
     if (!look) {
-        free(watch);
+        free(watcher);
         return NULL;
     }
     for (size_t i = 0; i < count; i++) {
@@ -145,66 +147,66 @@ struct watch *watch_open(const char *const *paths, size_t count) {
         look->files[i].is_watched = !is_pipe_or_device(paths[i]);
         read_into(look, i, paths[i]);
         if (look->files[i].is_watched) {
-            snprintf(watch->paths[i], sizeof watch->paths[i], "%s", paths[i]);
+            snprintf(watcher->paths[i], sizeof watcher->paths[i], "%s", paths[i]);
             note_digest(look, i);
         }
     }
-    watch->taken = look;
-    watch->first_digest = digest_of(look);
-    sem_init(&watch->asked, 0, 0);
-    return watch;
+    watcher->taken = look;
+    watcher->first_digest = digest_of(look);
+    sem_init(&watcher->asked, 0, 0);
+    return watcher;
 }
 
-void watch_close(struct watch *watch) {
-    if (!watch) {
+void file_watcher_close(struct file_watcher *watcher) {
+    if (!watcher) {
         return;
     }
-    atomic_store(&watch->closing, true);
-    sem_post(&watch->asked);
+    atomic_store(&watcher->closing, true);
+    sem_post(&watcher->asked);
     struct timespec until = time_in(CLOCK_REALTIME, CLOSING_PATIENCE_MS);
-    if (watch->has_thread && pthread_timedjoin_np(watch->thread, NULL, &until) != 0) {
-        return; /* it is stuck in a dead mount, and keeps the watch until the process ends */
+    if (watcher->has_thread && pthread_timedjoin_np(watcher->thread, NULL, &until) != 0) {
+        return; /* it is stuck in a dead mount, and keeps the watcher until the process ends */
     }
-    sem_destroy(&watch->asked);
-    look_free(atomic_load(&watch->news));
-    look_free(watch->taken);
-    free(watch);
+    sem_destroy(&watcher->asked);
+    look_free(atomic_load(&watcher->news));
+    look_free(watcher->taken);
+    free(watcher);
 }
 
-bool watch_start(struct watch *watch) {
+bool file_watcher_start(struct file_watcher *watcher) {
     for (size_t i = 0; i < MOST_WATCHED_FILES; i++) {
-        if (watch->paths[i][0]) {
-            errno = pthread_create(&watch->thread, NULL, work, watch);
-            watch->has_thread = errno == 0;
-            return watch->has_thread;
+        if (watcher->paths[i][0]) {
+            errno = pthread_create(&watcher->thread, NULL, work, watcher);
+            watcher->has_thread = errno == 0;
+            return watcher->has_thread;
         }
     }
     return true;
 }
 
-bool watch_ask(struct watch *watch) {
-    return watch->has_thread && sem_post(&watch->asked) == 0;
+bool file_watcher_reread(struct file_watcher *watcher) {
+    return watcher->has_thread && sem_post(&watcher->asked) == 0;
 }
 
-bool watch_take_news(struct watch *watch) {
-    if (!atomic_load_explicit(&watch->news, memory_order_relaxed)) {
+bool file_watcher_take_changes(struct file_watcher *watcher) {
+    if (!atomic_load_explicit(&watcher->news, memory_order_relaxed)) {
         return false;
     }
-    struct look *old = watch->taken;
-    struct look *look = atomic_exchange(&watch->news, NULL);
+    struct look *old = watcher->taken;
+    struct look *look = atomic_exchange(&watcher->news, NULL);
     for (size_t i = 0; i < MOST_WATCHED_FILES; i++) {
         if (look->files[i].is_watched) {
-            look->files[i].is_news = look->was_asked_for || look->digests[i] != old->digests[i];
+            look->files[i].has_changed = look->was_asked_for || look->digests[i] != old->digests[i];
         } else {
             look->files[i].text = old->files[i].text;
             old->files[i].text = (struct bytes){0};
         }
     }
-    watch->taken = look;
+    watcher->taken = look;
     look_free(old);
     return true;
 }
 
-const struct watched_file *watch_file(const struct watch *watch, size_t index) {
-    return &watch->taken->files[index];
+const struct watched_file *file_watcher_file(const struct file_watcher *watcher, size_t index) {
+    return &watcher->taken->files[index];
 }

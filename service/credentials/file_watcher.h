@@ -9,28 +9,29 @@
 
 #define MOST_WATCHED_FILES 3
 
-struct watch;
+struct file_watcher;
 
 struct watched_file {
     struct bytes text;          /* its data is NULL if the file could not be read */
     struct api_complaint fault; /* and this says why */
     bool is_watched;            /* false for a pipe, which is read only once */
-    bool is_news;               /* it changed with the last news, or that was asked for */
+    bool has_changed;           /* in the changes last taken, or it was read on request */
 };
 
 /* Reads the files now. An empty path is no file. NULL for want of memory. */
-struct watch *watch_open(const char *const *paths, size_t count);
+struct file_watcher *file_watcher_open(const char *const *paths, size_t count);
 /* Accepts NULL. */
-void watch_close(struct watch *watch);
+void file_watcher_close(struct file_watcher *watcher);
 
 /* Starts the thread, if there is anything to watch. False, with errno, on failure. */
-bool watch_start(struct watch *watch);
-/* Has the files brought as news at once, changed or not. False if none is watched. */
-bool watch_ask(struct watch *watch);
-/* Takes up the thread's news, if it has any. Cheap, and never waits. */
-bool watch_take_news(struct watch *watch);
+bool file_watcher_start(struct file_watcher *watcher);
+/* Has the files read at once, and reported as changed in any case. False if none is watched. */
+bool file_watcher_reread(struct file_watcher *watcher);
+/* Takes over what the thread has read, and is true, if there was a change. Cheap, and never waits.
+ */
+bool file_watcher_take_changes(struct file_watcher *watcher);
 
-/* As of the last news taken, and valid until the next. */
-const struct watched_file *watch_file(const struct watch *watch, size_t index);
+/* As of the changes last taken, and valid until the next. */
+const struct watched_file *file_watcher_file(const struct file_watcher *watcher, size_t index);
 
 #endif

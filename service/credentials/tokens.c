@@ -1,3 +1,4 @@
+/* Reads tokens from their files, and keeps the read-token different from those that can write. */
 #include "service/credentials/tokens.h"
 
 #include <errno.h>
@@ -5,8 +6,8 @@
 #include <stdlib.h>
 
 #include "api/text/text.h"
+#include "service/base/complaint.h"
 #include "service/credentials/file_watcher.h"
-#include "service/settings/value_types.h"
 
 enum {
     READER,
@@ -18,7 +19,7 @@ enum {
 static const char *const NAMES[TOKEN_COUNT] = {"read-token", "token", "admin-token"};
 
 struct tokens {
-    struct watch *watch;
+    struct file_watcher *watcher;
     struct secret in_force[TOKEN_COUNT];
 };
 
@@ -61,7 +62,7 @@ static bool read_tokens(struct tokens *tokens, struct secret *const *secrets,
                         struct api_complaint *complaint) {
     for (size_t i = 0; i < TOKEN_COUNT; i++) {
         if (secrets[i]->file[0] &&
-            !read_token(watch_file(tokens->watch, i), secrets[i], complaint)) {
+            !read_token(file_watcher_file(tokens->watcher, i), secrets[i], complaint)) {
             return complain(complaint, "%s-file: %s", NAMES[i], complaint->text);
         }
         tokens->in_force[i] = *secrets[i];
@@ -72,14 +73,15 @@ static bool read_tokens(struct tokens *tokens, struct secret *const *secrets,
     return true;
 }
 
-struct tokens *tokens_open(struct settings *settings, struct api_complaint *complaint) {
-    struct secret *secrets[] = {&settings->read_token, &settings->token, &settings->admin_token};
+struct tokens *tokens_open(struct secret *reader, struct secret *writer, struct secret *admin,
+                           struct api_complaint *complaint) {
+    struct secret *secrets[] = {reader, writer, admin};
     const char *paths[] = {secrets[READER]->file, secrets[WRITER]->file, secrets[ADMIN]->file};
     struct tokens *tokens = calloc(1, sizeof *tokens);
     if (tokens) {
-        tokens->watch = watch_open(paths, TOKEN_COUNT);
+        tokens->watcher = file_watcher_open(paths, TOKEN_COUNT);
     }
-    if (!tokens || !tokens->watch) {
+    if (!tokens || !tokens->watcher) {
         complain(complaint, "cannot read the tokens: %s", strerror(ENOMEM));
     } else if (read_tokens(tokens, secrets, complaint)) {
         return tokens;
@@ -90,21 +92,21 @@ struct tokens *tokens_open(struct settings *settings, struct api_complaint *comp
 
 void tokens_close(struct tokens *tokens) {
     if (tokens) {
-        watch_close(tokens->watch);
+        file_watcher_close(tokens->watcher);
         sodium_memzero(tokens, sizeof *tokens);
         free(tokens);
     }
 }
 
 bool tokens_start(struct tokens *tokens, struct api_complaint *complaint) {
-    return watch_start(tokens->watch) ||
+    return file_watcher_start(tokens->watcher) ||
            complain(complaint, "cannot watch the token files: %s", strerror(errno));
 }
 
 /* ---- Changes ---- */
 
 bool tokens_reload(struct tokens *tokens) {
-    return watch_ask(tokens->watch);
+    return file_watcher_reread(tokens->watcher);
 }
 
 static void refuse_as_same(struct offer *offer, const struct secret *in_force) {
@@ -115,8 +117,9 @@ static void refuse_as_same(struct offer *offer, const struct secret *in_force) {
     }
 }
 
-/* An old token that stays may be the same as another new one, so the search starts over. It ends,
- * since those in force differ. */
+/* Refuses new tokens that would make the read-token equal to one that can write. The old token that
+ * then stays may equal another new one, so the search starts over. It ends, since the tokens in
+ * force differ. */
 static void keep_reader_apart(struct offer *offers, const struct secret *in_force) {
     for (size_t i = WRITER; i < TOKEN_COUNT;) {
         if (are_same(&offers[READER].secret, &offers[i].secret)) {
@@ -130,12 +133,12 @@ static void keep_reader_apart(struct offer *offers, const struct secret *in_forc
 }
 
 void tokens_follow(struct tokens *tokens, struct api *api, const struct log *log) {
-    if (!watch_take_news(tokens->watch)) {
+    if (!file_watcher_take_changes(tokens->watcher)) {
         return;
     }
     struct offer offers[TOKEN_COUNT];
     for (size_t i = 0; i < TOKEN_COUNT; i++) {
-        const struct watched_file *file = watch_file(tokens->watch, i);
+        const struct watched_file *file = file_watcher_file(tokens->watcher, i);
         struct offer *offer = &offers[i];
         offer->is_refused = file->is_watched && !read_token(file, &offer->secret, &offer->reason);
         if (!file->is_watched || offer->is_refused) {
@@ -144,11 +147,11 @@ void tokens_follow(struct tokens *tokens, struct api *api, const struct log *log
     }
     keep_reader_apart(offers, tokens->in_force);
     for (size_t i = 0; i < TOKEN_COUNT; i++) {
-        bool is_news = watch_file(tokens->watch, i)->is_news;
-        if (offers[i].is_refused && is_news) {
+        bool has_changed = file_watcher_file(tokens->watcher, i)->has_changed;
+        if (offers[i].is_refused && has_changed) {
             log_write(log, API_LOG_ERROR, "keeping the old %s: %s-file: %s", NAMES[i], NAMES[i],
                       offers[i].reason.text);
-        } else if (is_news || strcmp(offers[i].secret.text, tokens->in_force[i].text) != 0) {
+        } else if (has_changed || strcmp(offers[i].secret.text, tokens->in_force[i].text) != 0) {
             log_write(log, API_LOG_INFO, "reloaded the %s", NAMES[i]);
         }
         tokens->in_force[i] = offers[i].secret;

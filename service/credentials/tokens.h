@@ -3,12 +3,15 @@
 #ifndef LARDER_SERVICE_CREDENTIALS_TOKENS_H
 #define LARDER_SERVICE_CREDENTIALS_TOKENS_H
 
-#include "service/settings/settings.h"
+#include "service/base/log.h"
+#include "service/settings/value_types.h"
 
 struct tokens;
 
-/* Reads the files into the settings, and checks the tokens against each other. NULL on failure. */
-struct tokens *tokens_open(struct settings *settings, struct api_complaint *complaint);
+/* Reads the text of each secret that names a file, and checks the tokens against each other. NULL
+ * on failure. */
+struct tokens *tokens_open(struct secret *reader, struct secret *writer, struct secret *admin,
+                           struct api_complaint *complaint);
 /* Accepts NULL. */
 void tokens_close(struct tokens *tokens);
 

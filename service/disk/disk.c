@@ -6,6 +6,7 @@
 #include <sys/eventfd.h>
 #include <unistd.h>
 
+#include "service/base/complaint.h"
 #include "service/disk/internal.h"
 
 #define CHECK_MS 100

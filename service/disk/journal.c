@@ -4,7 +4,7 @@
 #include <stdlib.h>
 
 #include "api/text/units.h"
-#include "service/container/process.h"
+#include "service/base/clock.h"
 #include "service/disk/internal.h"
 #include "service/disk/volume.h"
 
@@ -137,7 +137,7 @@ static void record_change(void *context, enum store_change change, const struct 
 
 void journal_follow_store(struct disk *disk) {
     disk->saved_ms = disk_now_ms(disk);
-    disk->status->saved_unix_ms = system_unix_ms();
+    disk->status->saved_unix_ms = clock_unix_ms();
     store_journal(disk->store, record_change, disk);
 }
 
@@ -231,7 +231,7 @@ static void run_stalled_log(struct disk *disk) {
  * moment for that, but not for as long as a large cache takes. */
 static bool awaits_redating(struct disk *disk) {
     uint64_t now_ms = disk_now_ms(disk);
-    int64_t step_ms = system_unix_ms() - (int64_t)now_ms - disk->facts.unix_offset_ms;
+    int64_t step_ms = clock_unix_ms() - (int64_t)now_ms - disk->facts.unix_offset_ms;
     if (llabs(step_ms) < 2 * CLOCK_STEP_MS) {
         disk->clock_stepped_ms = 0;
         return false;

@@ -7,7 +7,7 @@
 #include <sys/stat.h>
 
 #include "api/text/units.h"
-#include "service/base/log.h"
+#include "service/base/complaint.h"
 #include "service/disk/reader.h"
 #include "service/disk/writer.h"
 

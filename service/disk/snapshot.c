@@ -7,7 +7,7 @@
 #include <sys/random.h>
 
 #include "api/text/units.h"
-#include "service/container/process.h"
+#include "service/base/clock.h"
 #include "service/disk/internal.h"
 
 #define SLICE_US 500
@@ -124,7 +124,7 @@ static void succeed(struct disk *disk) {
     status->snapshot_ms = disk_now_ms(disk) - snapshot->started_ms;
     status->last_good_snapshot = ++status->snapshots_ended;
     status->snapshots++;
-    status->saved_unix_ms = system_unix_ms();
+    status->saved_unix_ms = clock_unix_ms();
     status->durable_change = size_max(status->durable_change, snapshot->last_change);
     status->snapshot_failed = status->lacks_room = false;
     disk->attempt = FIRST_ATTEMPT;
@@ -163,9 +163,9 @@ static bool may_scan(const struct disk *disk) {
  * from ever ending. */
 static void scan(struct disk *disk, bool insist) {
     struct snapshot *snapshot = &disk->snapshot;
-    uint64_t stop_us = system_microseconds(NULL) + SLICE_US;
+    uint64_t stop_us = clock_microseconds(NULL) + SLICE_US;
     size_t most_bytes = insist ? writer_state(snapshot->writer).waiting_bytes + 64 * KIB : 0;
-    while (snapshot->stage == SNAPSHOT_SCANNING && system_microseconds(NULL) < stop_us &&
+    while (snapshot->stage == SNAPSHOT_SCANNING && clock_microseconds(NULL) < stop_us &&
            (may_scan(disk) || writer_state(snapshot->writer).waiting_bytes < most_bytes)) {
         snapshot->cursor = store_scan(disk->store, snapshot->cursor, add_item, disk);
         if (snapshot->cursor == 0) {
@@ -212,7 +212,7 @@ bool snapshot_run(struct disk *disk) {
     if (!snapshot->writer) {
         return false;
     }
-    uint64_t started_us = system_thread_microseconds();
+    uint64_t started_us = clock_thread_microseconds();
     writer_poll(snapshot->writer);
     struct writer_state state = writer_state(snapshot->writer);
     if (state.removed_old_file && disk->status->file_bytes > 0) {
@@ -226,7 +226,7 @@ bool snapshot_run(struct disk *disk) {
         send_next(disk);
     }
     disk->status->longest_slice_us =
-        size_max(disk->status->longest_slice_us, system_thread_microseconds() - started_us);
+        size_max(disk->status->longest_slice_us, clock_thread_microseconds() - started_us);
     return snapshot->writer && may_scan(disk);
 }
 

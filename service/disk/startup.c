@@ -7,7 +7,8 @@
 #include <unistd.h>
 
 #include "api/text/units.h"
-#include "service/container/process.h"
+#include "service/base/clock.h"
+#include "service/base/complaint.h"
 #include "service/disk/internal.h"
 
 /* Only probes and figures are served meanwhile, so these slices can be long. The first is longer
@@ -149,14 +150,14 @@ static void finish_loading(struct disk *disk) {
 
 bool start_load_slice(struct disk *disk, struct api_complaint *complaint) {
     bool first = disk->load_started_ms == 0;
-    uint64_t stop_us = system_microseconds(NULL) + (first ? FIRST_SLICE_US : SLICE_US);
+    uint64_t stop_us = clock_microseconds(NULL) + (first ? FIRST_SLICE_US : SLICE_US);
     if (first) {
         disk->load_started_ms = disk->load_logged_ms = disk_now_ms(disk);
     }
     enum load_progress progress;
     do {
         progress = loader_step(disk->loader, complaint);
-    } while (progress == LOAD_UNFINISHED && system_microseconds(NULL) < stop_us);
+    } while (progress == LOAD_UNFINISHED && clock_microseconds(NULL) < stop_us);
     store_advance(disk->store);
     disk->status->loaded_percent = loader_report(disk->loader).percent;
     if (progress == LOAD_FINISHED) {

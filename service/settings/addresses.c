@@ -1,3 +1,4 @@
+/* Parses the entries of `listen`, looks their hosts up, and finds those that collide. */
 #include "service/settings/addresses.h"
 
 #include <arpa/inet.h>
@@ -6,7 +7,7 @@
 
 #include "api/text/discreet.h"
 #include "api/text/units.h"
-#include "service/base/log.h"
+#include "service/base/complaint.h"
 
 static bool take_scheme(struct bytes *text, const char *scheme) {
     size_t length = strlen(scheme);

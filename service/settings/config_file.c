@@ -1,13 +1,16 @@
+/* Splits the file into lines, names and values, forgiving what editors and pasting do to text. */
 #include "service/settings/config_file.h"
 
 #include <stdio.h>
 #include <stdlib.h>
 
 #include "api/text/text.h"
+#include "service/base/complaint.h"
 #include "service/base/text_file.h"
 #include "service/settings/duplicates.h"
 
-/* They stand among the memory lines of a redis.conf, and tune what larder lacks or always does. */
+/* Passed over, so that the memory section of a redis.conf can be copied whole. They tune what
+ * larder lacks or always does. */
 #define REDIS_ONLY_NAMES                                                                       \
     "replica-ignore-maxmemory, slave-ignore-maxmemory, replica-lazy-flush, slave-lazy-flush, " \
     "lazyfree-lazy-user-flush, dynamic-hz, active-defrag-max-scan-fields, jemalloc-bg-thread"
@@ -16,7 +19,7 @@ struct reading {
     struct settings *settings;
     size_t line_number;
     struct save_rules save; /* those of the lines so far */
-    struct repeats repeats;
+    struct duplicates duplicates;
 };
 
 static bool take_mark(struct bytes *text, const char *mark) {
@@ -35,7 +38,8 @@ static bool take_any(struct bytes *text, const char *const *marks) {
     return false;
 }
 
-/* Text pasted from a web page has no-break spaces, and joined files have marks in the middle. */
+/* Text pasted from a web page has no-break spaces, and joined files have byte order marks in the
+ * middle. */
 static bool take_blanks(struct bytes *text) {
     static const char *const BLANKS[] = {" ",        "\t",           "\f",   "\v",
                                          "\xc2\xa0", "\xef\xbb\xbf", "\x1a", NULL};
@@ -124,8 +128,8 @@ static bool is_for_replicas(const struct setting *setting, struct bytes value) {
 }
 
 static bool pass_over(struct reading *reading) {
-    if (reading->settings->replica_line == 0) {
-        reading->settings->replica_line = reading->line_number;
+    if (reading->settings->redis_only_line == 0) {
+        reading->settings->redis_only_line = reading->line_number;
     }
     return true;
 }
@@ -158,7 +162,7 @@ static bool note_value(struct reading *reading, const struct setting *setting, s
     }
     char place[64];
     snprintf(place, sizeof place, "line %zu of the config file", reading->line_number);
-    repeats_note(&reading->repeats, reading->settings, setting, value, place);
+    duplicates_note(&reading->duplicates, reading->settings, setting, value, place);
     return true;
 }
 
@@ -209,7 +213,7 @@ bool config_apply(struct settings *settings, const char *path, struct bytes text
 
 bool config_read(struct settings *settings, const char *path, struct api_complaint *complaint) {
     size_t length;
-    char *text = file_read_text(path, &length, complaint);
+    char *text = text_file_read(path, &length, complaint);
     bool valid = text && config_apply(settings, path, (struct bytes){text, length}, complaint);
     free(text);
     return valid;

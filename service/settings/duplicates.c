@@ -1,3 +1,4 @@
+/* Compares values by their hashes, so that no copy of a secret is kept. */
 #include "service/settings/duplicates.h"
 
 #include <xxhash.h>
@@ -26,15 +27,15 @@ static bool replaces_a_class(uint64_t *digests, const struct setting *setting, s
     return replaced;
 }
 
-void repeats_note(struct repeats *repeats, struct settings *settings, const struct setting *setting,
-                  struct bytes value, const char *place) {
+void duplicates_note(struct duplicates *duplicates, struct settings *settings,
+                     const struct setting *setting, struct bytes value, const char *place) {
     size_t count;
     const struct setting *all = settings_all(&count);
     const struct setting *first = all; /* a token and its file are one setting */
     while (first->offset != setting->offset) {
         first++;
     }
-    uint64_t *digests = repeats->digests[first - all];
+    uint64_t *digests = duplicates->digests[first - all];
     bool replaced = setting->type == &VALUE_OUTPUT_LIMITS
                         ? replaces_a_class(digests, setting, text_trim(value))
                         : replaces(digests, setting, text_trim(value));

@@ -1,9 +1,6 @@
-/* The command line, and the order in which the sources of settings count: a flag beats the
- * environment, which beats the file, which beats the default. */
+/* The command line. */
 #ifndef LARDER_SERVICE_SETTINGS_FLAGS_H
 #define LARDER_SERVICE_SETTINGS_FLAGS_H
-
-#include <stdio.h>
 
 #include "service/settings/settings.h"
 
@@ -15,13 +12,9 @@ enum command {
     COMMAND_VERSION,
 };
 
-/* Both lists end in NULL, and `arguments` leaves out the program's name. */
-bool options_read(char *const *arguments, char *const *environment, enum command *command,
-                  struct settings *settings, struct api_complaint *complaint);
-
-/* Logs what was passed over. Separate, since the settings say how to log. */
-void options_warn(char *const *environment, const struct settings *settings);
-
-void options_print_help(FILE *out);
+/* `arguments` ends in NULL, and leaves out the program's name. `config` is set to the path that
+ * --config gives, or to NULL. With `settings` NULL, it only finds that and the command. */
+bool flags_read(char *const *arguments, enum command *command, const char **config,
+                struct settings *settings, struct api_complaint *complaint);
 
 #endif

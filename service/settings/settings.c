@@ -1,3 +1,4 @@
+/* The table of settings, and finding, setting and showing a setting by its row. */
 #include "service/settings/settings.h"
 
 #include <assert.h>
@@ -7,8 +8,8 @@
 
 #include "api/text/discreet.h"
 #include "api/text/units.h"
+#include "service/base/complaint.h"
 #include "service/settings/suggestions.h"
-#include "service/settings/value_types.h"
 
 #define AT(field) offsetof(struct settings, field)
 #define LAZY(removal) (AT(store.lazy_free) + (removal) * sizeof(bool))
@@ -18,11 +19,11 @@ static const struct setting SETTINGS[] = {
     {"listen", &VALUE_LISTENERS, AT(listen), "127.0.0.1:7380", .fixed = true,
      .help = "Comma-separated host:port, [::1]:port, unix:PATH or tls:host:port; port 0 picks one"},
 
-    {"maxmemory", &VALUE_ALLOWANCE, AT(maxmemory), "auto",
+    {"maxmemory", &VALUE_ALLOWANCE, AT(limits.maxmemory), "auto",
      .help = "Budget for the data; auto is what the container's limit leaves, or 25% of RAM"},
-    {"maxmemory-rss", &VALUE_ALLOWANCE, AT(maxmemory_rss), "auto",
+    {"maxmemory-rss", &VALUE_ALLOWANCE, AT(limits.maxmemory_rss), "auto",
      .help = "Ceiling on the process's resident size; auto is 90% of the container's limit, or none"},
-    {"maxmemory-clients", &VALUE_ALLOWANCE, AT(maxmemory_clients), "auto",
+    {"maxmemory-clients", &VALUE_ALLOWANCE, AT(limits.maxmemory_clients), "auto",
      .help = "Budget for all connections together; auto is 12% of the container's limit, or 256mb"},
     {"cgroup-dir", &VALUE_PATH, AT(cgroup_dir), "", .fixed = true,
      .help = "The cgroup (v1 or v2) folder to read the container's limit from; detected if not set"},
@@ -126,7 +127,7 @@ static const struct setting SETTINGS[] = {
 };
 /* clang-format on */
 
-static_assert(COUNT_OF(SETTINGS) <= MOST_SETTINGS, "repeats are noted for each setting");
+static_assert(COUNT_OF(SETTINGS) <= MOST_SETTINGS, "duplicates are noted for each setting");
 
 const struct setting *settings_all(size_t *count) {
     *count = COUNT_OF(SETTINGS);
@@ -155,6 +156,22 @@ void settings_warn(struct settings *settings, const char *format, ...) {
     settings->warning_count++;
 }
 
+bool settings_resolve_limits(struct settings *settings, const struct machine *machine,
+                             struct api_complaint *complaint) {
+    struct limits *limits = &settings->limits;
+    limits->disk_buffer_bytes = settings->disk.buffer_bytes;
+    bool fits = limits_resolve(limits, machine, complaint);
+    settings->store.max_bytes = limits->max_data;
+    settings->api.max_client_bytes = limits->max_client_bytes;
+    settings->disk.buffer_bytes = limits->disk_buffer_bytes;
+    settings->disk.idle_bytes = limits->idle_bytes;
+    return fits;
+}
+
+bool settings_have_token(const struct settings *settings) {
+    return settings->token.text[0] || settings->read_token.text[0] || settings->admin_token.text[0];
+}
+
 /* ---- Names ---- */
 
 #define SPELLING_BYTES 64
@@ -178,17 +195,17 @@ static const struct setting *find(struct bytes name) {
     return NULL;
 }
 
-static struct name_advice advice_on(struct bytes name) {
+static struct suggestion suggestion_for(struct bytes name) {
     char space[SPELLING_BYTES];
-    return names_advise(spell(discreet_word(name), space), SETTINGS, COUNT_OF(SETTINGS));
+    return suggest_setting(spell(discreet_word(name), space), SETTINGS, COUNT_OF(SETTINGS));
 }
 
 /* A name that is a setting's, nearly so, or Redis's is no secret. */
 struct excerpt setting_quote_name(struct bytes name) {
-    struct name_advice advice = advice_on(name);
+    struct suggestion suggestion = suggestion_for(name);
     bool is_word = discreet_word(name).length == name.length;
-    return is_word && (advice.nearest || advice.is_from_redis) ? text_excerpt(name)
-                                                               : discreet_name(name);
+    return is_word && (suggestion.nearest || suggestion.is_from_redis) ? text_excerpt(name)
+                                                                       : discreet_name(name);
 }
 
 const struct setting *setting_named(struct bytes name, struct api_complaint *complaint) {
@@ -197,18 +214,18 @@ const struct setting *setting_named(struct bytes name, struct api_complaint *com
         return setting;
     }
     struct excerpt quoted = setting_quote_name(name);
-    struct name_advice advice = advice_on(name);
+    struct suggestion suggestion = suggestion_for(name);
     const struct setting *start = find(discreet_word(name));
     if (start) {
         complain(complaint, "unknown setting '%s'; the name %s and its value have run together",
                  quoted.text, start->name);
-    } else if (advice.nearest) {
+    } else if (suggestion.nearest) {
         complain(complaint,
                  "unknown setting '%s'; the nearest is %s, and larder --help lists them all",
-                 quoted.text, advice.nearest);
+                 quoted.text, suggestion.nearest);
     } else {
         complain(complaint, "unknown setting '%s'; %slarder --help lists them all", quoted.text,
-                 advice.is_from_redis ? "Redis has it, but larder lacks it, and " : "");
+                 suggestion.is_from_redis ? "Redis has it, but larder lacks it, and " : "");
     }
     return NULL;
 }
@@ -257,13 +274,13 @@ bool setting_set(struct settings *settings, const struct setting *setting, struc
 }
 
 json_t *setting_show(const struct settings *settings, const struct setting *setting) {
-    if (setting->offset == AT(maxmemory)) {
+    if (setting->offset == AT(limits.maxmemory)) {
         return json_integer((json_int_t)settings->store.max_bytes);
     }
-    if (setting->offset == AT(maxmemory_rss)) {
-        return json_integer((json_int_t)settings->max_resident);
+    if (setting->offset == AT(limits.maxmemory_rss)) {
+        return json_integer((json_int_t)settings->limits.max_resident);
     }
-    if (setting->offset == AT(maxmemory_clients)) {
+    if (setting->offset == AT(limits.maxmemory_clients)) {
         return json_integer((json_int_t)settings->api.max_client_bytes);
     }
     return setting->type->show(setting, (const char *)settings + setting->offset);
@@ -281,8 +298,9 @@ json_t *settings_show(const struct settings *settings) {
     return object;
 }
 
-/* So that what GET answered can be sent back, and `auto` then stays automatic. A secret is never
- * unchanged: that would confirm a guess. */
+/* A value that equals the one shown is passed over, so that a client can send back what GET gave it
+ * without turning `auto` into a fixed size. A secret never counts as equal, since that would
+ * confirm a guess. */
 static bool is_unchanged(const struct settings *settings, const struct setting *setting,
                          struct bytes value) {
     json_t *shown = setting_is_secret(setting) ? NULL : setting_show(settings, setting);

@@ -4,27 +4,13 @@
 #define LARDER_SERVICE_SETTINGS_SETTINGS_H
 
 #include "api/text/text.h"
-#include "service/disk/disk.h"
+#include "service/base/log.h"
+#include "service/container/limits.h"
+#include "service/disk/config.h"
+#include "service/settings/value_types.h"
 
-#define SETTING_TEXT_BYTES 1024
 #define MOST_SETTINGS 96
 #define MOST_WARNINGS 8
-
-/* A size as it was asked for; limits.c makes bytes of it. */
-struct allowance {
-    enum {
-        ALLOWANCE_AUTO,
-        ALLOWANCE_BYTES, /* 0 is no limit */
-        ALLOWANCE_SHARE, /* hundredths of a percent */
-    } kind;
-    uint64_t amount;
-};
-
-/* Given directly or as a file; whichever is set last counts. */
-struct secret {
-    char text[API_MAX_TOKEN_BYTES + 1];
-    char file[SETTING_TEXT_BYTES];
-};
 
 /* Plain data, so that a change can be tried on a copy. */
 struct settings {
@@ -33,46 +19,39 @@ struct settings {
     char dir[SETTING_TEXT_BYTES];
     char tls_cert_file[SETTING_TEXT_BYTES];
     char tls_key_file[SETTING_TEXT_BYTES];
-    struct allowance maxmemory;
-    struct allowance maxmemory_rss;
-    struct allowance maxmemory_clients;
     struct secret token;
     struct secret read_token;
     struct secret admin_token;
     struct log log;
-    size_t replica_line; /* of the config file: an output limit for replicas, which larder lacks */
-    /* Of what was given and then dropped. They wait until the settings say how to log. */
+    /* The config file's first line that tunes a part of Redis which larder lacks; 0 for none. */
+    size_t redis_only_line;
+    /* About values that later ones replaced. They wait here until the settings say how to log. */
     char warnings[MOST_WARNINGS][192];
     size_t warning_count; /* also those that found no room */
 
-    /* plan_revise fills in max_resident, and in these the sizes that follow from the limits. */
-    size_t max_resident;
+    struct limits limits;
+    /* settings_resolve_limits fills in those of their sizes that follow from the limits. */
     struct store_config store;
     struct api_config api;
     struct disk_config disk;
 };
 
-struct setting {
-    const char *name;
-    const struct value_type *type;
-    size_t offset;
-    const char *default_value;
-    const char *help;
-    uint64_t least;
-    uint64_t most;
-    const char *choices;
-    bool fixed; /* cannot change while the server runs */
-};
-
 const struct setting *settings_all(size_t *count);
 void settings_reset(struct settings *settings);
+/* Keeps a warning, to be logged later. */
 void settings_warn(struct settings *settings, const char *format, ...)
     __attribute__((format(printf, 2, 3)));
+
+/* Works out the limits in bytes, and copies them to the configs of the store, the API and the disk.
+ * `disk.buffer_bytes` is what the disk asks for. False if they cannot fit together. */
+bool settings_resolve_limits(struct settings *settings, const struct machine *machine,
+                             struct api_complaint *complaint);
+bool settings_have_token(const struct settings *settings);
 
 /* Whatever its letter case, and with `_` for `-`. NULL, with a complaint that says what may
  * have been meant, if there is none. */
 const struct setting *setting_named(struct bytes name, struct api_complaint *complaint);
-/* As much of any name as a message may repeat. */
+/* The name for a message, shortened if it might be a secret. */
 struct excerpt setting_quote_name(struct bytes name);
 /* False, with a complaint, if a quote in the wrong place has made another flag or variable part of
  * the value. It would not take effect, and it may be a secret. */

@@ -1,8 +1,9 @@
+/* Matches an unknown name against other servers' names, misspellings and parts of our own. */
 #include "service/settings/suggestions.h"
 
 #include <stdio.h>
 
-/* What people bring from elsewhere is nearer in meaning than in spelling. */
+/* Names from other servers, with the setting that does the same here. */
 static const struct {
     const char *names;
     const char *setting;
@@ -43,7 +44,7 @@ static bool is_from_redis(struct bytes name) {
     return text_place_in(name, REDIS_NAMES) >= 0;
 }
 
-/* A slip of the fingers or two. */
+/* The nearest name within one to three typing mistakes, depending on the length. */
 static const char *near_in_spelling(struct bytes name, const struct setting *settings,
                                     size_t count) {
     size_t most = name.length < 5 ? name.length / 3 : name.length < 12 ? 2 : 3;
@@ -76,16 +77,15 @@ static const char *named_in_part(struct bytes name, const struct setting *settin
     return found;
 }
 
-struct name_advice names_advise(struct bytes name, const struct setting *settings, size_t count) {
+struct suggestion suggest_setting(struct bytes name, const struct setting *settings, size_t count) {
     for (size_t i = 0; i < COUNT_OF(COUNTERPARTS); i++) {
         if (text_place_in(name, COUNTERPARTS[i].names) >= 0) {
-            return (struct name_advice){.nearest = COUNTERPARTS[i].setting};
+            return (struct suggestion){.nearest = COUNTERPARTS[i].setting};
         }
     }
     if (is_from_redis(name)) {
-        return (struct name_advice){.is_from_redis = true};
+        return (struct suggestion){.is_from_redis = true};
     }
     const char *nearest = near_in_spelling(name, settings, count);
-    return (struct name_advice){.nearest =
-                                    nearest ? nearest : named_in_part(name, settings, count)};
+    return (struct suggestion){.nearest = nearest ? nearest : named_in_part(name, settings, count)};
 }

@@ -1,11 +1,11 @@
-/* What to say of a name that is no setting's: which one was meant, if that can be told. */
+/* For a name that is not a setting: which one was meant, if that can be told. */
 #ifndef LARDER_SERVICE_SETTINGS_SUGGESTIONS_H
 #define LARDER_SERVICE_SETTINGS_SUGGESTIONS_H
 
 #include "api/text/text.h"
-#include "service/settings/settings.h"
+#include "service/settings/setting.h"
 
-struct name_advice {
+struct suggestion {
     /* Larder's own word for it, or NULL. */
     const char *nearest;
     /* Redis has it, and larder has nothing like it. */
@@ -13,6 +13,6 @@ struct name_advice {
 };
 
 /* The name is in lower case, with hyphens. */
-struct name_advice names_advise(struct bytes name, const struct setting *settings, size_t count);
+struct suggestion suggest_setting(struct bytes name, const struct setting *settings, size_t count);
 
 #endif

@@ -1,3 +1,4 @@
+/* A parser and a printer for each type of value. */
 #include "service/settings/value_types.h"
 
 #include <ctype.h>
@@ -6,6 +7,8 @@
 
 #include "api/text/text.h"
 #include "api/text/units.h"
+#include "service/container/limits.h"
+#include "service/disk/config.h"
 #include "service/settings/addresses.h"
 
 static bool in_range(const struct setting *setting, uint64_t number) {
@@ -273,7 +276,7 @@ static bool is_origin(struct bytes text) {
     return valid && text.length > 0;
 }
 
-/* A browser leaves it out. */
+/* A browser leaves the default port out of the Origin header. */
 static struct bytes without_default_port(struct bytes origin) {
     const char *port = bytes_start_with(origin, bytes_of("https://"))  ? ":443"
                        : bytes_start_with(origin, bytes_of("http://")) ? ":80"

@@ -2,14 +2,15 @@
 #ifndef LARDER_SERVICE_SETTINGS_VALUE_TYPES_H
 #define LARDER_SERVICE_SETTINGS_VALUE_TYPES_H
 
-#include "service/settings/settings.h"
+#include "api/credentials.h"
+#include "service/settings/setting.h"
 
-struct value_type {
-    /* The text is trimmed, and holds no NUL. */
-    bool (*parse)(const struct setting *setting, void *field, struct bytes text);
-    json_t *(*show)(const struct setting *setting, const void *field);
-    const char *placeholder; /* for --help */
-    const char *allowed;     /* NULL where that depends on the setting */
+#define SETTING_TEXT_BYTES 1024
+
+/* Given directly or as a file; whichever is set last counts. */
+struct secret {
+    char text[API_MAX_TOKEN_BYTES + 1];
+    char file[SETTING_TEXT_BYTES];
 };
 
 /* Each with the type of its field. */
@@ -35,6 +36,7 @@ struct value_description {
     char text[256];
 };
 
+/* What the setting accepts, in words for --help and for complaints. */
 struct value_description value_allowed(const struct setting *setting);
 
 #endif

@@ -15,11 +15,11 @@ static const struct machine MACHINE = {
 static json_t *outcome_of(struct bytes file, struct settings *settings) {
     struct api_complaint complaint;
     struct bytes text = {0};
-    char *decoded = file_decode_text(file, &text.length, &complaint);
+    char *decoded = text_file_decode(file, &text.length, &complaint);
     text.data = decoded;
     settings_reset(settings);
     bool valid = decoded && config_apply(settings, "file", text, &complaint) &&
-                 limits_resolve(settings, &MACHINE, &complaint);
+                 settings_resolve_limits(settings, &MACHINE, &complaint);
     free(decoded);
     EXPECT(valid || (complaint.text[0] && !strpbrk(complaint.text, "\r\n")));
     json_t *outcome = valid ? settings_show(settings) : json_string(complaint.text);
@@ -72,9 +72,9 @@ void fuzz_one(struct bytes input) {
     struct settings settings;
     json_t *outcome = outcome_of(input, &settings);
     if (json_is_object(outcome)) {
-        EXPECT_AT_MOST(size_max(settings.store.max_bytes, settings.max_resident),
+        EXPECT_AT_MOST(size_max(settings.store.max_bytes, settings.limits.max_resident),
                        MACHINE.container_bytes);
-        EXPECT(settings.store.max_bytes > 0 || settings.maxmemory.kind == ALLOWANCE_BYTES);
+        EXPECT(settings.store.max_bytes > 0 || settings.limits.maxmemory.kind == ALLOWANCE_BYTES);
         expect_to_be_taken_back(&settings, outcome);
     }
     struct bytes saved = saved_on_windows(input);

@@ -12,7 +12,7 @@ static bool resolve(const char *text, size_t container_bytes) {
     machine = (struct machine){
         .total_bytes = RAM, .container_bytes = container_bytes, .descriptors = 1024};
     EXPECT(configure(text));
-    return limits_resolve(&settings, &machine, &complaint);
+    return settings_resolve_limits(&settings, &machine, &complaint);
 }
 
 TEST(the_formula) {
@@ -43,7 +43,7 @@ TEST(the_formula) {
     FOR_EACH(each, CASES) {
         EXPECT(resolve(each->text, each->container));
         EXPECT_EQUAL(settings.store.max_bytes / MB, each->data_mb);
-        EXPECT_EQUAL(settings.max_resident / MB, each->resident_mb);
+        EXPECT_EQUAL(settings.limits.max_resident / MB, each->resident_mb);
         EXPECT_EQUAL(settings.api.max_client_bytes / MB, each->clients_mb);
     }
 }
@@ -55,9 +55,10 @@ TEST(the_defaults_fit_any_container_and_grow_with_it) {
         size_t data = settings.store.max_bytes;
         EXPECT_AT_LEAST(data, smaller + 1);
         EXPECT_AT_MOST(data + data / 10 + settings.api.max_client_bytes + 8 * MIB,
-                       settings.max_resident);
-        EXPECT_AT_MOST(settings.max_resident, container * 9 / 10);
-        EXPECT_BETWEEN(limits_store_resident(&settings, 0, 0), data, settings.max_resident);
+                       settings.limits.max_resident);
+        EXPECT_AT_MOST(settings.limits.max_resident, container * 9 / 10);
+        EXPECT_BETWEEN(limits_store_resident(&settings.limits, 0, 0), data,
+                       settings.limits.max_resident);
         smaller = data;
     }
 }
@@ -90,30 +91,30 @@ TEST(a_tiny_share_still_serves_clients) {
 
 TEST(the_store_gets_what_the_process_and_the_clients_leave) {
     EXPECT(resolve("maxmemory-rss 100mb\nmaxmemory-clients 10mb", 0));
-    EXPECT_EQUAL(limits_store_resident(&settings, MIB, 0), 82 * MIB);
-    EXPECT_EQUAL(limits_store_resident(&settings, 20 * MIB, 9 * MIB), 69 * MIB);
-    EXPECT_EQUAL(limits_store_resident(&settings, GIB, 0), MIB); /* 0 would be no limit */
+    EXPECT_EQUAL(limits_store_resident(&settings.limits, MIB, 0), 82 * MIB);
+    EXPECT_EQUAL(limits_store_resident(&settings.limits, 20 * MIB, 9 * MIB), 69 * MIB);
+    EXPECT_EQUAL(limits_store_resident(&settings.limits, GIB, 0), MIB); /* 0 would be no limit */
     EXPECT(resolve("maxmemory-rss 100mb\nmaxmemory-clients 0", 0));
-    EXPECT_EQUAL(limits_store_resident(&settings, 20 * MIB, 9 * MIB), 70 * MIB);
+    EXPECT_EQUAL(limits_store_resident(&settings.limits, 20 * MIB, 9 * MIB), 70 * MIB);
     EXPECT(resolve("", 0));
-    EXPECT_EQUAL(limits_store_resident(&settings, 20 * MIB, 9 * MIB), 0);
-    EXPECT_EQUAL(limits_room_for_data(&settings, &machine), 0);
+    EXPECT_EQUAL(limits_store_resident(&settings.limits, 20 * MIB, 9 * MIB), 0);
+    EXPECT_EQUAL(limits_room_for_data(&settings.limits, &machine), 0);
 }
 
 TEST(the_disk_buffer_is_set_aside) {
     EXPECT(resolve("maxmemory-rss 100mb\nmaxmemory-clients 10mb", 0));
     size_t without = settings.store.max_bytes;
     settings.disk.buffer_bytes = 2 * MIB;
-    EXPECT(limits_resolve(&settings, &machine, &complaint));
+    EXPECT(settings_resolve_limits(&settings, &machine, &complaint));
     EXPECT_BETWEEN(without - settings.store.max_bytes, 2 * MIB * 100 / 113, 2 * MIB * 100 / 111);
-    EXPECT_EQUAL(limits_store_resident(&settings, MIB, 0), 80 * MIB);
-    EXPECT_EQUAL(limits_store_resident(&settings, 20 * MIB, 0), 67 * MIB);
+    EXPECT_EQUAL(limits_store_resident(&settings.limits, MIB, 0), 80 * MIB);
+    EXPECT_EQUAL(limits_store_resident(&settings.limits, 20 * MIB, 0), 67 * MIB);
 }
 
 TEST(the_disk_buffer_cannot_pin_more_than_a_quarter_of_the_clients_budget) {
     EXPECT(resolve("maxmemory-clients 1mb", 0));
     settings.disk.buffer_bytes = 8 * MIB;
-    EXPECT(limits_resolve(&settings, &machine, &complaint));
+    EXPECT(settings_resolve_limits(&settings, &machine, &complaint));
     EXPECT_EQUAL(settings.disk.buffer_bytes, MIB / 4);
 }
 

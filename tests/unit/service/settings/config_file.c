@@ -64,9 +64,9 @@ TEST(the_memory_lines_of_a_redis_conf_apply) {
                      "client-output-buffer-limit normal 0 0 0\n"
                      "client-output-buffer-limit replica 256mb 64mb 60\n"
                      "client-output-buffer-limit pubsub 2kb 1kb 5\n"));
-    EXPECT_EQUAL(settings.maxmemory.amount, 2 * GIB);
+    EXPECT_EQUAL(settings.limits.maxmemory.amount, 2 * GIB);
     EXPECT_TEXT(shown("client-output-buffer-limit"), "normal 0 0 0 pubsub 2048 1024 5");
-    EXPECT_EQUAL(settings.replica_line, 3);
+    EXPECT_EQUAL(settings.redis_only_line, 3);
 }
 
 TEST(only_a_comment_may_be_very_long) {
