@@ -32,8 +32,7 @@ bool server_open(struct server *server, struct api_complaint *complaint);
 void server_close(struct server *server);
 
 /* Keeps the process within maxmemory-rss, the settings in step with the
- * container's limit, and the tokens and the certificate with their files. Cheap when none is due.
- */
+ * container's limit, and the tokens and the certificate with their files. Cheap when idle. */
 void server_maintain(struct server *server);
 
 /* Has the token files and the certificate read again at once. */

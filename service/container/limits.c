@@ -151,8 +151,7 @@ size_t limits_store_resident(const struct limits *limits, size_t own_bytes, size
     if (limits->max_resident == 0) {
         return 0;
     }
-    /* The budgets of connections and disk are set aside whole, so that using them evicts nothing.
-     */
+    /* The shares of connections and disk are set aside whole, so using them evicts nothing. */
     size_t clients = limits->max_client_bytes ? limits->max_client_bytes : client_bytes;
     size_t process =
         size_max(own_bytes + UNMEASURED_BYTES, PROCESS_BYTES) + limits->disk_buffer_bytes;

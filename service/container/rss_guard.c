@@ -11,8 +11,7 @@
 struct sizes {
     size_t own; /* resident, but not the store's, the connections' or the disk's */
     size_t clients;
-    /* How far over maxmemory-rss it would be, if connections and the disk used their whole shares.
-     */
+    /* By how much maxmemory-rss would be passed if connections and disk used their shares. */
     size_t excess;
 };
 

@@ -27,8 +27,7 @@ void file_watcher_close(struct file_watcher *watcher);
 bool file_watcher_start(struct file_watcher *watcher);
 /* Has the files read at once, and reported as changed in any case. False if none is watched. */
 bool file_watcher_reread(struct file_watcher *watcher);
-/* Takes over what the thread has read, and is true, if there was a change. Cheap, and never waits.
- */
+/* True if the thread has seen a change, whose text this then takes over. It never waits. */
 bool file_watcher_take_changes(struct file_watcher *watcher);
 
 /* As of the changes last taken, and valid until the next. */

@@ -32,7 +32,7 @@ struct disk_config {
     unsigned rewrite_percentage;
     size_t rewrite_min_bytes;
     bool stop_writes_on_error;
-    size_t buffer_bytes; /* writers wait while this much has yet to reach the disk */
+    size_t buffer_bytes; /* writes wait while this much has yet to reach the disk */
     size_t idle_bytes;   /* the budgets that nobody uses during a load, which may borrow them */
 };
 

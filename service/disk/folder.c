@@ -1,3 +1,5 @@
+/* Creates, locks and syncs the folder, and tells by inode whether a name still leads to an open
+ * file. */
 #include "service/disk/folder.h"
 
 #include <errno.h>
@@ -26,8 +28,8 @@ bool folder_sync(int descriptor) {
            errno == EOPNOTSUPP;
 }
 
-/* Its parent is synced, so that a power cut cannot take it away again. One that we may write to but
- * not read cannot be. */
+/* The parent is synced, so that a power cut cannot take the new folder away again. That is left out
+ * for a parent that we may write to but not read. */
 static bool make_one(const char *folder, size_t length) {
     char path[PATH_MAX];
     snprintf(path, sizeof path, "%.*s", (int)length, folder);
@@ -66,7 +68,7 @@ struct path {
     char text[PATH_MAX + sizeof DRAFT_FILE];
 };
 
-/* To be taken from the folder's descriptor if it has no path, and else from the working one. */
+/* Returns the descriptor that `path` is relative to, for openat and its kin. */
 static int locate(struct folder folder, const char *name, struct path *path) {
     snprintf(path->text, sizeof path->text, "%s/%s", folder.path ? folder.path : ".", name);
     return folder.path ? AT_FDCWD : folder.descriptor;

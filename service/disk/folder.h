@@ -8,6 +8,7 @@
 #include <stdint.h>
 
 #define DATA_FILE "larder.data"
+/* A snapshot is written under this name, and renamed when it is whole. */
 #define DRAFT_FILE "larder.data.new"
 #define PRIVATE_MODE 0600
 
@@ -36,7 +37,7 @@ bool folder_follow(struct folder folder);
 int folder_open_file(struct folder folder, const char *name, int flags);
 /* Whether the name leads to another file than this open one by now, or to none. */
 bool folder_has_lost(struct folder folder, const char *name, int file);
-/* Whether this errno says that a path leads nowhere, as against that we cannot tell. */
+/* Whether this errno says that a path leads nowhere, and not just that the lookup failed. */
 bool folder_error_means_gone(int error);
 
 /* Succeeds on a file system that cannot sync folders, where there is nothing more to be done. */

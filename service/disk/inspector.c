@@ -1,3 +1,4 @@
+/* Knows the data file by the salt in its header, and notes the time in an extended attribute. */
 #include "service/disk/inspector.h"
 
 #include <errno.h>
@@ -14,10 +15,10 @@
 #define TIME_ATTRIBUTE "user.larder.time"
 #define TIME_DIGITS 14
 
-struct lookout {
+struct inspector {
     struct worker worker;
     struct folder folder;
-    struct look look;
+    struct inspection inspection;
     bool busy;
 };
 
@@ -42,75 +43,75 @@ static bool note_time(int file, int64_t unix_ms) {
     return fsetxattr(file, TIME_ATTRIBUTE, text, (size_t)length, 0) == 0;
 }
 
-int64_t look_up_noted_time(int file) {
+int64_t inspect_noted_time(int file) {
     char text[TIME_DIGITS + 1] = "";
     return fgetxattr(file, TIME_ATTRIBUTE, text, TIME_DIGITS) > 0 ? strtoll(text, NULL, 10) : 0;
 }
 
-void look_take(struct folder folder, struct look *look) {
-    look->free_bytes = folder_free_bytes(folder);
-    if (look->end.offset == 0) {
+void inspect_file(struct folder folder, struct inspection *inspection) {
+    inspection->free_bytes = folder_free_bytes(folder);
+    if (inspection->end.offset == 0) {
         return;
     }
     int file = folder_open_file(folder, DATA_FILE, O_RDONLY | O_NONBLOCK);
     if (file < 0) {
-        look->file_is_lost = folder_error_means_gone(errno);
+        inspection->file_is_lost = folder_error_means_gone(errno);
         return;
     }
-    look->file_is_lost = is_another_file(file, look->end) || folder_has_moved(folder);
-    look->noted = !look->file_is_lost && look->unix_ms > 0 && note_time(file, look->unix_ms);
+    inspection->file_is_lost = is_another_file(file, inspection->end) || folder_has_moved(folder);
+    inspection->noted = !inspection->file_is_lost && inspection->unix_ms > 0 &&
+                        note_time(file, inspection->unix_ms);
     close(file);
 }
 
-static void run_errand(void *context) {
-    struct lookout *lookout = context;
-    if (!lookout->worker.ends) {
-        look_take(lookout->folder, &lookout->look);
+static void run_task(void *context) {
+    struct inspector *inspector = context;
+    if (!inspector->worker.ends) {
+        inspect_file(inspector->folder, &inspector->inspection);
     }
 }
 
-struct lookout *lookout_open(struct folder folder, int wakeup) {
-    struct lookout *lookout = malloc(sizeof *lookout);
-    if (!lookout) {
+struct inspector *inspector_open(struct folder folder, int wakeup) {
+    struct inspector *inspector = malloc(sizeof *inspector);
+    if (!inspector) {
         return NULL;
     }
-    *lookout =
-        (struct lookout){.worker = {.run_errand = run_errand, .context = lookout, .wakeup = wakeup},
-                         .folder = folder};
-    if (!worker_start(&lookout->worker)) {
-        free(lookout);
+    *inspector = (struct inspector){
+        .worker = {.run_task = run_task, .context = inspector, .wakeup = wakeup}, .folder = folder};
+    if (!worker_start(&inspector->worker)) {
+        free(inspector);
         return NULL;
     }
-    return lookout;
+    return inspector;
 }
 
-void lookout_close(struct lookout *lookout) {
-    if (!lookout) {
+void inspector_close(struct inspector *inspector) {
+    if (!inspector) {
         return;
     }
-    while (!worker_is_done(&lookout->worker)) {
+    while (!worker_is_done(&inspector->worker)) {
         usleep(1000);
     }
-    worker_send(&lookout->worker, true);
-    worker_join(&lookout->worker);
-    free(lookout);
+    worker_send(&inspector->worker, true);
+    worker_join(&inspector->worker);
+    free(inspector);
 }
 
-bool lookout_is_busy(const struct lookout *lookout) {
-    return lookout->busy;
+bool inspector_is_busy(const struct inspector *inspector) {
+    return inspector->busy;
 }
 
-void lookout_send(struct lookout *lookout, struct look look) {
-    lookout->look = look;
-    lookout->busy = true;
-    worker_send(&lookout->worker, false);
+void inspector_send(struct inspector *inspector, struct inspection inspection) {
+    inspector->inspection = inspection;
+    inspector->busy = true;
+    worker_send(&inspector->worker, false);
 }
 
-bool lookout_poll(struct lookout *lookout, struct look *look) {
-    if (!lookout->busy || !worker_is_done(&lookout->worker)) {
+bool inspector_poll(struct inspector *inspector, struct inspection *inspection) {
+    if (!inspector->busy || !worker_is_done(&inspector->worker)) {
         return false;
     }
-    lookout->busy = false;
-    *look = lookout->look;
+    inspector->busy = false;
+    *inspection = inspector->inspection;
     return true;
 }

@@ -1,12 +1,13 @@
-/* Looks after the data file between writes, from a thread of its own: whether it is still there,
- * how much room its volume has, and the note of the time that is kept on it. */
+/* Inspects the data file from a thread of its own: whether it is still there, and how much room its
+ * volume has. It also notes the time on the file, by which the next start can tell that the date
+ * was set back. */
 #ifndef LARDER_SERVICE_DISK_INSPECTOR_H
 #define LARDER_SERVICE_DISK_INSPECTOR_H
 
 #include "service/disk/folder.h"
 #include "store/record.h"
 
-struct look {
+struct inspection {
     /* The file has this salt and at least this length. An offset of 0 if there is none. */
     struct frame_place end;
     int64_t unix_ms; /* to be noted on the file, unless it is 0 */
@@ -17,22 +18,22 @@ struct look {
     uint64_t free_bytes;
 };
 
-/* Takes a look on the caller's own thread. */
-void look_take(struct folder folder, struct look *look);
+/* Fills in the results, on the caller's own thread. */
+void inspect_file(struct folder folder, struct inspection *inspection);
 /* The latest time that was noted on the file; 0 if none was. */
-int64_t look_up_noted_time(int file);
+int64_t inspect_noted_time(int file);
 
-struct lookout;
+struct inspector;
 
-/* `wakeup` is an eventfd, written to after each look. NULL, with errno, on failure. */
-struct lookout *lookout_open(struct folder folder, int wakeup);
-/* Waits for the look under way. Accepts NULL. */
-void lookout_close(struct lookout *lookout);
+/* `wakeup` is an eventfd, written to after each inspection. NULL, with errno, on failure. */
+struct inspector *inspector_open(struct folder folder, int wakeup);
+/* Waits for the inspection under way. Accepts NULL. */
+void inspector_close(struct inspector *inspector);
 
-bool lookout_is_busy(const struct lookout *lookout);
+bool inspector_is_busy(const struct inspector *inspector);
 /* It must not be busy. */
-void lookout_send(struct lookout *lookout, struct look look);
-/* True once for each look, when it has been taken. */
-bool lookout_poll(struct lookout *lookout, struct look *look);
+void inspector_send(struct inspector *inspector, struct inspection inspection);
+/* True once for each inspection, when it is done. */
+bool inspector_poll(struct inspector *inspector, struct inspection *inspection);
 
 #endif

@@ -1,3 +1,4 @@
+/* Takes the file through its passes, within the memory limits, and words the complaints. */
 #include "service/disk/loader.h"
 
 #include <errno.h>
@@ -8,8 +9,8 @@
 
 #include "api/text/units.h"
 #include "service/base/complaint.h"
+#include "service/disk/folder.h"
 #include "service/disk/reader.h"
-#include "service/disk/writer.h"
 
 /* Checking is about this share of the time, and so is surveying. */
 #define PASS_PERCENT 10
@@ -180,8 +181,9 @@ static enum load_progress start_pass(struct loader *loader, enum stage stage) {
     return LOAD_UNFINISHED;
 }
 
-/* The survey's table has the room of the store, in which a key takes twice as much. Its fates stay
- * beside the store, and so get a third of what is idle. */
+/* The store is still empty, so the survey's table can borrow its room. That is enough, since a key
+ * takes twice as much in the store. The fates are kept while the store fills, so they get a third
+ * of the idle budgets instead. */
 static enum load_progress start_surveying(struct loader *loader, struct api_complaint *complaint) {
     size_t table_bytes = size_max(store_room(loader, MOST_SURVEY_BYTES), LEAST_SURVEY_BYTES);
     size_t fate_bytes = size_max(loader->idle_bytes / 3, LEAST_SURVEY_BYTES);
@@ -190,8 +192,8 @@ static enum load_progress start_surveying(struct loader *loader, struct api_comp
                : short_of_memory(loader, complaint);
 }
 
-/* Only the end is held to the limits. What the survey could not judge gets another third of what is
- * idle, for the states that it passes through. */
+/* Only the final state is held to the limits. If the survey could not judge every value, some are
+ * stored only to be removed later, and another third of the idle budgets is lent for them. */
 static enum load_progress start_applying(struct loader *loader) {
     bool surveyed = replay_start_applying(loader->replay);
     store_hold_expiry(loader->store, true);
@@ -228,7 +230,7 @@ static enum load_progress check(struct loader *loader, struct api_complaint *com
     return progress;
 }
 
-/* What a crash leaves at the end of the log has nothing good after it. */
+/* A crash can spoil only the end of the log. So a good frame after a bad one means damage. */
 static enum load_progress search(struct loader *loader, struct api_complaint *complaint) {
     switch (reader_search(&loader->reader)) {
     case SEARCH_FOUND:

@@ -1,64 +1,84 @@
-/* Sends the lookout out, and acts on what it finds. */
-#include "service/disk/internal.h"
+/* The loop's side of the inspections. A result is old when it arrives, and counts only if it still
+ * holds. */
+#include "service/disk/monitor.h"
 
-#define LOOK_MS 500
+#define INTERVAL_MS 500
 
-static struct look look_for(const struct disk *disk, bool notes_time) {
-    int64_t unix_ms = (int64_t)disk_now_ms(disk) + api_unix_offset_ms(disk->api);
-    return (struct look){.end = {disk->facts.salt, disk->status->file_bytes},
-                         .unix_ms = notes_time ? unix_ms : 0};
+void monitor_init(struct monitor *monitor, const struct disk_context *context,
+                  struct file_state *file, struct append_log *log,
+                  const struct snapshot *snapshot) {
+    *monitor = (struct monitor){.context = context, .file = file, .log = log, .snapshot = snapshot};
 }
 
-/* What was seen while a snapshot took the file's name, or its room, says nothing. */
-static void take_in(struct disk *disk, const struct look *look) {
-    const struct api_disk *status = disk->status;
-    if (disk->watch.last_change == status->last_change) {
-        disk->free_bytes = look->free_bytes; /* or else the log has later news */
+bool monitor_start(struct monitor *monitor) {
+    monitor->inspector = inspector_open(monitor->context->folder, monitor->context->wakeup);
+    return monitor->inspector != NULL;
+}
+
+void monitor_stop(struct monitor *monitor) {
+    inspector_close(monitor->inspector);
+    monitor->inspector = NULL;
+}
+
+static struct inspection prepare(const struct monitor *monitor, bool notes_time) {
+    const struct disk_context *context = monitor->context;
+    int64_t unix_ms = (int64_t)disk_now_ms(context) + api_unix_offset_ms(context->api);
+    return (struct inspection){.end = {monitor->file->facts.salt, context->status->file_bytes},
+                               .unix_ms = notes_time ? unix_ms : 0};
+}
+
+static void take_result(struct monitor *monitor, const struct inspection *inspection) {
+    const struct api_disk *status = monitor->context->status;
+    if (monitor->last.last_change == status->last_change) {
+        monitor->file->free_bytes = inspection->free_bytes; /* or else the log has a later figure */
     }
-    if (look->file_is_lost && disk->watch.snapshots_ended == status->snapshots_ended &&
-        !disk_is_publishing(disk) && disk->attempt != ATTEMPT_IN_PLACE_OF_FILE) {
-        journal_file_lost(disk);
+    /* The file only seems lost if a snapshot has replaced or removed it meanwhile. */
+    if (inspection->file_is_lost && monitor->last.snapshots_ended == status->snapshots_ended &&
+        !snapshot_is_publishing(monitor->snapshot) &&
+        monitor->snapshot->attempt != ATTEMPT_IN_PLACE_OF_FILE) {
+        append_log_lose_file(monitor->log);
     }
 }
 
-/* The time is noted only when something has happened, so that an idle server leaves its disk alone.
- */
-static void send_out(struct disk *disk) {
-    const struct api_disk *status = disk->status;
-    struct watch last = disk->watch;
-    disk->watch = (struct watch){.lookout = last.lookout,
-                                 .sent_ms = disk_now_ms(disk),
-                                 .snapshots_ended = status->snapshots_ended,
-                                 .expired_keys = store_stats(disk->store).counters.expired_keys,
-                                 .last_change = status->last_change};
-    bool has_news = last.sent_ms == 0 || last.snapshots_ended != status->snapshots_ended ||
-                    last.expired_keys != disk->watch.expired_keys ||
-                    (disk->appender && last.last_change != status->last_change) ||
-                    schedule_file_is_misdated(disk);
-    lookout_send(last.lookout, look_for(disk, has_news));
+/* The time is noted only after something has happened, so that an idle server writes nothing. */
+static void send_next(struct monitor *monitor) {
+    const struct disk_context *context = monitor->context;
+    struct monitor_mark last = monitor->last;
+    struct monitor_mark now = {.sent_ms = disk_now_ms(context),
+                               .snapshots_ended = context->status->snapshots_ended,
+                               .expired_keys = store_stats(context->store).counters.expired_keys,
+                               .last_change = context->status->last_change};
+    bool has_news = last.sent_ms == 0 || last.snapshots_ended != now.snapshots_ended ||
+                    last.expired_keys != now.expired_keys ||
+                    (append_log_is_working(monitor->log) && last.last_change != now.last_change) ||
+                    file_state_is_misdated(monitor->file);
+    monitor->last = now;
+    inspector_send(monitor->inspector, prepare(monitor, has_news));
 }
 
-void watch_run(struct disk *disk) {
-    const struct watch *watch = &disk->watch;
-    struct look look;
-    if (!watch->lookout) {
+void monitor_run(struct monitor *monitor) {
+    const struct disk_context *context = monitor->context;
+    const struct monitor_mark *last = &monitor->last;
+    struct inspection inspection;
+    if (!monitor->inspector) {
         return;
     }
-    if (lookout_poll(watch->lookout, &look)) {
-        take_in(disk, &look);
+    if (inspector_poll(monitor->inspector, &inspection)) {
+        take_result(monitor, &inspection);
     }
-    if (!lookout_is_busy(watch->lookout) &&
-        (watch->sent_ms == 0 || disk_now_ms(disk) - watch->sent_ms >= LOOK_MS ||
-         disk->status->snapshots_ended != watch->snapshots_ended)) {
-        send_out(disk);
+    if (!inspector_is_busy(monitor->inspector) &&
+        (last->sent_ms == 0 || disk_now_ms(context) - last->sent_ms >= INTERVAL_MS ||
+         context->status->snapshots_ended != last->snapshots_ended)) {
+        send_next(monitor);
     }
 }
 
-bool watch_last_look(struct disk *disk) {
-    lookout_close(disk->watch.lookout);
-    disk->watch = (struct watch){.snapshots_ended = disk->status->snapshots_ended};
-    struct look look = look_for(disk, true);
-    look_take(disk->folder, &look);
-    take_in(disk, &look);
-    return look.noted;
+bool monitor_finish(struct monitor *monitor) {
+    monitor_stop(monitor);
+    monitor->last =
+        (struct monitor_mark){.snapshots_ended = monitor->context->status->snapshots_ended};
+    struct inspection inspection = prepare(monitor, true);
+    inspect_file(monitor->context->folder, &inspection);
+    take_result(monitor, &inspection);
+    return inspection.noted;
 }

@@ -1,3 +1,4 @@
+/* The system calls of each task, in the order that keeps the file sound through a crash. */
 #include "service/disk/output.h"
 
 #include <errno.h>
@@ -22,7 +23,7 @@ static bool succeeded(struct output *output, bool success, const char *step) {
 
 static bool got_room(struct output *output, bool success) {
     if (!succeeded(output, success, "write")) {
-        output->was_refused_room = space_is_the_error(output->error);
+        output->was_refused_room = error_means_no_space(output->error);
         output->lacks_room =
             output->was_refused_room &&
             (output->error == EDQUOT || folder_free_bytes(output->folder) < output->needed_bytes);
@@ -57,8 +58,9 @@ static bool is_unsupported(int error) {
            error == EPERM; /* from a seccomp filter */
 }
 
-/* Waits for the stretch before, and starts on this one. The kernel reports a failed write only
- * once, so an error here is one that the next sync will not have. */
+/* Waits until the last stretch of the file is on the disk, and starts the writing of this one. The
+ * kernel reports a failed write only once, so an error here is one that the next sync will not
+ * have. */
 static bool flush_stretch(struct output *output) {
     unsigned flags = SYNC_FILE_RANGE_WAIT_BEFORE | SYNC_FILE_RANGE_WRITE;
     if (sync_file_range(output->file, 0, 0, flags) != 0) {
@@ -96,8 +98,8 @@ static bool write_frame(struct output *output, bool commits) {
     return append(output, output->frame, FRAME_HEADER_BYTES + payload.length);
 }
 
-static bool write_spool(struct output *output) {
-    for (const struct piece *piece = output->spool.first; piece; piece = piece->next) {
+static bool write_queue(struct output *output) {
+    for (const struct queue_piece *piece = output->queue.first; piece; piece = piece->next) {
         for (size_t done = 0; done < piece->bytes.length;) {
             if (output->payload_length == FRAME_MAX_PAYLOAD && !write_frame(output, false)) {
                 return false;
@@ -135,7 +137,7 @@ static bool sync_folder(struct output *output) {
     return succeeded(output, folder_sync(output->folder.descriptor), "sync the folder of");
 }
 
-/* Drops what lies past the end, be it a torn tail or room that was claimed. */
+/* Drops what lies past the end, be it a torn tail or room that was reserved. */
 static bool trim(struct output *output) {
     return succeeded(output, ftruncate(output->file, (off_t)output->end.offset) == 0, "truncate");
 }
@@ -148,20 +150,20 @@ static bool resume_file(struct output *output) {
            ((uint64_t)status.st_size < output->end.offset || trim(output)) && sync_folder(output);
 }
 
-/* The volume is asked first, since a claim that fails may take all there is for a moment. */
-static bool claim_room(struct output *output) {
+/* The volume is asked first, since a reservation that fails may take all there is for a moment. */
+static bool reserve_room(struct output *output) {
     bool fits = folder_free_bytes(output->folder) >= output->needed_bytes;
     errno = ENOSPC;
-    return got_room(output, fits && space_claim(output->file, 0, output->needed_bytes));
+    return got_room(output, fits && volume_reserve(output->file, 0, output->needed_bytes));
 }
 
-/* With the old file gone, the draft goes on whether or not its claim is met. */
+/* With the old file gone, the draft goes on whether or not it can reserve its room. */
 static void take_room_of_old_file(struct output *output) {
     output->removed_old_file =
-        (output->room == ROOM_OF_FILE_ANYHOW || space_is_taken_by(output->old_file)) &&
-        space_free_data_file(output->folder, output->old_file);
+        (output->room == ROOM_OF_OLD_FILE_ANYHOW || volume_is_filled_by(output->old_file)) &&
+        volume_remove_data_file(output->folder, output->old_file);
     if (output->removed_old_file) {
-        space_claim(output->file, 0, output->needed_bytes);
+        volume_reserve(output->file, 0, output->needed_bytes);
     }
 }
 
@@ -169,7 +171,7 @@ static bool find_room(struct output *output) {
     if (output->old_file >= 0) {
         take_room_of_old_file(output);
     }
-    return output->room != ROOM_CLAIMED || claim_room(output);
+    return output->room != ROOM_RESERVED || reserve_room(output);
 }
 
 static bool create_draft(struct output *output) {
@@ -203,12 +205,13 @@ static bool publish(struct output *output) {
     return output->published && sync_folder(output) && has_its_name(output);
 }
 
-/* Looks again once a quarter of what it found is used. Half of the volume's room is left alone. */
+/* It probes again once a quarter of what it found is used. A probe reserves room for a moment, so
+ * it asks for at most half of what the volume has free. */
 static void probe_quota(struct output *output, uint64_t volume_bytes) {
     uint64_t end = output->end.offset;
     uint64_t most = size_min(output->wanted_bytes, volume_bytes / 2);
     if (most > 0 && end >= output->next_probing_offset) {
-        uint64_t found = space_probe(output->file, end, most);
+        uint64_t found = volume_probe_quota(output->file, end, most);
         output->quota_offset = found == UINT64_MAX ? UINT64_MAX : end + found;
         output->next_probing_offset = end + size_min(found, most) / 4;
     }
@@ -230,7 +233,7 @@ static void cut_back(struct output *output, uint64_t commit_offset) {
     output->was_cut_back = trim(output);
 }
 
-/* All that the file holds is safe without this, or has been given up. */
+/* Errors are ignored: by now all that the file holds is synced, or has been given up. */
 static void close_file(struct output *output) {
     if (output->old_file >= 0) {
         close(output->old_file);
@@ -248,15 +251,15 @@ static void close_file(struct output *output) {
 
 /* The length is checked first, since a write would hide that the file was cut. The name is checked
  * last, so that nothing counts as synced that a restart would not find. */
-void output_run_errand(struct output *output) {
-    bool abandoned = output->errand == ERRAND_CLOSE && !output->published;
+void output_run_task(struct output *output) {
+    bool abandoned = output->task == TASK_CLOSE && !output->published;
     uint64_t commit_offset = output->end.offset;
     bool done = !abandoned && !output->error && prepare(output) && has_its_length(output) &&
-                write_spool(output) && (output->errand != ERRAND_PUBLISH || trim(output)) &&
-                (output->errand == ERRAND_WRITE || sync_file(output)) && has_its_name(output);
-    if (done && output->errand == ERRAND_PUBLISH) {
+                write_queue(output) && (output->task != TASK_PUBLISH || trim(output)) &&
+                (output->task == TASK_WRITE || sync_file(output)) && has_its_name(output);
+    if (done && output->task == TASK_PUBLISH) {
         publish(output);
-    } else if (output->errand == ERRAND_CLOSE) {
+    } else if (output->task == TASK_CLOSE) {
         close_file(output);
     } else if (done) {
         measure_free_space(output);

@@ -6,31 +6,31 @@
 #include "service/disk/folder.h"
 #include "service/disk/record_queue.h"
 
-enum errand {
-    ERRAND_WRITE,
-    ERRAND_SYNC,    /* write, then sync */
-    ERRAND_PUBLISH, /* the same, then rename DRAFT_FILE to DATA_FILE and sync the folder */
-    ERRAND_CLOSE,   /* sync what is left, or remove a draft; the thread then ends */
+enum task {
+    TASK_WRITE,
+    TASK_SYNC,    /* write, then sync */
+    TASK_PUBLISH, /* the same, then rename DRAFT_FILE to DATA_FILE and sync the folder */
+    TASK_CLOSE,   /* sync what is left, or remove a draft; the thread then ends */
 };
 
-/* How a draft comes by its room. */
+/* How a draft gets its room on the volume. */
 enum draft_room {
-    ROOM_AS_IT_GOES,
-    ROOM_CLAIMED,        /* all at first, or it fails: a log is at work beside it */
-    ROOM_OF_FILE,        /* DATA_FILE is removed, if that is what fills the volume */
-    ROOM_OF_FILE_ANYHOW, /* or whatever does, if that cannot be told or does not matter */
+    ROOM_AS_NEEDED,
+    ROOM_RESERVED,           /* all at the start, since a log is at work beside it */
+    ROOM_OF_OLD_FILE,        /* DATA_FILE is removed, if that is what fills the volume */
+    ROOM_OF_OLD_FILE_ANYHOW, /* it is removed without that test */
 };
 
 struct output {
-    enum errand errand;
-    struct spool spool;
+    enum task task;
+    struct record_queue queue;
     struct folder folder;
     int file;
     struct frame_place end;
     size_t stretch_bytes; /* as in writer_options, and so are the next two */
     enum draft_room room;
     uint64_t needed_bytes;
-    int old_file;             /* for ROOM_OF_FILE, until the draft is created; otherwise -1 */
+    int old_file;             /* for ROOM_OF_OLD_FILE, until the draft is created; otherwise -1 */
     uint64_t wanted_bytes;    /* how much room a log is to look for; 0 for none */
     uint64_t flushed_offset;  /* the disk has been asked to take all before this */
     uint64_t released_offset; /* and the page cache to drop all before this */
@@ -41,16 +41,15 @@ struct output {
     bool prepared;
     bool published;
     bool removed_old_file;
-    bool
-        was_refused_room; /* the error is that, and from a call that leaves no doubt what is kept */
-    bool lacks_room;      /* and a smaller draft would have had a chance */
-    bool was_cut_back;    /* to where the errand began, so that it can be run again */
-    int error;            /* ESTALE if the file is no longer as we left it, where we left it */
+    bool was_refused_room; /* a write failed for want of room, so we know what the file holds */
+    bool lacks_room;       /* and a smaller draft would have had a chance */
+    bool was_cut_back;     /* to where the task began, so that it can be run again */
+    int error;             /* ESTALE if the file is no longer as we left it, where we left it */
     const char *failed_step;
     size_t payload_length;
     char frame[FRAME_HEADER_BYTES + FRAME_MAX_PAYLOAD];
 };
 
-void output_run_errand(struct output *output);
+void output_run_task(struct output *output);
 
 #endif

@@ -1,3 +1,4 @@
+/* Buffers two frames at a time, and keeps the file from filling the page cache. */
 #include "service/disk/reader.h"
 
 #include <errno.h>

@@ -22,8 +22,7 @@ struct reader {
 /* Starts, or starts again, at the first frame. */
 enum header_reading reader_start(struct reader *reader, struct file_header *header);
 
-/* Gives back the page cache of the whole file, unless it is to be kept. Call it before each pass.
- */
+/* Gives back the page cache of the whole file, unless it is to be kept. Call before each pass. */
 void reader_release_cache(struct reader *reader);
 
 enum frame_reading {

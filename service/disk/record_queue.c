@@ -1,32 +1,34 @@
+/* A list of pieces, each a small buffer or a pinned value. */
 #include "service/disk/record_queue.h"
 
 #include <stdlib.h>
 
 /* This also bounds what one batch can add to a buffer that was nearly full. */
 #define PINNED_FROM_BYTES KIB
-/* Pieces start small, since most spools hold one record, and stay within malloc's quick sizes. */
+/* Pieces start small, since most queues hold one record, and stay within malloc's quick sizes. */
 #define SMALLEST_PIECE_BYTES ((size_t)256)
 #define LARGEST_PIECE_BYTES (8 * KIB)
 #define CLEARED_BYTES_A_SLICE (512 * KIB)
 
-static struct piece *add_piece(struct spool *spool, size_t bytes) {
-    struct piece *piece = malloc(bytes);
+static struct queue_piece *add_piece(struct record_queue *queue, size_t bytes) {
+    struct queue_piece *piece = malloc(bytes);
     if (piece) {
-        *piece = (struct piece){.bytes = {piece->space, 0}, .capacity = bytes - sizeof *piece};
-        *(spool->last ? &spool->last->next : &spool->first) = piece;
-        spool->last = piece;
-        spool->heap_bytes += bytes;
+        *piece =
+            (struct queue_piece){.bytes = {piece->space, 0}, .capacity = bytes - sizeof *piece};
+        *(queue->last ? &queue->last->next : &queue->first) = piece;
+        queue->last = piece;
+        queue->heap_bytes += bytes;
     }
     return piece;
 }
 
-static bool copy(struct spool *spool, struct bytes bytes) {
+static bool copy(struct record_queue *queue, struct bytes bytes) {
     while (bytes.length > 0) {
-        struct piece *piece = spool->last;
+        struct queue_piece *piece = queue->last;
         if (!piece || piece->bytes.length >= piece->capacity) {
             size_t doubled = piece ? 2 * (sizeof *piece + piece->capacity) : 0;
             piece = add_piece(
-                spool, size_min(size_max(doubled, SMALLEST_PIECE_BYTES), LARGEST_PIECE_BYTES));
+                queue, size_min(size_max(doubled, SMALLEST_PIECE_BYTES), LARGEST_PIECE_BYTES));
             if (!piece) {
                 return false;
             }
@@ -39,53 +41,54 @@ static bool copy(struct spool *spool, struct bytes bytes) {
     return true;
 }
 
-static bool pin(struct spool *spool, const struct store_item *item) {
-    struct piece *piece = add_piece(spool, sizeof *piece);
+static bool pin(struct record_queue *queue, const struct store_item *item) {
+    struct queue_piece *piece = add_piece(queue, sizeof *piece);
     if (!piece || !store_pin(item->entry)) {
         return false;
     }
     piece->pinned = item->entry;
     piece->bytes = item->value;
-    spool->pinned_bytes += item->value.length;
+    queue->pinned_bytes += item->value.length;
     return true;
 }
 
-bool spool_add(struct spool *spool, const struct record *record, const struct store_item *item) {
+bool record_queue_add(struct record_queue *queue, const struct record *record,
+                      const struct store_item *item) {
     char head[RECORD_MAX_BYTES];
-    if (!copy(spool, (struct bytes){head, record_write(head, record)})) {
+    if (!copy(queue, (struct bytes){head, record_write(head, record)})) {
         return false;
     }
     return record->value_length == 0 ||
-           (record->value_length < PINNED_FROM_BYTES ? copy(spool, item->value) : pin(spool, item));
+           (record->value_length < PINNED_FROM_BYTES ? copy(queue, item->value) : pin(queue, item));
 }
 
-void spool_put_back(struct spool *spool, struct spool *front) {
+void record_queue_put_back(struct record_queue *queue, struct record_queue *front) {
     if (front->first) {
-        front->last->next = spool->first;
-        *spool = (struct spool){front->first, spool->last ? spool->last : front->last,
-                                front->heap_bytes + spool->heap_bytes,
-                                front->pinned_bytes + spool->pinned_bytes};
-        *front = (struct spool){0};
+        front->last->next = queue->first;
+        *queue = (struct record_queue){front->first, queue->last ? queue->last : front->last,
+                                       front->heap_bytes + queue->heap_bytes,
+                                       front->pinned_bytes + queue->pinned_bytes};
+        *front = (struct record_queue){0};
     }
 }
 
-bool spool_clear_some(struct spool *spool, struct store *store) {
-    size_t stop_bytes = size_over(spool_bytes(spool), CLEARED_BYTES_A_SLICE);
-    while (spool->first && spool_bytes(spool) > stop_bytes) {
-        struct piece *piece = spool->first;
-        spool->first = piece->next;
-        spool->heap_bytes -= sizeof *piece + piece->capacity;
+bool record_queue_clear_some(struct record_queue *queue, struct store *store) {
+    size_t stop_bytes = size_over(record_queue_bytes(queue), CLEARED_BYTES_A_SLICE);
+    while (queue->first && record_queue_bytes(queue) > stop_bytes) {
+        struct queue_piece *piece = queue->first;
+        queue->first = piece->next;
+        queue->heap_bytes -= sizeof *piece + piece->capacity;
         if (piece->pinned) {
-            spool->pinned_bytes -= piece->bytes.length;
+            queue->pinned_bytes -= piece->bytes.length;
             store_unpin(store, piece->pinned);
         }
         free(piece);
     }
-    spool->last = spool->first ? spool->last : NULL;
-    return !spool->first;
+    queue->last = queue->first ? queue->last : NULL;
+    return !queue->first;
 }
 
-void spool_clear(struct spool *spool, struct store *store) {
-    while (!spool_clear_some(spool, store)) {
+void record_queue_clear(struct record_queue *queue, struct store *store) {
+    while (!record_queue_clear_some(queue, store)) {
     }
 }

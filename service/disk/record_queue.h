@@ -5,8 +5,8 @@
 
 #include "store/record.h"
 
-struct piece {
-    struct piece *next;
+struct queue_piece {
+    struct queue_piece *next;
     struct bytes bytes;
     struct store_entry *pinned; /* NULL if the bytes are in `space` */
     size_t capacity;
@@ -14,24 +14,24 @@ struct piece {
 };
 
 /* Starts zeroed. */
-struct spool {
-    struct piece *first;
-    struct piece *last;
+struct record_queue {
+    struct queue_piece *first;
+    struct queue_piece *last;
     size_t heap_bytes;
     size_t pinned_bytes;
 };
 
-static inline size_t spool_bytes(const struct spool *spool) {
-    return spool->heap_bytes + spool->pinned_bytes;
+static inline size_t record_queue_bytes(const struct record_queue *queue) {
+    return queue->heap_bytes + queue->pinned_bytes;
 }
 
-/* `item` has the value, for a record that has one. On failure the spool may end in half a record.
- */
-bool spool_add(struct spool *spool, const struct record *record, const struct store_item *item);
-/* Moves all of `front` to before what the spool has. */
-void spool_put_back(struct spool *spool, struct spool *front);
+/* `item` has the value, for a record that has one. A failure may leave half a record. */
+bool record_queue_add(struct record_queue *queue, const struct record *record,
+                      const struct store_item *item);
+/* Moves all of `front` to before what the queue has. */
+void record_queue_put_back(struct record_queue *queue, struct record_queue *front);
 /* Frees a slice's worth from the front. True once it is empty. */
-bool spool_clear_some(struct spool *spool, struct store *store);
-void spool_clear(struct spool *spool, struct store *store);
+bool record_queue_clear_some(struct record_queue *queue, struct store *store);
+void record_queue_clear(struct record_queue *queue, struct store *store);
 
 #endif

@@ -1,3 +1,4 @@
+/* Joins records that span frames, and does with each what the present pass calls for. */
 #include "service/disk/replay.h"
 
 #include <stdlib.h>
@@ -6,8 +7,9 @@
 #include "api/text/text.h"
 #include "service/disk/survivors.h"
 
-/* Marks the keys whose deadline is put off somewhere. Others that have expired need no place in the
- * survey, which would fill up with them if the stream lacks their expiries. */
+/* A bit for each hash of a key says that some record gives the key a deadline which has not passed.
+ * Without that bit, an expired value is gone for good and needs no place in the survey, which would
+ * fill up with such values if the stream lacks their expiries. */
 #define REPRIEVE_BITS ((size_t)1 << 21)
 /* From this size on, a value's room is made before it is read. */
 #define LARGE_VALUE_BYTES (32 * KIB)
@@ -30,7 +32,7 @@ struct replay {
     int64_t unix_offset_ms;
     uint64_t started_unix_ms;
     enum pass pass;
-    struct survey *survey;
+    struct survivors *survivors;
     bool beyond_survey;
     struct progress seen;
     struct progress committed;
@@ -59,7 +61,7 @@ struct replay *replay_open(struct store *store, int64_t unix_offset_ms) {
 void replay_close(struct replay *replay) {
     if (replay) {
         store_draft_discard(replay->store, replay->write.draft);
-        survey_close(replay->survey);
+        survivors_close(replay->survivors);
         free(replay);
     }
 }
@@ -105,9 +107,9 @@ static void start_pass(struct replay *replay, enum pass pass) {
 
 bool replay_start_surveying(struct replay *replay, size_t table_bytes, size_t fate_bytes) {
     start_pass(replay, SURVEYING);
-    replay->survey =
-        survey_open(&(struct survey_options){replay->committed.values, table_bytes, fate_bytes});
-    return replay->survey != NULL;
+    replay->survivors = survivors_open(
+        &(struct survivors_options){replay->committed.values, table_bytes, fate_bytes});
+    return replay->survivors != NULL;
 }
 
 static bool counts(const struct replay *replay, const struct record *record) {
@@ -131,11 +133,11 @@ static enum fate fate_by_deadline(const struct replay *replay, const struct reco
 
 static void survey(struct replay *replay, const struct record *record) {
     if (record->type == RECORD_DEADLINE) {
-        survey_change(replay->survey, record->key, fate_by_deadline(replay, record));
+        survivors_change(replay->survivors, record->key, fate_by_deadline(replay, record));
     } else if (record->type == RECORD_DELETE || is_gone_for_good(replay, record)) {
-        survey_change(replay->survey, record->key, FATE_REMOVED);
+        survivors_change(replay->survivors, record->key, FATE_REMOVED);
     } else {
-        survey_add(replay->survey, record->key, fate_by_deadline(replay, record));
+        survivors_add(replay->survivors, record->key, fate_by_deadline(replay, record));
     }
 }
 
@@ -143,7 +145,7 @@ static void survey(struct replay *replay, const struct record *record) {
 
 bool replay_start_applying(struct replay *replay) {
     start_pass(replay, APPLYING);
-    return survey_finish(replay->survey);
+    return survivors_finish(replay->survivors);
 }
 
 static uint64_t deadline_of(const struct replay *replay, const struct record *record) {
@@ -213,7 +215,7 @@ static enum replay_fault commit_value(struct replay *replay) {
     }
     store_draft_discard(replay->store, replay->write.draft);
     replay->write.draft = NULL;
-    store_expect_keys(replay->store, survey_survivors(replay->survey));
+    store_expect_keys(replay->store, survivors_count(replay->survivors));
     return conclude(replay, status, (struct bytes){replay->key, replay->key_length},
                     replay->write.deadline_ms);
 }
@@ -229,10 +231,11 @@ static enum replay_fault set_deadline(struct replay *replay, const struct record
 }
 
 /* A value has a deadline from the start if and only if it ends with one, so that a volatile policy
- * knows what it may evict. Until its own arrives, the latest of all stands in. */
+ * knows what it may evict. If a later record gives it that deadline, it has the latest possible one
+ * until then. */
 static enum replay_fault apply_value(struct replay *replay, const struct record *record) {
     uint64_t deadline_ms = deadline_of(replay, record);
-    switch (survey_fate(replay->survey, replay->seen.values++)) {
+    switch (survivors_fate(replay->survivors, replay->seen.values++)) {
     case FATE_REMOVED:
         return REPLAY_FINE;
     case FATE_EXPIRED:

@@ -31,7 +31,7 @@ void replay_close(struct replay *replay);
 
 enum replay_fault replay_feed(struct replay *replay, struct bytes payload, bool commits);
 /* Starts the second time, which like the third must stop at the last commit. The sizes are those of
- * survey_options. False when memory is short. */
+ * survivors_options. False when memory is short. */
 bool replay_start_surveying(struct replay *replay, size_t table_bytes, size_t fate_bytes);
 /* Starts the third time, for which the store must be holding expiry. False if the survey was
  * outgrown: the rest of the stream is then applied record by record, which may take more room. */

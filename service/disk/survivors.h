@@ -10,7 +10,7 @@
 
 #include "store/bytes.h"
 
-struct survey;
+struct survivors;
 
 enum fate {
     FATE_REMOVED, /* or replaced */
@@ -20,26 +20,26 @@ enum fate {
     FATE_UNKNOWN,
 };
 
-struct survey_options {
+struct survivors_options {
     uint64_t values;    /* no more than this many will come */
-    size_t table_bytes; /* the most to take until survey_finish */
-    size_t fate_bytes;  /* and until survey_close */
+    size_t table_bytes; /* the most to take until survivors_finish */
+    size_t fate_bytes;  /* and until survivors_close */
 };
 
 /* NULL when memory is short. */
-struct survey *survey_open(const struct survey_options *options);
+struct survivors *survivors_open(const struct survivors_options *options);
 /* Accepts NULL. */
-void survey_close(struct survey *survey);
+void survivors_close(struct survivors *survivors);
 
 /* The key gets the next value, which has this fate unless a later record changes it. */
-void survey_add(struct survey *survey, struct bytes key, enum fate fate);
+void survivors_add(struct survivors *survivors, struct bytes key, enum fate fate);
 /* Changes the fate of the key's value, if it has one. */
-void survey_change(struct survey *survey, struct bytes key, enum fate fate);
+void survivors_change(struct survivors *survivors, struct bytes key, enum fate fate);
 
 /* Frees the table. True if every value was judged. */
-bool survey_finish(struct survey *survey);
-enum fate survey_fate(const struct survey *survey, uint64_t value);
+bool survivors_finish(struct survivors *survivors);
+enum fate survivors_fate(const struct survivors *survivors, uint64_t value);
 /* How many of the values that were judged stay. */
-uint64_t survey_survivors(const struct survey *survey);
+uint64_t survivors_count(const struct survivors *survivors);
 
 #endif

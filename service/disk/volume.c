@@ -1,3 +1,4 @@
+/* Reserves room with fallocate, and removes the data file only if nobody else has it open. */
 #include "service/disk/volume.h"
 
 #include <fcntl.h>
@@ -11,23 +12,23 @@
 #define PROBE_HALVINGS 7
 #define LEASE_TRIES 10
 
-bool space_claim(int file, uint64_t offset, uint64_t bytes) {
+bool volume_reserve(int file, uint64_t offset, uint64_t bytes) {
     return fallocate(file, FALLOC_FL_KEEP_SIZE, (off_t)offset, (off_t)bytes) == 0 ||
-           !space_is_the_error(errno);
+           !error_means_no_space(errno);
 }
 
 static bool could_grow(int file, uint64_t end, uint64_t bytes) {
-    bool claimed = space_claim(file, end, bytes);
-    return ftruncate(file, (off_t)end) == 0 && claimed;
+    bool reserved = volume_reserve(file, end, bytes);
+    return ftruncate(file, (off_t)end) == 0 && reserved;
 }
 
-/* There, a claim would count against the container's memory. */
+/* On tmpfs, reserved room would count against the container's memory. */
 static bool is_in_memory(int file) {
     struct statfs system;
     return fstatfs(file, &system) == 0 && system.f_type == TMPFS_MAGIC;
 }
 
-uint64_t space_probe(int file, uint64_t end, uint64_t most_bytes) {
+uint64_t volume_probe_quota(int file, uint64_t end, uint64_t most_bytes) {
     if (is_in_memory(file) || could_grow(file, end, most_bytes)) {
         return UINT64_MAX;
     }
@@ -39,7 +40,7 @@ uint64_t space_probe(int file, uint64_t end, uint64_t most_bytes) {
     return found;
 }
 
-bool space_is_taken_by(int file) {
+bool volume_is_filled_by(int file) {
     struct stat status;
     struct statvfs volume;
     return fstat(file, &status) == 0 && fstatvfs(file, &volume) == 0 &&
@@ -47,7 +48,7 @@ bool space_is_taken_by(int file) {
                (uint64_t)(volume.f_blocks - volume.f_bfree) * volume.f_frsize / 4 * 3;
 }
 
-/* A lease is granted only while nobody else has the file open, as our own lookout does for a
+/* A lease is granted only while nobody else has the file open, as our own inspector does for a
  * moment. Whoever opens it later sends us a signal, which had better be one that is ignored. */
 static bool take_lease(int file) {
     for (unsigned tries = 0; tries < LEASE_TRIES; tries++) {
@@ -59,7 +60,7 @@ static bool take_lease(int file) {
     return false;
 }
 
-bool space_free_data_file(struct folder folder, int file) {
+bool volume_remove_data_file(struct folder folder, int file) {
     struct stat named;
     if (!take_lease(file)) {
         return false;

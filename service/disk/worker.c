@@ -1,3 +1,4 @@
+/* A semaphore wakes the thread for a task, and an eventfd wakes the loop after it. */
 #include "service/disk/worker.h"
 
 #include <errno.h>
@@ -29,7 +30,7 @@ static void *work(void *context) {
         while (sem_wait(&worker->asked) != 0) {
         }
         ends = worker->ends;
-        worker->run_errand(worker->context);
+        worker->run_task(worker->context);
         atomic_store(&worker->done, true);
         eventfd_write(worker->wakeup, 1);
     }

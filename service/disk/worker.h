@@ -1,6 +1,5 @@
-/* A thread that waits for the disk on the event loop's behalf, one errand at a time. What the
- * errand touches is the thread's from worker_send until worker_is_done, and otherwise the loop's.
- */
+/* A thread that waits for the disk on the event loop's behalf, one task at a time. From worker_send
+ * until worker_is_done, what the task touches belongs to the thread, and otherwise to the loop. */
 #ifndef LARDER_SERVICE_DISK_WORKER_H
 #define LARDER_SERVICE_DISK_WORKER_H
 
@@ -22,9 +21,9 @@ void worker_stack_unmap(struct worker_stack *stack);
 
 /* Set the first four fields, and start it. */
 struct worker {
-    void (*run_errand)(void *context);
+    void (*run_task)(void *context);
     void *context;
-    int wakeup;                 /* an eventfd, written to after each errand */
+    int wakeup;                 /* an eventfd, written to after each task */
     struct worker_stack *stack; /* NULL to have one mapped as it starts */
     pthread_t thread;
     sem_t asked;
@@ -34,10 +33,10 @@ struct worker {
 
 /* False, with errno, if there is no thread to be had. */
 bool worker_start(struct worker *worker);
-/* The thread ends after the errand that is the `last`. */
+/* The thread ends after the task that is the `last`. */
 void worker_send(struct worker *worker, bool last);
 bool worker_is_done(const struct worker *worker);
-/* Waits for the last errand, which must have been sent. */
+/* Waits for the last task, which must have been sent. */
 void worker_join(struct worker *worker);
 
 #endif

@@ -1,3 +1,4 @@
+/* The loop's side of a writer: hands its queue to the thread, and takes the results back. */
 #include "service/disk/writer.h"
 
 #include <errno.h>
@@ -8,19 +9,20 @@
 
 struct writer {
     struct store *store;
-    struct spool waiting;
+    struct record_queue waiting;
     struct writer_state state;
     struct worker worker;
     struct output output; /* the thread's while it is busy, and otherwise the loop's */
 };
 
-static void run_errand(void *output) {
-    output_run_errand(output);
+static void run_task(void *output) {
+    output_run_task(output);
 }
 
-/* A second opening would pass for another process's. -1 if it is not needed, or not to be had. */
+/* For volume_remove_data_file, which gives up if the file is open twice. So a writer's descriptor
+ * is duplicated where there is one. -1 if it is not needed, or cannot be had. */
 static int open_old_file(const struct writer_options *options) {
-    if (options->room != ROOM_OF_FILE && options->room != ROOM_OF_FILE_ANYHOW) {
+    if (options->room != ROOM_OF_OLD_FILE && options->room != ROOM_OF_OLD_FILE_ANYHOW) {
         return -1;
     }
     return options->old_writer
@@ -35,7 +37,7 @@ struct writer *writer_open(const struct writer_options *options) {
     }
     struct output *output = &writer->output;
     writer->store = options->store;
-    writer->worker = (struct worker){.run_errand = run_errand,
+    writer->worker = (struct worker){.run_task = run_task,
                                      .context = output,
                                      .wakeup = options->wakeup,
                                      .stack = options->stack};
@@ -47,7 +49,7 @@ struct writer *writer_open(const struct writer_options *options) {
     output->needed_bytes = options->needed_bytes;
     output->flushed_offset = writer->state.file_bytes = options->end.offset;
     output->published = writer->state.published = options->end.offset > 0;
-    /* Opened now: by the first errand, the name may belong to a newer snapshot. */
+    /* Opened now: by the first task, the name may belong to a newer snapshot. */
     output->file = output->published
                        ? openat(options->folder, DATA_FILE, O_WRONLY | O_NONBLOCK | O_CLOEXEC)
                        : -1;
@@ -72,35 +74,36 @@ void writer_free(struct writer *writer) {
         if (writer->state.busy) {
             usleep(1000);
         } else {
-            writer_send(writer, ERRAND_CLOSE, writer->state.sent_change);
+            writer_send(writer, TASK_CLOSE, writer->state.sent_change);
         }
     }
     worker_join(&writer->worker);
-    spool_clear(&writer->waiting, writer->store);
+    record_queue_clear(&writer->waiting, writer->store);
     free(writer);
 }
 
 void writer_add(struct writer *writer, const struct record *record, const struct store_item *item) {
-    if (!writer->state.error && !spool_add(&writer->waiting, record, item)) {
+    if (!writer->state.error && !record_queue_add(&writer->waiting, record, item)) {
         writer->state.error = ENOMEM;
         writer->state.failed_step = "buffer writes for";
     }
 }
 
-void writer_send(struct writer *writer, enum errand errand, uint64_t last_change) {
+void writer_send(struct writer *writer, enum task task, uint64_t last_change) {
     if (writer->state.error) {
         /* Records are missing, so the thread must neither write on nor publish. */
-        spool_clear(&writer->waiting, writer->store);
+        record_queue_clear(&writer->waiting, writer->store);
         writer->output.error = writer->state.error;
-    } else if (writer->state.stall_error && errand == ERRAND_CLOSE) {
-        spool_clear(&writer->waiting, writer->store); /* they would only take a snapshot's room */
+    } else if (writer->state.stall_error && task == TASK_CLOSE) {
+        record_queue_clear(&writer->waiting,
+                           writer->store); /* they would only take a snapshot's room */
     }
-    writer->output.errand = errand;
-    writer->output.spool = writer->waiting;
-    writer->waiting = (struct spool){0};
+    writer->output.task = task;
+    writer->output.queue = writer->waiting;
+    writer->waiting = (struct record_queue){0};
     writer->state.sent_change = last_change;
     writer->state.busy = true;
-    worker_send(&writer->worker, errand == ERRAND_CLOSE);
+    worker_send(&writer->worker, task == TASK_CLOSE);
 }
 
 void writer_look_for_room(struct writer *writer, uint64_t bytes) {
@@ -115,11 +118,11 @@ void writer_poll(struct writer *writer) {
     }
     state->stall_error = output->was_cut_back ? output->error : 0;
     if (state->stall_error) {
-        spool_put_back(&writer->waiting, &output->spool);
+        record_queue_put_back(&writer->waiting, &output->queue);
         output->error = 0;
         output->was_cut_back = output->was_refused_room = false;
     }
-    if (!spool_clear_some(&output->spool, writer->store)) {
+    if (!record_queue_clear_some(&output->queue, writer->store)) {
         eventfd_write(writer->worker.wakeup, 1); /* to go on in the next turn */
         return;
     }
@@ -127,23 +130,23 @@ void writer_poll(struct writer *writer) {
     state->published = output->published;
     state->removed_old_file = output->removed_old_file;
     state->lacks_room = output->lacks_room;
-    state->closed = output->errand == ERRAND_CLOSE;
+    state->closed = output->task == TASK_CLOSE;
     state->file_bytes = output->end.offset;
     state->free_bytes = output->free_bytes;
     if (output->error && !state->error) {
         state->error = output->error;
         state->failed_step = output->failed_step;
     }
-    if (!state->error && !state->stall_error && output->errand != ERRAND_WRITE) {
+    if (!state->error && !state->stall_error && output->task != TASK_WRITE) {
         state->synced_change = state->sent_change;
     }
 }
 
 struct writer_state writer_state(const struct writer *writer) {
     struct writer_state state = writer->state;
-    state.waiting_bytes = spool_bytes(&writer->waiting);
-    state.backlog_bytes = state.waiting_bytes + spool_bytes(&writer->output.spool);
+    state.waiting_bytes = record_queue_bytes(&writer->waiting);
+    state.backlog_bytes = state.waiting_bytes + record_queue_bytes(&writer->output.queue);
     state.heap_bytes =
-        sizeof *writer + writer->waiting.heap_bytes + writer->output.spool.heap_bytes;
+        sizeof *writer + writer->waiting.heap_bytes + writer->output.queue.heap_bytes;
     return state;
 }

@@ -25,8 +25,7 @@ static bool ends_with(struct bytes text, const char *end) {
 }
 
 /* What Kubernetes sets for a Service called larder or larder-anything: NAME_SERVICE_HOST,
- * NAME_SERVICE_PORT and more like it, NAME_PORT as a URL, and NAME_PORT_7380_TCP and more like it.
- */
+ * NAME_SERVICE_PORT and more like it, NAME_PORT as a URL, and NAME_PORT_7380_TCP and its kin. */
 static bool is_from_kubernetes(struct variable variable) {
     const char *port = find_in(variable.name, "_PORT_");
     return ends_with(variable.name, "_SERVICE_HOST") || find_in(variable.name, "_SERVICE_PORT") ||

@@ -8,12 +8,12 @@
 #define VALUES 20000
 
 TEST_EACH(every_value_that_is_judged_gets_the_fate_of_its_last_record, 4) {
-    static const struct survey_options OPTIONS[] = {
+    static const struct survivors_options OPTIONS[] = {
         {VALUES, MIB, MIB}, {VALUES, KEYS * 22, MIB}, {VALUES, KEYS * 4, MIB}, {VALUES, MIB, KIB}};
     static enum fate fates[VALUES];
     enum fate *latest[KEYS] = {NULL};
     uint64_t random = (uint64_t)row;
-    struct survey *survey = survey_open(&OPTIONS[row]);
+    struct survivors *survey = survivors_open(&OPTIONS[row]);
     EXPECT(survey);
     for (size_t values = 0; values < VALUES;) {
         uint64_t number = random_next(&random) % KEYS;
@@ -29,16 +29,16 @@ TEST_EACH(every_value_that_is_judged_gets_the_fate_of_its_last_record, 4) {
         } else if (fate == FATE_REMOVED) {
             latest[number] = NULL;
         }
-        (adds ? survey_add : survey_change)(survey, key, fate);
+        (adds ? survivors_add : survivors_change)(survey, key, fate);
     }
-    EXPECT_EQUAL(survey_finish(survey), row < 2);
+    EXPECT_EQUAL(survivors_finish(survey), row < 2);
     size_t judged = 0;
     size_t survivors = 0;
-    for (; survey_fate(survey, judged) != FATE_UNKNOWN; judged++) {
-        EXPECT_EQUAL(survey_fate(survey, judged), fates[judged]);
+    for (; survivors_fate(survey, judged) != FATE_UNKNOWN; judged++) {
+        EXPECT_EQUAL(survivors_fate(survey, judged), fates[judged]);
         survivors += fates[judged] >= FATE_EXPIRING;
     }
-    EXPECT_EQUAL(survey_survivors(survey), survivors);
+    EXPECT_EQUAL(survivors_count(survey), survivors);
     EXPECT_BETWEEN(judged, row < 2 ? VALUES : KEYS / 8, VALUES);
-    survey_close(survey);
+    survivors_close(survey);
 }

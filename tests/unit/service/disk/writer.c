@@ -8,8 +8,8 @@
 #include "tests/unit/faults.h"
 #include "tests/unit/service/fixture.h"
 
-static struct writer_state run_errand(struct writer *writer, enum errand errand) {
-    writer_send(writer, errand, 1);
+static struct writer_state run_task(struct writer *writer, enum task task) {
+    writer_send(writer, task, 1);
     for (writer_poll(writer); writer_state(writer).busy; writer_poll(writer)) {
         usleep(100);
     }
@@ -25,7 +25,7 @@ TEST_EACH(a_snapshot_is_published_only_if_it_has_lost_no_record, 2) {
     writer_add(writer, &(struct record){.type = RECORD_SNAPSHOT_END}, NULL);
     bool lost = faults_disarm();
     EXPECT_EQUAL(lost, row);
-    struct writer_state state = run_errand(writer, ERRAND_PUBLISH);
+    struct writer_state state = run_task(writer, TASK_PUBLISH);
     writer_free(writer);
     close(folder);
     EXPECT_EQUAL(state.error, lost ? ENOMEM : 0);

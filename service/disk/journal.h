@@ -1,0 +1,24 @@
+/* Numbers the store's changes, and hands each as a record to the log and to the snapshot under way.
+ * When too much is waiting for the disk, it has writes held back. */
+#ifndef LARDER_SERVICE_DISK_JOURNAL_H
+#define LARDER_SERVICE_DISK_JOURNAL_H
+
+#include "service/disk/schedule.h"
+
+struct journal {
+    const struct disk_context *context;
+    const struct writer_pool *pool;
+    struct append_log *log;
+    struct snapshot *snapshot;
+    const struct schedule *schedule;
+};
+
+/* Starts recording. The journal must not move until it is stopped. */
+void journal_start(struct journal *journal);
+/* Also for one that was never started. */
+void journal_stop(struct journal *journal);
+
+/* Sets `buffer_bytes` and `backlogged` in the status. */
+void journal_measure_backlog(const struct journal *journal);
+
+#endif
