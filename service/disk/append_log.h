@@ -2,8 +2,7 @@
  *
  * The log is working, stalled or absent. It stalls when the volume has no room: it then keeps the
  * changes that the file lacks and tries them again, by turns with the snapshots that would make
- * them needless. Once it is absent the file lacks changes, and only a snapshot can start it anew.
- */
+ * them needless. Once it is absent, only a snapshot can start a new log. */
 #ifndef LARDER_SERVICE_DISK_APPEND_LOG_H
 #define LARDER_SERVICE_DISK_APPEND_LOG_H
 

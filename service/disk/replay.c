@@ -286,14 +286,16 @@ static enum replay_fault take_value(struct replay *replay, struct bytes *stream)
     return replay->value_left == 0 ? commit_value(replay) : REPLAY_FINE;
 }
 
-/* Announces the next key of `ahead`, which runs a few records in front of the stream. */
-static void read_ahead(struct replay *replay, struct bytes *ahead) {
+/* Has the store prefetch the next key of `ahead`, which runs a few records in front of the stream.
+ * `hash` is left zeroed unless the store has hashed that key. */
+static void read_ahead(struct replay *replay, struct bytes *ahead, struct store_hash *hash) {
     struct record record;
+    *hash = (struct store_hash){0};
     if (replay->pass == APPLYING && ahead->length > 0 &&
         record_read(ahead, &record) == RECORD_READ) {
         *ahead = text_after(*ahead, size_min(ahead->length, record.value_length));
         if (record.key.length > 0) {
-            store_prefetch(replay->store, record.key);
+            store_prefetch_hashed(replay->store, record.key, hash);
         }
     }
 }
@@ -301,11 +303,12 @@ static void read_ahead(struct replay *replay, struct bytes *ahead) {
 static enum replay_fault take_records(struct replay *replay, struct bytes *stream) {
     enum replay_fault fault = take_value(replay, stream);
     struct bytes ahead = *stream;
+    struct store_hash hashes[2 * STORE_PREFETCH_LEAD]; /* a ring, by the number of the record */
     for (size_t i = 0; i < STORE_PREFETCH_LEAD; i++) {
-        read_ahead(replay, &ahead);
+        read_ahead(replay, &ahead, &hashes[i]);
     }
-    while (fault == REPLAY_FINE && stream->length > 0) {
-        read_ahead(replay, &ahead);
+    for (size_t i = 0; fault == REPLAY_FINE && stream->length > 0; i++) {
+        read_ahead(replay, &ahead, &hashes[(i + STORE_PREFETCH_LEAD) % COUNT_OF(hashes)]);
         struct record record;
         enum record_reading reading = record_read(stream, &record);
         if (reading != RECORD_READ) {
@@ -319,6 +322,9 @@ static enum replay_fault take_records(struct replay *replay, struct bytes *strea
             survey(replay, &record);
         } else if (counts(replay, &record)) {
             fault = apply(replay, &record);
+            if (replay->write.draft) {
+                store_draft_set_hash(replay->write.draft, hashes[i % COUNT_OF(hashes)]);
+            }
         }
         fault = fault == REPLAY_FINE ? take_value(replay, stream) : fault;
     }

@@ -283,6 +283,29 @@ TEST(a_value_that_cannot_fit_takes_the_older_value_with_it) {
     unload();
 }
 
+/* The store hashes keys ahead of the loader only once it has some thousands. */
+TEST(every_key_of_a_large_file_is_found_whatever_records_stand_between) {
+    enum {
+        KEYS = 20000
+    };
+    begin_log();
+    for (unsigned i = 0; i < KEYS; i++) {
+        put(numbered("key", i), i % 3 ? "value" : "", 0);
+        if (i % 7 == 0) {
+            add(RECORD_DELETE, numbered("absent", i), 0);
+        }
+        if (i % 1000 == 999) {
+            file_commit(i % 2000 == 999 ? FRAME_MAX_PAYLOAD : 97);
+        }
+    }
+    EXPECT(load(file_bytes()));
+    for (unsigned i = 0; i < KEYS; i++) {
+        struct store_item item;
+        EXPECT(store_find(loaded.store, bytes_of(numbered("key", i)), &item));
+    }
+    unload();
+}
+
 /* The survey has room for 12,288 keys here, and judges 262,144 values. */
 TEST_EACH(a_log_that_outgrows_the_survey_still_loads_exactly, 2) {
     begin_log();
