@@ -1,3 +1,4 @@
+/* libFuzzer's entry point, and what a failed expectation does under it. */
 #include "tests/fuzz/fuzz.h"
 
 #include <stdio.h>

@@ -1,3 +1,4 @@
+"""/memory/curve."""
 import random
 
 

@@ -1,3 +1,5 @@
+# The soak test: a long run of mixed clients.
+
 SOAK_SECONDS ?= 120
 SOAK_SEED ?= 1
 

@@ -1,3 +1,4 @@
+/* Words the message of a failed expectation. */
 #include "tests/unit/expect.h"
 
 #include <inttypes.h>

@@ -1,3 +1,4 @@
+/* One block of memory that grows at its end and is consumed from its start. */
 #include "tests/bench/load/buffer.h"
 
 #include <err.h>

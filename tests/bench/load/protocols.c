@@ -1,3 +1,4 @@
+/* Writes requests and reads replies: HTTP, batches, Webdis, RESP and memcached's text. */
 #include "tests/bench/load/protocols.h"
 
 #include <err.h>

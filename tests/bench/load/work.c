@@ -1,3 +1,4 @@
+/* Reads the load generator's options, and draws the items from them. */
 #include "tests/bench/load/work.h"
 
 #include <err.h>

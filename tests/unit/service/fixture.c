@@ -1,3 +1,4 @@
+/* Keeps one set of settings and one scratch folder for the test that is running. */
 #include "tests/unit/service/fixture.h"
 
 #include <ftw.h>

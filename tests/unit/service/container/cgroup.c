@@ -1,3 +1,4 @@
+/* Finding the process's cgroup, and reading its limits from made-up folders. */
 #include "service/container/cgroup.h"
 
 #include "tests/unit/service/fixture.h"

@@ -1,3 +1,4 @@
+/* Builds the file in a static buffer, and gives it to the loader as a memory file. */
 #include "tests/unit/service/disk/data_file.h"
 
 #include <sys/mman.h>

@@ -1,3 +1,4 @@
+/* The config file: its syntax, its encodings and its complaints. */
 #include "service/settings/config_file.h"
 
 #include <stdio.h>

@@ -1,3 +1,4 @@
+/* The table of settings, and reading, showing and changing each type of value. */
 #include <stdio.h>
 #include <stdlib.h>
 
