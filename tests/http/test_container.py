@@ -137,11 +137,6 @@ def test_memory_high_never_stops_start_up(start, container, high, settings, resi
     assert warning in server.log()
 
 
-def peak_resident(server):
-    with open(f"/proc/{server.process.pid}/status") as status:
-        return next(int(line.split()[1]) * KIB for line in status if line.startswith("VmHWM"))
-
-
 @pytest.mark.parametrize("policy", ["allkeys-lru", "noeviction"])
 def test_maxmemory_rss_alone_bounds_the_process(start, policy):
     server = start(maxmemory=0, maxmemory_rss="24mb", maxmemory_policy=policy)
@@ -153,7 +148,8 @@ def test_maxmemory_rss_alone_bounds_the_process(start, policy):
     assert bool(refusals) == (policy == "noeviction")
     assert all(reply.status == 507 and "maxmemory-rss" in reply.detail for reply in refusals)
     assert 8 * MIB < client.memory()["used_memory_dataset"] < 16 * MIB
-    assert SANITIZED or peak_resident(server) <= 24 * MIB  # a sanitizer's own memory dwarfs ours
+    # A sanitizer's own memory dwarfs ours.
+    assert SANITIZED or server.status_bytes("VmHWM") <= 24 * MIB
 
 
 def test_sending_the_settings_back_keeps_them_automatic(start, container):

@@ -9,7 +9,7 @@ import pytest
 
 from support.client import Client
 from support.connections import frozen, stall_upload, wait_for_stat, wait_until_still
-from support.disk import container, peak_resident_bytes
+from support.disk import container
 from support.server import KIB, MIB, SANITIZED
 from support.waiting import wait_until
 
@@ -28,7 +28,7 @@ def full(start, tmp_path):
     assert before["evicted_keys"] > 0
     yield server
     assert server.client().stats()["keys"] == before["keys"]
-    assert SANITIZED or peak_resident_bytes(server) <= 0.9 * 32 * MIB
+    assert SANITIZED or server.status_bytes("VmHWM") <= 0.9 * 32 * MIB
 
 
 def skim(raw):

@@ -1,7 +1,6 @@
 """/memory and /stats."""
 import os
 import re
-from pathlib import Path
 
 import pytest
 
@@ -72,9 +71,7 @@ def test_the_figures_agree_with_each_other(client):
 def test_the_figures_agree_with_the_kernel_and_the_allocator(server, client):
     client.fill(1000, 10 * KIB)
     memory = client.memory()
-    status = Path(f"/proc/{server.process.pid}/status").read_text()
-    assert memory["used_memory_rss"] == pytest.approx(
-        int(re.search(r"VmRSS:\s*(\d+)", status)[1]) * KIB, rel=0.2)
+    assert memory["used_memory_rss"] == pytest.approx(server.status_bytes("VmRSS"), rel=0.2)
     assert memory["total_system_memory"] == os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
     assert memory["mem_allocator"].startswith("jemalloc-5") != SANITIZED
     assert memory["allocator_allocated"] == pytest.approx(memory["used_memory"], rel=0.15)

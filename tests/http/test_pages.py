@@ -23,11 +23,6 @@ def container(start, tmp_path, unmeasured):
     return start_contained
 
 
-def status_bytes(server, name):
-    with open(f"/proc/{server.process.pid}/status") as status:
-        return next(int(line.split()[1]) * KIB for line in status if line.startswith(name))
-
-
 def allowance(server, client, limit):
     """The most that the process may have resident. Where that includes an emulator, which grows as
     it meets new code, the process is taken to start with 8 MiB."""
@@ -37,7 +32,7 @@ def allowance(server, client, limit):
         client.fill(3, size, "warm:")
     client.delete("/keys?prefix=warm")
     client.memory()
-    return limit + status_bytes(server, "VmRSS") - 8 * MIB
+    return limit + server.status_bytes("VmRSS") - 8 * MIB
 
 
 def write_sizes(client, sizes, total, prefix):
@@ -86,7 +81,7 @@ def test_a_small_container_fills_with_many_sizes_and_stays_within_its_limit(cont
         write_sizes(client, sizes, budget, f"{turn}:")
         memory = client.memory()
         assert memory["used_memory"] - memory["mem_not_counted_for_evict"] > 0.95 * budget
-    assert SANITIZED or status_bytes(server, "VmHWM") <= most
+    assert SANITIZED or server.status_bytes("VmHWM") <= most
 
 
 @pytest.mark.parametrize("size", [1000, 4000, 15_000])
@@ -98,4 +93,4 @@ def test_the_data_keeps_to_its_share_of_maxmemory_rss(start, unmeasured, size):
     write_sizes(client, lambda: size, 95 * MIB, "key:")
     assert client.stats()["evicted_keys"] > 0
     assert client.memory()["used_memory_dataset"] > 80 * MIB
-    assert SANITIZED or status_bytes(server, "VmHWM") <= most
+    assert SANITIZED or server.status_bytes("VmHWM") <= most

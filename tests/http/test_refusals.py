@@ -26,11 +26,6 @@ def mappings(server):
     return Path(f"/proc/{server.process.pid}/maps").read_bytes().count(b"\n")
 
 
-def status_bytes(server, name):
-    with open(f"/proc/{server.process.pid}/status") as status:
-        return next(int(line.split()[1]) * KIB for line in status if line.startswith(name))
-
-
 def use_up_mappings(server, for_good=False):
     """For good, the server also loses each mapping that it gives up, and so its reserve."""
     server.process.send_signal(signal.SIGUSR2 if for_good else signal.SIGUSR1)
@@ -48,7 +43,7 @@ def limited(start, scarce_mappings):
             client.fill(ROOM // MIB, MIB, "first:", ttl="1h")
             use_up_mappings(server, for_good)
         else:
-            most = status_bytes(server, "VmSize" if limit == "RLIMIT_AS" else "VmData") + ROOM
+            most = server.status_bytes("VmSize" if limit == "RLIMIT_AS" else "VmData") + ROOM
             resource.prlimit(server.process.pid, getattr(resource, limit), (most, most))
         return server, client
 

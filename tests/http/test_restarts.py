@@ -5,7 +5,7 @@ import random
 
 import pytest
 
-from support.disk import container, peak_resident_bytes, values, wait_for_stats
+from support.disk import container, values, wait_for_stats
 from support.server import KIB, MIB, SANITIZED
 from support.waiting import wait_until
 
@@ -36,7 +36,7 @@ def restart(disk, server, client, settings):
     before = contents(client)
     server.stop()
     server, client = disk.start(**settings)
-    peak = peak_resident_bytes(server)
+    peak = server.status_bytes("VmHWM")
     assert client.stats()["evicted_keys"] == 0
     assert contents(client) == before
     # A sanitizer's own memory dwarfs the server's.
@@ -211,7 +211,7 @@ def test_a_file_from_larger_limits_never_passes_the_ceiling(disk, tmp_path, poli
         assert "holds more than fits" in disk.refusal(**settings)
         return
     server, client = disk.start(**settings)
-    assert SANITIZED or peak_resident_bytes(server) <= CONTAINER * 0.9
+    assert SANITIZED or server.status_bytes("VmHWM") <= CONTAINER * 0.9
     room = client.memory()["maxmemory"]
     assert room * 0.7 // size <= client.stats()["keys"] <= room // size
 

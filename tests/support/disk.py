@@ -37,11 +37,6 @@ def container(folder, limit):
     return {"cgroup_dir": cgroup}
 
 
-def peak_resident_bytes(server):
-    with open(f"/proc/{server.process.pid}/status") as status:
-        return next(int(line.split()[1]) << 10 for line in status if line.startswith("VmHWM"))
-
-
 class Disk:
     def __init__(self, tmp_path, start, library):
         self.folder = tmp_path / "data"

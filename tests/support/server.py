@@ -67,6 +67,11 @@ class Server:
     def log(self):
         return self.log_path.read_text()
 
+    def status_bytes(self, name):
+        """A size from /proc/PID/status, such as VmRSS or its peak, VmHWM."""
+        with open(f"/proc/{self.process.pid}/status") as status:
+            return next(int(line.split()[1]) * KIB for line in status if line.startswith(name))
+
     def client(self, url=None, **options):
         """A new connection, by default with the most powerful token that the server was given."""
         self.clients.append(Client(url or self.url, **{"token": self.token, **options}))
