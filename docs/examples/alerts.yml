@@ -1,5 +1,5 @@
-# Prometheus alert rules for larder, under the default metrics-prefix.
-# There is none for being full: a cache that evicts is meant to be.
+# Prometheus alert rules for larder. They expect the default metrics-prefix.
+# No rule fires just because the cache is full, since that is normal for a cache that evicts.
 groups:
   - name: larder
     rules:
@@ -26,7 +26,7 @@ groups:
           description: Raise maxmemory, delete keys, or choose a maxmemory-policy that can evict.
 
       - alert: LarderNearContainerLimit
-        # By default maxmemory-rss keeps the process within 90%.
+        # By default, maxmemory-rss keeps the process within 90% of the container's limit.
         expr: larder_memory_used_rss_bytes / (larder_container_memory_limit_bytes > 0) > 0.95
         for: 2m
         labels: {severity: critical}
@@ -47,7 +47,7 @@ groups:
           description: GET /memory/curve shows what more memory would gain.
 
       - alert: LarderFragmented
-        # The ratio means nothing on a nearly empty server, so the waste must be large too.
+        # A nearly empty server can have a high ratio, so the wasted bytes must be many too.
         expr: larder_allocator_frag_bytes > 32 * 1024 * 1024 and larder_allocator_frag_ratio > 1.4
         for: 30m
         labels: {severity: warning}

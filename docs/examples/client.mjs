@@ -1,4 +1,5 @@
-// larder from Node 18 or later: CACHE_URL=http://127.0.0.1:7380 node client.mjs
+// Stores, reads and watches a key from Node 18 or later.
+// Run it with: CACHE_URL=http://127.0.0.1:7380 node client.mjs
 
 const base = process.env.CACHE_URL || "http://127.0.0.1:7380";
 const token = process.env.CACHE_TOKEN;
@@ -37,7 +38,7 @@ async function main() {
   const found = await call("GET", path);
   console.log(created.status, await found.json(), found.headers.get("Content-Type"));
 
-  // Compare-and-set: the second write names a value that is gone.
+  // Compare-and-set. The first write changes the ETag, so the second one gets 412.
   for (const visits of [2, 3]) {
     const written = await call("PUT", `${path}?ttl=keep`, {
       body: JSON.stringify({ visits }),

@@ -26,8 +26,8 @@ spec:
             - {name: LARDER_LISTEN, value: "127.0.0.1:7380"}
             - {name: LARDER_DEFAULT_TTL, value: 1h}
             - {name: LARDER_LOG_FORMAT, value: json}
-          # larder reads the memory limit and derives its budgets from it. A cache grows to fill
-          # its limit, so request all of it.
+          # larder reads the memory limit and sizes itself to fit. A cache grows until it is full,
+          # so request as much memory as the limit.
           resources:
             requests: {memory: 256Mi, cpu: 100m}
             limits: {memory: 256Mi}
@@ -37,7 +37,8 @@ spec:
             periodSeconds: 1
             timeoutSeconds: 5
             failureThreshold: 60
-          # There is no readiness probe: it would take the application out of service with its cache.
+          # There is no readiness probe, because a failing one would take the whole pod out of
+          # service, although only the cache is down.
           livenessProbe:
             exec: {command: [larder, health]}
             periodSeconds: 10

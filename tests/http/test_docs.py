@@ -1,10 +1,11 @@
 """Holds the manual to the product."""
 import re
+import shlex
 import subprocess
 
 import pytest
 
-from support.server import ROOT, run_larder
+from support.server import COMMAND, ROOT, environment, run_larder
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
@@ -15,16 +16,44 @@ def transcript(page):
     return [step.split("\n", 1) for step in re.split(r"^\$ ", "".join(blocks), flags=re.M)[1:]]
 
 
+def shell(commands):
+    """Runs commands, in which `larder` is the binary under test, and returns their output."""
+    larder = f'larder() {{ {shlex.join(map(str, COMMAND))} "$@"; }}'
+    result = subprocess.run(["sh", "-ec", f"{larder}\n{commands}"], env=environment(), text=True,
+                            capture_output=True, timeout=30)
+    assert result.returncode == 0, (commands, result.stderr)
+    return result.stdout
+
+
+def check_transcript(steps, server):
+    for command, shown in steps:
+        output = shell(command.replace("localhost:7380", f"localhost:{server.port}"))
+        pattern = ".*".join(map(re.escape, shown.strip().split("...")))
+        assert re.fullmatch(pattern, output.strip()), (command, output)
+
+
 @pytest.mark.parametrize("page", ["README.md", "docs/api.md"])
 def test_the_curl_examples_give_what_they_show(server, page):
     steps = transcript(page)
     assert len(steps) >= 5
-    for command, shown in steps:
-        result = subprocess.run(command.replace("localhost:7380", f"localhost:{server.port}"),
-                                shell=True, text=True, capture_output=True, timeout=30)
-        assert result.returncode == 0, (command, result.stderr)
-        pattern = ".*".join(map(re.escape, shown.strip().split("...")))
-        assert re.fullmatch(pattern, result.stdout.strip()), (command, result.stdout)
+    check_transcript(steps, server)
+
+
+@pytest.mark.parametrize("page", ["eviction", "memory", "monitoring", "settings"])
+def test_the_opening_example_gives_what_it_shows(server, page):
+    steps = transcript(f"docs/{page}.md")
+    assert steps
+    check_transcript(steps, server)
+
+
+def test_the_tls_example_stores_and_reads_a_value(start, tmp_path, monkeypatch):
+    section = (ROOT / "README.md").read_text().split("## With TLS and a token")[1]
+    serving, calling = re.findall(r"```sh\n(.*?)```", section, re.S)[:2]
+    preparing, flags = serving.split("\nlarder ")
+    monkeypatch.chdir(tmp_path)
+    shell(preparing)
+    server = start(*shlex.split(flags.replace(":7443", ":0")), listen=None)
+    assert shell(calling.replace(":7443", f":{server.port}")) == "hello"
 
 
 def test_every_setting_is_listed_with_its_default():

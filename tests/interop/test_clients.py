@@ -1,5 +1,6 @@
-"""curl, Python's requests, Node's fetch and ccache, as docs/clients.md uses them."""
+"""curl, Python's requests, Node's fetch, ccache and Bazel's requests, as in docs/clients.md."""
 import gzip
+import hashlib
 import json
 import os
 import random
@@ -90,6 +91,23 @@ def test_nodes_fetch(start, run):
     assert output.decode().splitlines() == [
         "201 { visits: 1 } application/json", "204", "412",
         "set user:Zoë/1", "set user:Zoë/1", "del user:Zoë/1"]
+
+
+def test_bazels_requests_at_the_addresses_of_the_manual(start, run):
+    """Bazel puts and gets whole files under ac/ and cas/, with Basic authentication."""
+    server = start(token="TOKEN", read_token="READ_TOKEN")
+    writer, reader = (url.replace("HOST:7380", f"127.0.0.1:{server.port}")
+                      for url in re.findall(r"--remote_cache=(\S+)", MANUAL))
+    digest = hashlib.sha256(VALUE).hexdigest()
+
+    def status(url, *options):
+        return int(run("curl", "-sS", "-oanswer", "-w%{http_code}", *options, url, input=VALUE))
+
+    for path in (f"/ac/{digest}", f"/cas/{digest}"):
+        assert status(reader + path) == 404
+        assert status(reader + path, "-T-") == 403
+        assert status(writer + path, "-T-") == 201
+        assert run("curl", "-fsS", "-HHost: cache.internal:7380", reader + path) == VALUE
 
 
 def test_ccache_with_an_empty_local_cache_gets_a_remote_hit(start, run, tmp_path):

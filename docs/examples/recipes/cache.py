@@ -1,4 +1,4 @@
-"""The little that the recipes share: an address, a token and a pool of connections."""
+"""The client that all recipes use: it holds larder's address, the token and open connections."""
 import os
 from collections.abc import Collection, Mapping
 from urllib.parse import quote
@@ -10,7 +10,7 @@ class Cache:
     def __init__(self, url: str | None = None, token: str | None = None) -> None:
         self.url = url or os.environ.get("CACHE_URL") or "http://127.0.0.1:7380"
         self.session = requests.Session()
-        self.session.trust_env = False  # the cache is not behind the proxy for the internet
+        self.session.trust_env = False  # ignore http_proxy, and connect to the cache directly
         if token := token or os.environ.get("CACHE_TOKEN"):
             self.session.headers["Authorization"] = f"Bearer {token}"
 

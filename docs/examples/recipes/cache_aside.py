@@ -1,4 +1,4 @@
-"""A web service that keeps its slow answers in larder, and works without it.
+"""A web service that caches database reads in larder, and keeps working while larder is down.
 
     python3 cache_aside.py 8000
     curl -i http://127.0.0.1:8000/prices/tea
@@ -30,7 +30,7 @@ def read_price(product: str) -> tuple[bytes, str]:
 
     answer = json.dumps({"product": product, "cents": database.get(product)}).encode()
     try:
-        # The spread keeps keys that were stored together from expiring together.
+        # A slightly random TTL keeps keys that were stored together from expiring together.
         cache.call("PUT", "/keys/", key, body=answer, ttl=random.randint(270, 330),
                    headers={"Content-Type": "application/json"})
     except requests.RequestException as error:

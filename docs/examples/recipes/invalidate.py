@@ -1,9 +1,9 @@
-"""Drops all that is cached about one user."""
+"""Deletes every cached key about one user, by prefix."""
 from cache import Cache
 
 
 def prefix_of(user: int) -> str:
-    # Without the last colon, user 4 would take user 42 along.
+    # Without the last colon, the prefix of user 4 would also match user 42.
     return f"user:{user}:"
 
 

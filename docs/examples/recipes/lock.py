@@ -1,4 +1,4 @@
-"""A lock with a lease, so that a holder that dies does not keep it."""
+"""A lock that expires after a set time, its lease, so that a holder that dies does not keep it."""
 import secrets
 
 from cache import Cache
@@ -9,16 +9,16 @@ class Lock:
         self.cache = cache
         self.key = f"lock:{name}"
         self.lease = lease
-        # An ETag follows from the value, so each holder needs a value of its own.
+        # Equal values have equal ETags, so each holder needs a value of its own.
         self.holder = secrets.token_hex().encode()
         self.etag = '"never held"'
 
     def acquire(self) -> bool:
-        """False if it is taken."""
+        """False if someone else holds the lock."""
         return self._write({"If-None-Match": "*"})
 
     def extend(self) -> bool:
-        """Starts the lease afresh. False if it had run out."""
+        """Restarts the lease. False if the lease had already run out."""
         return self._write({"If-Match": self.etag})
 
     def release(self) -> bool:

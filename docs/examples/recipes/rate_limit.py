@@ -3,7 +3,7 @@ from cache import Cache
 
 
 def seconds_to_wait(cache: Cache, caller: str, limit: int, window: str) -> int:
-    """Counts a request. 0 lets it through; any other number is for Retry-After."""
+    """Counts a request. Returns 0 if it is allowed, or else the seconds for Retry-After."""
     key = f"rate:{caller}"
     if cache.call("POST", "/incr/", key, ttl=window).json()["value"] <= limit:
         return 0

@@ -15,7 +15,7 @@ def begin(cache: Cache, data: object) -> str:
 
 
 def load(cache: Cache, session_id: str) -> object:
-    """Reads and renews in one request. None if the session has ended."""
+    """Reads the session and restarts its TTL in one request. None if the session has ended."""
     found = cache.call("GET", "/keys/", f"session:{session_id}", ttl=IDLE, expect=[404])
     return found.json() if found.ok else None
 
