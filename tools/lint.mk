@@ -3,6 +3,7 @@
 C_SOURCES := $(call sources,store api service tools)
 C_TESTS := $(shell find tests -name '*.c')
 C_FILES := $(C_SOURCES) $(C_TESTS) $(shell find store api service tools tests -name '*.h')
+LINT_OBJECTS := $(patsubst %.c,build/lint/%.o,$(C_SOURCES) $(C_TESTS))
 SHELL_FILES := .ci/run $(shell grep -rlE '^\#!/.*\b(ba)?sh$$' tools tests)
 TYPED_PYTHON := $(wildcard tests/bench/*.py tools/*.py docs/examples/recipes/*.py)
 
@@ -13,19 +14,16 @@ lint: ## Run the linters and type checkers
 	+@tools/progress lint $(SUBMAKE) -s lint-all
 	@echo "lint: clean"
 
-lint-all: lint-format lint-layers lint-python lint-shell \
-	$(patsubst %.c,build/lint/%.ok,$(C_SOURCES) $(C_TESTS))
+lint-all: lint-format lint-layers lint-python lint-shell $(LINT_OBJECTS:.o=.ok)
 
-lint-format lint-python lint-shell format: | needs-lint
+lint-format lint-layers lint-python lint-shell format: | needs-lint
 
 lint-format:
 	clang-format --dry-run --Werror $(C_FILES)
 
-# Includes point one way, and only store.h, bytes.h and record.h are the store's public face.
-lint-layers:
-	! grep -rnE '#include "(api|service)/' store
-	! grep -rnE '#include "service/' api
-	! grep -rnE '#include "store/' api service | grep -vE '"store/(store|bytes|record)\.h"'
+# Includes and calls point one way. The order of the folders is in the tool.
+lint-layers: $(patsubst %.c,build/lint/%.o,$(C_SOURCES))
+	$(PYTHON) tools/check_layers.py build/lint
 
 lint-python:
 	$(PYTHON) -m flake8 tests tools docs
@@ -34,10 +32,12 @@ lint-python:
 lint-shell:
 	shellcheck $(SHELL_FILES)
 
-build/lint/%.ok: %.c $(shell find . -name .clang-tidy -not -path './build/*') tools/lint.mk \
-		| needs-build needs-unit needs-lint
+$(LINT_OBJECTS): build/lint/%.o: %.c tools/lint.mk | needs-build needs-unit
 	@mkdir -p $(@D)
-	$(CC) $(BASE_FLAGS) $(WARNINGS) -Werror -O2 -MMD -MP -MT $@ -MF $@.d -c -o /dev/null $<
+	$(CC) $(BASE_FLAGS) $(WARNINGS) -Werror -O2 -MMD -MP -c -o $@ $<
+
+build/lint/%.ok: %.c build/lint/%.o $(shell find . -name .clang-tidy -not -path './build/*') \
+		| needs-lint
 	clang-tidy --quiet $< -- $(BASE_FLAGS) 2>$@.log || { cat $@.log; false; }
 	@touch $@
 
