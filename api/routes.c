@@ -1,7 +1,7 @@
+/* The route table, from which dispatch, access, the index at / and the metrics are all made. */
 #include "api/routes.h"
 
 #include <assert.h>
-#include <stdio.h>
 
 #include "api/resources/resources.h"
 #include "api/text/text.h"
@@ -9,6 +9,8 @@
 #define WITH(name) (1U << PARAMETER_##name)
 #define EXPIRY (WITH(TTL) | WITH(EXPIRES_AT))
 #define FILTER (WITH(PREFIX) | WITH(MATCH))
+
+static void index_get(struct request *request);
 
 /* The busiest come first, and the rows of one path stand together. */
 /* clang-format off */
@@ -88,9 +90,6 @@ static const struct route ROUTES[] = {
 
 static_assert(COUNT_OF(ROUTES) <= ROUTE_CAPACITY, "figures are kept for each route");
 
-static const char *const METHOD_NAMES[METHOD_OTHER] = {"GET",    "HEAD",  "PUT",    "POST",
-                                                       "DELETE", "PATCH", "OPTIONS"};
-
 const struct route *routes_all(size_t *count) {
     *count = COUNT_OF(ROUTES);
     return ROUTES;
@@ -98,18 +97,6 @@ const struct route *routes_all(size_t *count) {
 
 size_t route_number(const struct route *route) {
     return (size_t)(route - ROUTES);
-}
-
-enum method method_named(const char *name) {
-    enum method method = METHOD_GET;
-    while (method < METHOD_OTHER && strcmp(METHOD_NAMES[method], name) != 0) {
-        method++;
-    }
-    return method;
-}
-
-const char *method_name(enum method method) {
-    return method < METHOD_OTHER ? METHOD_NAMES[method] : "?";
 }
 
 static bool path_matches(const char *pattern, struct bytes path, struct bytes *rest) {
@@ -145,14 +132,26 @@ struct route_match routes_find(enum method method, struct bytes path) {
     return match;
 }
 
-struct method_list routes_allow(unsigned methods) {
-    struct method_list list = {""};
-    size_t length = 0;
-    for (enum method method = METHOD_GET; method < METHOD_OTHER; method++) {
-        if (methods & 1U << method) {
-            length += (size_t)snprintf(list.text + length, sizeof list.text - length, "%s%s",
-                                       length > 0 ? ", " : "", METHOD_NAMES[method]);
+/* ---- GET /: the dashboard for a browser, and for others this table ---- */
+
+static json_t *route_index(void) {
+    json_t *index = json_object();
+    for (size_t i = 0; index && i < COUNT_OF(ROUTES); i++) {
+        unsigned methods = routes_find(METHOD_OTHER, bytes_of(ROUTES[i].path)).methods;
+        if (json_object_set_new(index, ROUTES[i].path, json_string(routes_allow(methods).text))) {
+            json_decref(index);
+            index = NULL;
         }
     }
-    return list;
+    return index;
+}
+
+static void index_get(struct request *request) {
+    if (request->head.accepts_html) {
+        embedded_dashboard(request);
+    } else {
+        reply_json(request, json_pack("{ss ss so}", "name", "larder", "version", LARDER_VERSION,
+                                      "routes", route_index()));
+    }
+    response_add_header(request->response, MHD_HTTP_HEADER_VARY, "Accept");
 }

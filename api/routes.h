@@ -1,86 +1,12 @@
-/* The route table: what can be asked, by whom, with which parameters and what kind of body. */
+/* Looking things up in the route table. */
 #ifndef LARDER_API_ROUTES_H
 #define LARDER_API_ROUTES_H
 
-#include "store/bytes.h"
-
-struct request;
-
-enum method {
-    METHOD_GET,
-    METHOD_HEAD,
-    METHOD_PUT,
-    METHOD_POST,
-    METHOD_DELETE,
-    METHOD_PATCH,
-    METHOD_OPTIONS,
-    METHOD_OTHER,
-};
-
-/* Each role may do all that those before it may. */
-enum role {
-    ROLE_ANYONE,
-    ROLE_READER,
-    ROLE_WRITER,
-    ROLE_ADMIN,
-    ROLE_COUNT,
-};
-
-#define PARAMETERS(X)           \
-    X(TTL, "ttl")               \
-    X(EXPIRES_AT, "expires_at") \
-    X(IF, "if")                 \
-    X(BY, "by")                 \
-    X(FORMAT, "format")         \
-    X(PREFIX, "prefix")         \
-    X(MATCH, "match")           \
-    X(COUNT, "count")           \
-    X(CURSOR, "cursor")         \
-    X(TYPES, "types")
-
-enum parameter {
-#define X(name, text) PARAMETER_##name,
-    PARAMETERS(X)
-#undef X
-    PARAMETER_TOTAL,
-};
-
-/* What a route does with the keys: none is allowed while loading, and writing waits for the disk.
- */
-enum data_use {
-    DATA_UNUSED,
-    DATA_READ, /* and with ?ttl=, written */
-    DATA_WRITTEN,
-};
-
-enum body_kind {
-    BODY_NONE,
-    BODY_VALUE,   /* read into a draft, which `begin` opens */
-    BODY_CONTROL, /* read into a buffer */
-    BODY_BATCH,   /* the same, and larger */
-};
-
-/* `begin` runs once the head has been read, and may refuse. `handle` runs once the body has been,
- * and again on each turn of the loop until it has replied. */
-struct route {
-    const char *name; /* the operation, in figures and in the OpenAPI document */
-    enum method method;
-    const char *path; /* a last part in braces stands for all the rest of the path */
-    enum role role;
-    enum data_use data;
-    enum body_kind body;
-    unsigned parameters;
-    void (*handle)(struct request *request);
-    void (*begin)(struct request *request);
-};
-
-#define ROUTE_CAPACITY 40
+#include "api/request/route.h"
 
 const struct route *routes_all(size_t *count);
+/* Its row in the table. */
 size_t route_number(const struct route *route);
-
-enum method method_named(const char *name);
-const char *method_name(enum method method);
 
 struct route_match {
     const struct route *route; /* NULL if the method is not allowed; HEAD falls back on GET */
@@ -89,12 +15,5 @@ struct route_match {
 };
 
 struct route_match routes_find(enum method method, struct bytes path);
-
-struct method_list {
-    char text[48];
-};
-
-/* The value of an Allow header. */
-struct method_list routes_allow(unsigned methods);
 
 #endif

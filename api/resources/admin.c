@@ -1,7 +1,6 @@
 /* /admin/config, /admin/flush, /admin/snapshot and /admin/purge. */
-#include "api/http/connection.h"
-#include "api/http/json_body.h"
-#include "api/http/parking.h"
+#include "api/request/disk_wait.h"
+#include "api/request/json_body.h"
 #include "api/resources/conditions.h"
 #include "api/resources/resources.h"
 #include "api/text/discreet.h"
@@ -9,7 +8,7 @@
 #define MOST_CHANGES 128
 
 void admin_get_config(struct request *request) {
-    const struct api_host *host = &request->api->host;
+    const struct api_host *host = &request->context->host;
     reply_json(request, host->show_settings(host->context));
 }
 
@@ -43,7 +42,7 @@ static bool read_changes(struct request *request, const struct token *body,
 }
 
 void admin_patch_config(struct request *request) {
-    const struct api_host *host = &request->api->host;
+    const struct api_host *host = &request->context->host;
     const struct token *body = json_body_read(request);
     struct api_setting changes[MOST_CHANGES];
     size_t count = 0;
@@ -59,24 +58,24 @@ void admin_patch_config(struct request *request) {
 }
 
 void admin_flush(struct request *request) {
-    struct api *api = request->api;
+    struct context *context = request->context;
     if (!conditions_forbid(request)) {
         return;
     }
-    size_t keys = store_stats(api->store).keys;
-    enum store_status status = store_flush(api->store);
+    size_t keys = store_stats(context->store).keys;
+    enum store_status status = store_flush(context->store);
     if (status == STORE_OK) {
-        api_log(api, API_LOG_INFO, "%s flushed %zu keys", connection_name(request->connection).text,
-                keys);
+        context_log(context, API_LOG_INFO, "%s flushed %zu keys",
+                    connection_name(request->connection).text, keys);
         reply_json(request, json_pack("{sI}", "deleted", (json_int_t)keys));
-        parking_demand_durable(request);
+        disk_wait_demand_durable(request);
     }
     reply_store_failure(request, status, 0);
 }
 
 void admin_snapshot(struct request *request) {
-    struct api *api = request->api;
-    const struct api_disk *disk = &api->disk;
+    struct context *context = request->context;
+    const struct api_disk *disk = &context->disk;
     if (!disk->enabled) {
         reply_problem(request, PROBLEM_NO_DIR,
                       "There is nowhere to save: start larder with the setting dir.");
@@ -84,8 +83,9 @@ void admin_snapshot(struct request *request) {
     }
     uint64_t number = request->wait.number;
     if (number == 0 || disk->snapshots_ended < number) {
-        request->wait = (struct wait){
-            WAIT_FOR_SNAPSHOT, number ? number : api->host.ask_for_snapshot(api->host.context)};
+        request->wait =
+            (struct wait){WAIT_FOR_SNAPSHOT,
+                          number ? number : context->host.ask_for_snapshot(context->host.context)};
     } else if (disk->last_good_snapshot < number) {
         reply_problem(request, PROBLEM_DISK_WRITE_FAILED, "Nothing was saved%s: %s.",
                       disk->file_bytes > 0 ? ", and the last good file is kept" : "", disk->fault);
@@ -96,9 +96,9 @@ void admin_snapshot(struct request *request) {
 }
 
 void admin_purge(struct request *request) {
-    const struct api_host *host = &request->api->host;
+    const struct api_host *host = &request->context->host;
     size_t before = host->measure(host->context).resident;
-    store_purge(request->api->store);
+    store_purge(request->context->store);
     size_t after = host->measure(host->context).resident;
     reply_json(request, json_pack("{sI sI}", "released_bytes", (json_int_t)size_over(before, after),
                                   "used_memory_rss", (json_int_t)after));

@@ -1,3 +1,4 @@
+/* Walks the tokens of a batch's body, and words the errors that name an item. */
 #include "api/resources/batch.h"
 
 #include <sodium/utils.h>
@@ -166,7 +167,7 @@ static bool read_listed_key(struct request *request, size_t index, const struct 
 }
 
 void *batch_start_keys(struct request *request, size_t job_bytes,
-                       void (*release)(struct request *request)) {
+                       void (*release)(struct job *job, struct store *store)) {
     struct batch_list list;
     if (!batch_read_list(request, "keys", &list)) {
         return NULL;

@@ -3,7 +3,7 @@
 #ifndef LARDER_API_RESOURCES_BATCH_H
 #define LARDER_API_RESOURCES_BATCH_H
 
-#include "api/http/json_body.h"
+#include "api/request/json_body.h"
 #include "api/resources/resources.h"
 
 #define BATCH_MOST_KEYS ((size_t)1000)
@@ -47,7 +47,7 @@ struct batch_keys {
 
 /* Like batch_read_list, these may also fail only because they need another turn. */
 void *batch_start_keys(struct request *request, size_t job_bytes,
-                       void (*release)(struct request *request));
+                       void (*release)(struct job *job, struct store *store));
 bool batch_read_keys(struct request *request, struct batch_keys *keys);
 
 /* Decodes standard base64 without its padding into `out`, which may be where the text is. */

@@ -3,7 +3,7 @@
 #include "api/resources/conditions.h"
 
 void batch_delete(struct request *request) {
-    struct batch_keys *keys = (struct batch_keys *)request->job;
+    struct batch_keys *keys = (struct batch_keys *)request->held->job;
     if (!keys && conditions_forbid(request)) {
         keys = batch_start_keys(request, sizeof *keys, NULL);
     }
@@ -12,7 +12,7 @@ void batch_delete(struct request *request) {
     }
     json_int_t deleted = 0;
     for (size_t i = 0; i < keys->count; i++) {
-        deleted += store_delete(request->api->store, keys->keys[i]);
+        deleted += store_delete(request->context->store, keys->keys[i]);
     }
     reply_json(request, json_pack("{sI}", "deleted", deleted));
 }

@@ -2,7 +2,7 @@
  * measured, admitted and written over as many turns as that takes. */
 #include <stdlib.h>
 
-#include "api/http/budget.h"
+#include "api/connection/budget.h"
 #include "api/resources/batch.h"
 #include "api/text/etag.h"
 #include "api/text/json_writer.h"
@@ -32,18 +32,18 @@ struct lookup {
     char *out;
 };
 
-static void release_lookup(struct request *request) {
-    struct lookup *lookup = (struct lookup *)request->job;
+static void release_lookup(struct job *job, struct store *store) {
+    struct lookup *lookup = (struct lookup *)job;
     for (size_t i = 0; lookup->found && i < lookup->keys.count; i++) {
         if (lookup->found[i].item.entry) {
-            store_unpin(request->api->store, lookup->found[i].item.entry);
+            store_unpin(store, lookup->found[i].item.entry);
         }
     }
     free(lookup->body);
 }
 
 static bool find_all(struct request *request, struct lookup *lookup) {
-    struct store *store = request->api->store;
+    struct store *store = request->context->store;
     lookup->found = request_allocate(request, lookup->keys.count * sizeof *lookup->found);
     if (!lookup->found) {
         return false;
@@ -70,7 +70,7 @@ static bool find_all(struct request *request, struct lookup *lookup) {
                       bytes, BATCH_BODY_BYTES);
         return false;
     }
-    lookup->instant_ms = api_now_ms(request->api);
+    lookup->instant_ms = context_now_ms(request->context);
     lookup->length = strlen(OPENING CLOSING) + size_over(lookup->keys.count, 1);
     return true;
 }
@@ -179,20 +179,20 @@ static bool start_body(struct request *request, struct lookup *lookup) {
     return true;
 }
 
-static void count_uses(struct api *api, const struct lookup *lookup) {
+static void count_uses(struct context *context, const struct lookup *lookup) {
     for (size_t i = 0; i < lookup->keys.count; i++) {
         if (lookup->found[i].item.entry) {
-            api->counters.keyspace_hits++;
-            store_touch(api->store, lookup->found[i].item.entry);
+            context->counters.keyspace_hits++;
+            store_touch(context->store, lookup->found[i].item.entry);
         } else {
-            api->counters.keyspace_misses++;
-            store_miss(api->store, lookup->keys.keys[i]);
+            context->counters.keyspace_misses++;
+            store_miss(context->store, lookup->keys.keys[i]);
         }
     }
 }
 
 void batch_get(struct request *request) {
-    struct lookup *lookup = (struct lookup *)request->job;
+    struct lookup *lookup = (struct lookup *)request->held->job;
     if (!lookup) {
         lookup = batch_start_keys(request, sizeof *lookup, release_lookup);
     }
@@ -203,7 +203,7 @@ void batch_get(struct request *request) {
         !run_steps(request, lookup, write_step)) {
         return;
     }
-    count_uses(request->api, lookup);
+    count_uses(request->context, lookup);
     write_text(lookup->out, CLOSING);
     char *body = lookup->body;
     lookup->body = NULL;

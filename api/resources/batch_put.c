@@ -2,8 +2,8 @@
  * into drafts, over as many turns as that takes. The drafts are committed together. */
 #include <stdio.h>
 
-#include "api/http/body.h"
-#include "api/http/head.h"
+#include "api/request/body.h"
+#include "api/request/head.h"
 #include "api/resources/batch.h"
 #include "api/resources/conditions.h"
 #include "api/resources/expiry.h"
@@ -41,10 +41,10 @@ struct insertion {
     struct item items[];
 };
 
-static void release_insertion(struct request *request) {
-    struct insertion *insertion = (struct insertion *)request->job;
+static void release_insertion(struct job *job, struct store *store) {
+    struct insertion *insertion = (struct insertion *)job;
     for (size_t i = 0; i < insertion->opened; i++) {
-        store_draft_discard(request->api->store, insertion->writes[i].draft);
+        store_draft_discard(store, insertion->writes[i].draft);
     }
 }
 
@@ -135,7 +135,7 @@ static bool check_item(struct request *request, struct insertion *insertion) {
     }
     size_t length = item->unwritten.length;
     outline->value_length = item->is_base64 ? length * 3 / 4 : length;
-    outline->expires = expiry_deadline(request->api, item->expiry, NULL) != STORE_NO_DEADLINE;
+    outline->expires = expiry_deadline(request->context, item->expiry, NULL) != STORE_NO_DEADLINE;
     insertion->value_bytes += outline->value_length;
     insertion->draft_bytes += store_outline_bytes(outline);
     insertion->next = batch_skip(insertion->next);
@@ -163,24 +163,25 @@ static bool write_piece(struct request *request, struct insertion *insertion) {
                             "has a value_base64 that is not standard base64 on one line");
     }
     enum store_status status =
-        store_draft_append(request->api->store, insertion->writes[index].draft, piece);
+        store_draft_append(request->context->store, insertion->writes[index].draft, piece);
     reply_store_failure(request, status, piece.length);
     return status == STORE_OK;
 }
 
 static void commit(struct request *request, struct insertion *insertion) {
-    struct api *api = request->api;
+    struct context *context = request->context;
     for (size_t i = 0; i < insertion->count; i++) {
         const struct item *item = &insertion->items[i];
         struct store_item old;
         bool keeps =
-            item->expiry.kind == EXPIRY_KEEP && store_find(api->store, item->outline.key, &old);
-        insertion->writes[i].deadline_ms = expiry_deadline(api, item->expiry, keeps ? &old : NULL);
+            item->expiry.kind == EXPIRY_KEEP && store_find(context->store, item->outline.key, &old);
+        insertion->writes[i].deadline_ms =
+            expiry_deadline(context, item->expiry, keeps ? &old : NULL);
     }
-    enum store_status status =
-        insertion->count == 0
-            ? STORE_OK
-            : store_commit(api->store, insertion->writes, insertion->count, &request->claim);
+    enum store_status status = insertion->count == 0
+                                   ? STORE_OK
+                                   : store_commit(context->store, insertion->writes,
+                                                  insertion->count, &request->held->claim);
     if (status == STORE_OK) {
         reply_json(request, json_pack("{sI}", "stored", (json_int_t)insertion->count));
     }
@@ -201,7 +202,8 @@ static stepper *next_step(const struct insertion *insertion) {
 }
 
 void batch_put(struct request *request) {
-    struct insertion *insertion = request->job ? (struct insertion *)request->job : start(request);
+    struct insertion *insertion =
+        request->held->job ? (struct insertion *)request->held->job : start(request);
     if (!insertion) {
         return;
     }

@@ -4,8 +4,8 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "api/http/budget.h"
-#include "api/http/query.h"
+#include "api/connection/lifecycle.h"
+#include "api/request/query.h"
 #include "api/resources/resources.h"
 #include "api/text/text.h"
 #include "api/text/units.h"
@@ -37,8 +37,9 @@ struct roll {
     struct row rows[];
 };
 
-static void release_roll(struct request *request) {
-    free(((struct roll *)request->job)->text);
+static void release_roll(struct job *job, struct store *store) {
+    (void)store;
+    free(((struct roll *)job)->text);
 }
 
 static int largest_first(const void *left, const void *right) {
@@ -53,7 +54,7 @@ static int largest_first(const void *left, const void *right) {
 static struct row row_of(const struct connection *connection, uint64_t now_ms) {
     return (struct row){
         .memory_bytes = budget_size_of(connection),
-        .input_bytes = connection->request.draft_bytes + connection->request.body_capacity,
+        .input_bytes = connection->account.draft_bytes + connection->held.body_capacity,
         .output_bytes = connection_output_bytes(connection),
         .id = connection->id,
         .age_ms = now_ms - connection->opened_ms,
@@ -66,19 +67,19 @@ static struct row row_of(const struct connection *connection, uint64_t now_ms) {
 }
 
 static struct roll *start(struct request *request) {
-    struct api *api = request->api;
+    const struct roster *roster = &request->connections->roster;
     size_t most = MOST_COUNT;
     if (!query_count(request, PARAMETER_COUNT, MOST_COUNT, &most)) {
         return NULL;
     }
-    struct roll *roll = request_start_job(
-        request, sizeof *roll + api->connection_count * sizeof(struct row), release_roll);
+    struct roll *roll =
+        request_start_job(request, sizeof *roll + roster->count * sizeof(struct row), release_roll);
     if (!roll) {
         return NULL;
     }
-    for (size_t i = 0; i < api->connection_count; i++) {
-        if (!api->connections[i]->closing) {
-            roll->rows[roll->count++] = row_of(api->connections[i], api_now_ms(api));
+    for (size_t i = 0; i < roster->count; i++) {
+        if (!roster->all[i]->closing) {
+            roll->rows[roll->count++] = row_of(roster->all[i], context_now_ms(request->context));
         }
     }
     qsort(roll->rows, roll->count, sizeof(struct row), largest_first);
@@ -118,7 +119,7 @@ static bool write_row(struct request *request, struct roll *roll) {
 
 /* There is always a row: the asker's own. */
 void clients_list(struct request *request) {
-    struct roll *roll = request->job ? (struct roll *)request->job : start(request);
+    struct roll *roll = request->held->job ? (struct roll *)request->held->job : start(request);
     if (!roll) {
         return;
     }
@@ -133,7 +134,7 @@ void clients_list(struct request *request) {
 }
 
 void clients_close(struct request *request) {
-    struct api *api = request->api;
+    const struct roster *roster = &request->connections->roster;
     uint64_t id = 0;
     if (parse_count(request->key, &id) != PARSED) {
         reply_problem(request, PROBLEM_INVALID_PARAMETER,
@@ -141,18 +142,18 @@ void clients_close(struct request *request) {
                       text_excerpt(request->key).text);
         return;
     }
-    for (size_t i = 0; i < api->connection_count; i++) {
-        struct connection *connection = api->connections[i];
+    for (size_t i = 0; i < roster->count; i++) {
+        struct connection *connection = roster->all[i];
         if (connection->id != id || connection->closing) {
             continue;
         }
-        api_log(api, API_LOG_INFO, "closing %s, as %s asks", connection_name(connection).text,
-                connection_name(request->connection).text);
+        context_log(request->context, API_LOG_INFO, "closing %s, as %s asks",
+                    connection_name(connection).text, connection_name(request->connection).text);
         reply_empty(request, MHD_HTTP_NO_CONTENT);
         if (connection == request->connection) {
-            request->reply.then_close = true;
+            request->response->then_close = true;
         } else {
-            connection_close(connection, CLOSE_ABRUPTLY);
+            lifecycle_close(request->connections, connection, CLOSE_ABRUPTLY);
         }
         return;
     }

@@ -1,7 +1,7 @@
+/* Holds a request's lists of ETags against the key's own. */
 #include "api/resources/conditions.h"
 
-#include "api/http/connection.h"
-#include "api/http/reply.h"
+#include "api/request/reply.h"
 #include "api/text/etag.h"
 #include "api/text/text.h"
 
@@ -40,7 +40,7 @@ static bool search_header(struct request *request, struct search *search) {
 static enum condition refuse(struct request *request, const char *etag, const char *reason) {
     reply_problem(request, PROBLEM_PRECONDITION_FAILED, "%s%s.", reason, etag ? etag : "");
     if (etag) {
-        reply_header(request, MHD_HTTP_HEADER_ETAG, etag);
+        response_add_header(request->response, MHD_HTTP_HEADER_ETAG, etag);
     }
     return CONDITION_REFUSED;
 }
@@ -71,7 +71,7 @@ enum condition conditions_judge(struct request *request, const struct store_item
 
 bool conditions_find(struct request *request, struct store_item *item,
                      const struct store_item **current) {
-    *current = store_find(request->api->store, request->key, item) ? item : NULL;
+    *current = store_find(request->context->store, request->key, item) ? item : NULL;
     return conditions_judge(request, *current) == CONDITION_MET;
 }
 

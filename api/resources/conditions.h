@@ -2,7 +2,7 @@
 #ifndef LARDER_API_RESOURCES_CONDITIONS_H
 #define LARDER_API_RESOURCES_CONDITIONS_H
 
-#include "api/http/request.h"
+#include "api/request/request.h"
 
 enum condition {
     CONDITION_MET,

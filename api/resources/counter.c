@@ -2,7 +2,7 @@
 #include <inttypes.h>
 #include <stdio.h>
 
-#include "api/http/query.h"
+#include "api/request/query.h"
 #include "api/resources/conditions.h"
 #include "api/resources/expiry.h"
 #include "api/resources/resources.h"
@@ -51,7 +51,7 @@ static bool read_value(struct request *request, const struct store_item *item, i
 
 static void write_value(struct request *request, int64_t value, const char *content_type,
                         uint64_t deadline_ms) {
-    struct store *store = request->api->store;
+    struct store *store = request->context->store;
     struct digits digits = digits_of(value);
     struct bytes text = bytes_of(digits.text);
     struct store_outline outline = {.key = request->key,
@@ -64,7 +64,7 @@ static void write_value(struct request *request, int64_t value, const char *cont
         status = store_draft_append(store, write.draft, text);
     }
     if (status == STORE_OK) {
-        status = store_commit(store, &write, 1, &request->claim);
+        status = store_commit(store, &write, 1, &request->held->claim);
     }
     store_draft_discard(store, write.draft);
     if (status == STORE_OK) {
@@ -91,5 +91,5 @@ void counter_increment(struct request *request) {
         return;
     }
     write_value(request, sum, old ? old->content_type : COUNTER_TYPE,
-                old ? old->deadline_ms : expiry_deadline(request->api, expiry, NULL));
+                old ? old->deadline_ms : expiry_deadline(request->context, expiry, NULL));
 }

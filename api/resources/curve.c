@@ -21,7 +21,7 @@ static json_t *points_around(const struct store *store, size_t budget) {
 }
 
 void curve_get(struct request *request) {
-    const struct store *store = request->api->store;
+    const struct store *store = request->context->store;
     size_t max_bytes = store_config(store)->max_bytes;
     size_t budget = max_bytes ? max_bytes : store_used_bytes(store);
     json_int_t sampled = (json_int_t)store_sampled_reads(store);

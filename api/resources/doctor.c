@@ -4,9 +4,7 @@
 #include <stdarg.h>
 #include <stdio.h>
 
-#include "api/http/budget.h"
-#include "api/http/connection.h"
-#include "api/http/parking.h"
+#include "api/connection/connections.h"
 #include "api/resources/figures.h"
 #include "api/resources/resources.h"
 #include "api/text/units.h"
@@ -15,7 +13,9 @@
 #define RECENT_MS (300 * SECOND_MS)
 
 struct examination {
-    const struct api *api;
+    const struct context *context;
+    const struct connections *connections;
+    const struct meters *meters;
     const struct store_config *config;
     struct census census;
     json_t *findings; /* NULL once memory has run out */
@@ -87,10 +87,11 @@ static void check_peak(struct examination *examination) {
 }
 
 static void check_connections(struct examination *examination) {
-    const struct api *api = examination->api;
-    size_t limit = api->config.max_client_bytes;
-    size_t held = budget_used(api);
-    size_t buffers = size_over(held, api->connection_count * budget_fixed_bytes(LANE_PLAIN));
+    const struct budget *budget = &examination->connections->budget;
+    size_t count = examination->connections->roster.count;
+    size_t limit = budget_limit(budget);
+    size_t held = budget_used(budget);
+    size_t buffers = size_over(held, count * budget_fixed_bytes(budget, LANE_PLAIN));
     if ((limit && held > limit / 4 * 3) ||
         buffers >= size_max(NOTABLE_BYTES, examination->census.store.used_bytes / 10)) {
         report(examination,
@@ -98,15 +99,15 @@ static void check_connections(struct examination *examination) {
                                   "Look in /admin/clients for slow readers and stalled uploads. "
                                   "Lower request-timeout or client-output-buffer-limit to close "
                                   "them sooner, or raise maxmemory-clients."},
-               "%zu connections hold %s, of which %s is buffers.", api->connection_count,
-               human_size(held).text, human_size(buffers).text);
+               "%zu connections hold %s, of which %s is buffers.", count, human_size(held).text,
+               human_size(buffers).text);
     }
 }
 
 static void check_refusals(struct examination *examination) {
-    const struct api *api = examination->api;
-    uint64_t ago_ms = api_now_ms(api) - api->last_refused_write_ms;
-    if (api->last_refused_write_ms && ago_ms < RECENT_MS) {
+    uint64_t last_ms = examination->meters->last_refused_write_ms;
+    uint64_t ago_ms = context_now_ms(examination->context) - last_ms;
+    if (last_ms && ago_ms < RECENT_MS) {
         report(examination,
                (struct diagnosis){"writes_refused", "critical",
                                   "Raise maxmemory, delete keys, or choose a maxmemory-policy that "
@@ -128,7 +129,7 @@ static const char *fate_of_writes(const struct api_disk *disk) {
 }
 
 static void check_disk(struct examination *examination) {
-    const struct api_disk *disk = &examination->api->disk;
+    const struct api_disk *disk = &examination->context->disk;
     if (disk->log_failed || disk->snapshot_failed) {
         report(
             examination,
@@ -139,14 +140,15 @@ static void check_disk(struct examination *examination) {
             disk->file_bytes > 0 ? "The last good file is kept" : "There is no saved file",
             fate_of_writes(disk));
     }
-    const struct request *stuck = parking_stuck_write(examination->api);
+    const struct connection *stuck =
+        disk_waiters_stuck_write(&examination->connections->disk_waiters);
     if (stuck) {
         report(examination,
                (struct diagnosis){
                    "slow_disk", "critical",
                    "Look at the disk that holds dir. To go on without it, set appendonly to no."},
                "A write has been waiting for the disk for %" PRIu64 " ms.",
-               api_now_ms(examination->api) - stuck->connection->phase_ms);
+               context_now_ms(examination->context) - stuck->phase_ms);
     }
 }
 
@@ -183,9 +185,12 @@ static void check_container(struct examination *examination) {
 }
 
 void doctor_get(struct request *request) {
-    struct api *api = request->api;
-    struct examination examination = {api, store_config(api->store), census_take(api),
-                                      json_array()};
+    struct examination examination = {.context = request->context,
+                                      .connections = request->connections,
+                                      .meters = request->meters,
+                                      .config = store_config(request->context->store),
+                                      .census = census_take(request->meters),
+                                      .findings = json_array()};
     check_disk(&examination);
     check_refusals(&examination);
     check_swap(&examination);

@@ -52,8 +52,8 @@ void embedded_openapi(struct request *request) {
 
 static void reply_dashboard_part(struct request *request, const char *type, struct bytes content) {
     reply_file(request, type, content);
-    reply_header(request, "Content-Security-Policy", DASHBOARD_POLICY);
-    reply_header(request, "X-Content-Type-Options", "nosniff");
+    response_add_header(request->response, "Content-Security-Policy", DASHBOARD_POLICY);
+    response_add_header(request->response, "X-Content-Type-Options", "nosniff");
 }
 
 void embedded_dashboard(struct request *request) {

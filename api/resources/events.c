@@ -1,7 +1,7 @@
 /* /events and /channels/{name}: what goes into the streams. */
-#include "api/http/body.h"
-#include "api/http/query.h"
-#include "api/http/streams.h"
+#include "api/connection/publish.h"
+#include "api/request/body.h"
+#include "api/request/query.h"
 #include "api/resources/resources.h"
 #include "api/text/json_writer.h"
 #include "api/text/text.h"
@@ -31,15 +31,32 @@ static void write_event(const struct publication *publication, char *out) {
 /* What a load does to the store is not news: no client can see the states that it passes through.
  */
 static void publish_event(void *context, enum store_event event, struct bytes key) {
-    struct api *api = context;
-    if (!api->disk.loading) {
-        streams_publish(api, &(struct publication){STREAM_EVENTS, key, 1U << event, measure_event,
+    struct connections *connections = context;
+    if (!connections->context->disk.loading) {
+        publish(connections, &(struct publication){STREAM_EVENTS, key, 1U << event, measure_event,
                                                    write_event, EVENT_NAMES[event]});
     }
 }
 
-void events_follow_subscribers(struct api *api) {
-    store_observe(api->store, api->subscribers[STREAM_EVENTS] ? publish_event : NULL, api);
+void events_follow_subscribers(struct connections *connections) {
+    bool is_wanted = !LIST_EMPTY(&connections->streams.subscribers[STREAM_EVENTS]);
+    store_observe(connections->context->store, is_wanted ? publish_event : NULL, connections);
+}
+
+/* Answers the request with a stream. */
+static void subscribe(struct request *request, struct subscription subscription) {
+    struct streams *streams = &request->connections->streams;
+    if (request->method != METHOD_HEAD) {
+        if (!request_admit(request, streams_subscription_bytes(subscription))) {
+            return;
+        }
+        if (!streams_subscribe(streams, request->connection, subscription)) {
+            reply_allocation_failed(request);
+            return;
+        }
+        events_follow_subscribers(request->connections);
+    }
+    streams_respond(streams, request->connection);
 }
 
 static bool read_types(struct request *request, unsigned *types) {
@@ -72,7 +89,7 @@ void events_subscribe(struct request *request) {
     unsigned types;
     if (query_text(request, PARAMETER_PREFIX, space, sizeof space, &prefix) &&
         read_types(request, &types)) {
-        streams_open(request, STREAM_EVENTS, prefix, types);
+        subscribe(request, (struct subscription){STREAM_EVENTS, types, prefix});
     }
 }
 
@@ -119,12 +136,12 @@ void channels_publish(struct request *request) {
                       "A message must be UTF-8 text; encode other bytes first, as base64 say.");
         return;
     }
-    size_t receivers = streams_publish(
-        request->api, &(struct publication){STREAM_CHANNEL, request->key, STREAM_ALL_TYPES,
-                                            measure_message, write_message, &text});
+    size_t receivers = publish(request->connections,
+                               &(struct publication){STREAM_CHANNEL, request->key, STREAM_ALL_TYPES,
+                                                     measure_message, write_message, &text});
     reply_json(request, json_pack("{sI}", "receivers", (json_int_t)receivers));
 }
 
 void channels_subscribe(struct request *request) {
-    streams_open(request, STREAM_CHANNEL, request->key, STREAM_ALL_TYPES);
+    subscribe(request, (struct subscription){STREAM_CHANNEL, STREAM_ALL_TYPES, request->key});
 }

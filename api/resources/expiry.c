@@ -1,7 +1,8 @@
+/* Reads ttl and expires_at, and turns them into deadlines. */
 #include "api/resources/expiry.h"
 
-#include "api/http/query.h"
-#include "api/http/reply.h"
+#include "api/request/query.h"
+#include "api/request/reply.h"
 #include "api/text/dates.h"
 #include "api/text/text.h"
 
@@ -33,7 +34,7 @@ bool expiry_parse_ttl(struct request *request, const char *name, struct bytes te
 
 static bool parse_expires_at(struct request *request, struct bytes text, struct expiry *expiry) {
     int64_t latest_ms =
-        (int64_t)(api_now_ms(request->api) + CENTURY_MS) + request->api->unix_offset_ms;
+        (int64_t)(context_now_ms(request->context) + CENTURY_MS) + request->context->unix_offset_ms;
     int64_t unix_ms = 0;
     enum parsed parsed = parse_date(text, &unix_ms);
     if (parsed == PARSED && unix_ms <= latest_ms) {
@@ -77,7 +78,7 @@ bool expiry_read(struct request *request, struct expiry *expiry) {
                             parse_expires_at(request, text, expiry));
 }
 
-uint64_t expiry_deadline(const struct api *api, struct expiry expiry,
+uint64_t expiry_deadline(const struct context *context, struct expiry expiry,
                          const struct store_item *old) {
     if (expiry.kind == EXPIRY_KEEP && old) {
         return old->deadline_ms;
@@ -86,19 +87,20 @@ uint64_t expiry_deadline(const struct api *api, struct expiry expiry,
     case EXPIRY_NEVER:
         return STORE_NO_DEADLINE;
     case EXPIRY_AFTER:
-        return api_now_ms(api) + (uint64_t)expiry.milliseconds;
+        return context_now_ms(context) + (uint64_t)expiry.milliseconds;
     case EXPIRY_AT: {
-        int64_t deadline_ms = expiry.milliseconds - api->unix_offset_ms;
+        int64_t deadline_ms = expiry.milliseconds - context->unix_offset_ms;
         return deadline_ms > 0 ? (uint64_t)deadline_ms : 1;
     }
     default:
-        return api->config.default_ttl_ms ? api_now_ms(api) + api->config.default_ttl_ms
-                                          : STORE_NO_DEADLINE;
+        return context->config.default_ttl_ms
+                   ? context_now_ms(context) + context->config.default_ttl_ms
+                   : STORE_NO_DEADLINE;
     }
 }
 
-json_t *expiry_ttl_json(const struct api *api, uint64_t deadline_ms) {
+json_t *expiry_ttl_json(const struct context *context, uint64_t deadline_ms) {
     return deadline_ms == STORE_NO_DEADLINE
                ? json_null()
-               : json_integer((json_int_t)(deadline_ms - api_now_ms(api)));
+               : json_integer((json_int_t)(deadline_ms - context_now_ms(context)));
 }

@@ -2,7 +2,7 @@
 #ifndef LARDER_API_RESOURCES_EXPIRY_H
 #define LARDER_API_RESOURCES_EXPIRY_H
 
-#include "api/http/request.h"
+#include "api/request/request.h"
 
 struct expiry {
     enum {
@@ -22,13 +22,14 @@ bool expiry_parse_ttl(struct request *request, const char *name, struct bytes te
                       struct expiry *expiry);
 
 /* The deadline that this gives a key from now on. `old` is NULL if the key is new. */
-uint64_t expiry_deadline(const struct api *api, struct expiry expiry, const struct store_item *old);
+uint64_t expiry_deadline(const struct context *context, struct expiry expiry,
+                         const struct store_item *old);
 
-static inline bool expiry_has_passed(const struct api *api, uint64_t deadline_ms) {
-    return deadline_ms != STORE_NO_DEADLINE && deadline_ms <= api_now_ms(api);
+static inline bool expiry_has_passed(const struct context *context, uint64_t deadline_ms) {
+    return deadline_ms != STORE_NO_DEADLINE && deadline_ms <= context_now_ms(context);
 }
 
 /* The milliseconds left, or null. */
-json_t *expiry_ttl_json(const struct api *api, uint64_t deadline_ms);
+json_t *expiry_ttl_json(const struct context *context, uint64_t deadline_ms);
 
 #endif

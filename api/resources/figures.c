@@ -1,3 +1,4 @@
+/* Writes a list of figures as JSON, or as Redis's INFO does. */
 #include "api/resources/figures.h"
 
 #include <inttypes.h>
@@ -5,8 +6,9 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "api/http/query.h"
-#include "api/http/reply.h"
+#include "api/request/memory.h"
+#include "api/request/query.h"
+#include "api/request/reply.h"
 #include "api/text/units.h"
 
 #define INFO_LINE_BYTES 128

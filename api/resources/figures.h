@@ -3,7 +3,8 @@
 #ifndef LARDER_API_RESOURCES_FIGURES_H
 #define LARDER_API_RESOURCES_FIGURES_H
 
-#include "api/http/request.h"
+#include "api/request/meters.h"
+#include "api/request/request.h"
 
 #define FIGURES_CAPACITY 80
 
@@ -59,11 +60,13 @@ struct census {
     size_t overhead;
 };
 
-struct census census_take(struct api *api);
+struct census census_take(struct meters *meters);
 
 /* These fill an array of FIGURES_CAPACITY and return the count. Text may point into the census. */
-size_t memory_figures(const struct api *api, const struct census *census, struct figure *figures);
-size_t stats_figures(const struct api *api, struct figure *figures);
+size_t memory_figures(const struct meters *meters, const struct census *census,
+                      struct figure *figures);
+size_t stats_figures(const struct meters *meters, const struct connections *connections,
+                     struct figure *figures);
 
 /* As JSON, or with ?format=info as a section of Redis's INFO. */
 void figures_reply(struct request *request, const char *section, const struct figure *figures,

@@ -1,8 +1,8 @@
 /* /keys/{key} and /meta/{key}. */
-#include "api/http/access.h"
-#include "api/http/body.h"
-#include "api/http/head.h"
-#include "api/http/query.h"
+#include "api/request/access.h"
+#include "api/request/body.h"
+#include "api/request/head.h"
+#include "api/request/query.h"
 #include "api/resources/conditions.h"
 #include "api/resources/expiry.h"
 #include "api/resources/ranges.h"
@@ -23,29 +23,32 @@ static void send_item(struct request *request, enum condition condition, struct 
     if (range.verdict == RANGE_PART) {
         ranges_add_header(request, range, item->value.length);
     }
-    reply_header(request, MHD_HTTP_HEADER_ACCEPT_RANGES, "bytes");
-    reply_header(request, MHD_HTTP_HEADER_ETAG, etag_of(store_digest(item->entry)).text);
+    response_add_header(request->response, MHD_HTTP_HEADER_ACCEPT_RANGES, "bytes");
+    response_add_header(request->response, MHD_HTTP_HEADER_ETAG,
+                        etag_of(store_digest(item->entry)).text);
     if (item->deadline_ms != STORE_NO_DEADLINE) {
         char seconds[24];
-        *write_number(seconds, (item->deadline_ms - api_now_ms(request->api) + 999) / 1000) = '\0';
-        reply_header(request, "TTL", seconds);
+        *write_number(seconds,
+                      (item->deadline_ms - context_now_ms(request->context) + 999) / 1000) = '\0';
+        response_add_header(request->response, "TTL", seconds);
     }
     /* Stored HTML must never run as a page of this origin. */
-    reply_header(request, "X-Content-Type-Options", "nosniff");
-    reply_header(request, "Content-Security-Policy", "sandbox");
+    response_add_header(request->response, "X-Content-Type-Options", "nosniff");
+    response_add_header(request->response, "Content-Security-Policy", "sandbox");
 }
 
 /* Renewing may move the entry, so the item is looked up again. */
 static bool renew(struct request *request, struct expiry expiry, struct store_item *item) {
-    struct store *store = request->api->store;
-    enum store_status status = store_set_deadline(
-        store, request->key, expiry_deadline(request->api, expiry, item), &request->claim);
+    struct store *store = request->context->store;
+    enum store_status status =
+        store_set_deadline(store, request->key, expiry_deadline(request->context, expiry, item),
+                           &request->held->claim);
     reply_store_failure(request, status, request->key.length);
     return status == STORE_OK && store_find(store, request->key, item);
 }
 
 void keys_get(struct request *request) {
-    struct api *api = request->api;
+    struct context *context = request->context;
     bool is_use = request->method == METHOD_GET;
     bool renews = query_has(request, PARAMETER_TTL);
     struct expiry expiry;
@@ -53,10 +56,10 @@ void keys_get(struct request *request) {
         return;
     }
     struct store_item item;
-    if (!store_find(api->store, request->key, &item)) {
+    if (!store_find(context->store, request->key, &item)) {
         if (is_use) {
-            api->counters.keyspace_misses++;
-            store_miss(api->store, request->key);
+            context->counters.keyspace_misses++;
+            store_miss(context->store, request->key);
         }
         reply_key_not_found(request);
         return;
@@ -70,8 +73,8 @@ void keys_get(struct request *request) {
         return;
     }
     if (is_use) {
-        api->counters.keyspace_hits++;
-        store_touch(api->store, item.entry);
+        context->counters.keyspace_hits++;
+        store_touch(context->store, item.entry);
     }
     send_item(request, condition, range, &item);
 }
@@ -97,23 +100,23 @@ void keys_begin_put(struct request *request) {
     char type[STORE_MAX_LABEL_BYTES + 1];
     char encoding[STORE_MAX_LABEL_BYTES + 1];
     struct store_outline outline = {.key = request->key,
-                                    .value_length = request->head.chunked
+                                    .value_length = request->input->chunked
                                                         ? STORE_UNKNOWN_LENGTH
-                                                        : request->head.content_length};
+                                                        : request->input->content_length};
     struct expiry expiry;
     if (expiry_read(request, &expiry) &&
         read_label(request, "Content-Type", request->head.content_type, type,
                    &outline.content_type) &&
         read_label(request, "Content-Encoding", request->head.content_encoding, encoding,
                    &outline.content_encoding)) {
-        outline.expires = expiry_deadline(request->api, expiry, NULL) != STORE_NO_DEADLINE;
-        body_open_draft(request, &outline, &request->draft);
+        outline.expires = expiry_deadline(request->context, expiry, NULL) != STORE_NO_DEADLINE;
+        body_open_draft(request, &outline, &request->held->draft);
     }
 }
 
 /* Conditions and deadline are judged here, at the moment of the write, and not with the head. */
 void keys_put(struct request *request) {
-    struct api *api = request->api;
+    struct context *context = request->context;
     struct expiry expiry;
     struct store_item item;
     const struct store_item *old = NULL;
@@ -122,45 +125,45 @@ void keys_put(struct request *request) {
          !conditions_find(request, &item, &old))) {
         return;
     }
-    struct store_write write = {.draft = request->draft,
-                                .deadline_ms = expiry_deadline(api, expiry, old)};
-    if (expiry_has_passed(api, write.deadline_ms)) {
-        store_delete(api->store, request->key);
+    struct store_write write = {.draft = request->held->draft,
+                                .deadline_ms = expiry_deadline(context, expiry, old)};
+    if (expiry_has_passed(context, write.deadline_ms)) {
+        store_delete(context->store, request->key);
         reply_empty(request, MHD_HTTP_NO_CONTENT);
         return;
     }
-    enum store_status status = store_commit(api->store, &write, 1, &request->claim);
-    request->draft = write.draft;
+    enum store_status status = store_commit(context->store, &write, 1, &request->held->claim);
+    request->held->draft = write.draft;
     if (status == STORE_OK) {
         reply_empty(request, write.replaced ? MHD_HTTP_NO_CONTENT : MHD_HTTP_CREATED);
-        reply_header(request, MHD_HTTP_HEADER_ETAG, etag_of(write.digest).text);
+        response_add_header(request->response, MHD_HTTP_HEADER_ETAG, etag_of(write.digest).text);
     }
-    reply_store_failure(request, status, request->received);
+    reply_store_failure(request, status, request->input->received);
 }
 
 void keys_delete(struct request *request) {
     struct store_item item;
     const struct store_item *old;
     if (!request->head.conditional || conditions_find(request, &item, &old)) {
-        store_delete(request->api->store, request->key);
+        store_delete(request->context->store, request->key);
         reply_empty(request, MHD_HTTP_NO_CONTENT);
     }
 }
 
 void keys_describe(struct request *request) {
-    struct api *api = request->api;
+    struct context *context = request->context;
     struct store_item item;
-    if (!store_find(api->store, request->key, &item)) {
+    if (!store_find(context->store, request->key, &item)) {
         reply_key_not_found(request);
         return;
     }
-    struct store_usage usage = store_usage(api->store, item.entry);
+    struct store_usage usage = store_usage(context->store, item.entry);
     reply_json(request,
                json_pack("{sI sI ss ss* ss so sI si}", "size", (json_int_t)item.value.length,
                          "memory_usage", (json_int_t)usage.memory_bytes, "content_type",
                          item.content_type, "content_encoding",
                          item.content_encoding[0] ? item.content_encoding : NULL, "etag",
                          etag_of(store_digest(item.entry)).text, "ttl_ms",
-                         expiry_ttl_json(api, item.deadline_ms), "idle_seconds",
+                         expiry_ttl_json(context, item.deadline_ms), "idle_seconds",
                          (json_int_t)(usage.idle_ms / 1000), "frequency", (int)usage.frequency));
 }

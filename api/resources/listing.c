@@ -3,10 +3,9 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "api/http/parking.h"
-#include "api/http/query.h"
-#include "api/http/streams.h"
-#include "api/http/turn.h"
+#include "api/connection/connections.h"
+#include "api/request/disk_wait.h"
+#include "api/request/query.h"
 #include "api/resources/conditions.h"
 #include "api/resources/resources.h"
 #include "api/text/glob.h"
@@ -52,8 +51,9 @@ struct scan {
     char prefix_space[STORE_MAX_KEY_BYTES];
 };
 
-static void release_scan(struct request *request) {
-    free(((struct scan *)request->job)->page);
+static void release_scan(struct job *job, struct store *store) {
+    (void)store;
+    free(((struct scan *)job)->page);
 }
 
 static bool read_glob(struct request *request, struct scan *scan) {
@@ -82,7 +82,7 @@ static struct scan *start_scan(struct request *request) {
         !read_glob(request, scan)) {
         return NULL;
     }
-    scan->store = request->api->store;
+    scan->store = request->context->store;
     return scan;
 }
 
@@ -201,7 +201,8 @@ static void send_page(struct request *request, struct scan *scan) {
 }
 
 void listing_get(struct request *request) {
-    struct scan *scan = request->job ? (struct scan *)request->job : start_listing(request);
+    struct scan *scan =
+        request->held->job ? (struct scan *)request->held->job : start_listing(request);
     if (!scan) {
         return;
     }
@@ -237,28 +238,29 @@ static struct scan *start_deleting(struct request *request) {
 }
 
 void listing_delete(struct request *request) {
-    struct scan *scan = request->job ? (struct scan *)request->job : start_deleting(request);
+    struct scan *scan =
+        request->held->job ? (struct scan *)request->held->job : start_deleting(request);
     if (!scan) {
         return;
     }
-    uint64_t now_ms = api_now_ms(request->api);
-    if (now_ms < scan->resume_ms && streams_are_catching_up(request->api)) {
-        turn_pause(request);
+    uint64_t now_ms = context_now_ms(request->context);
+    if (now_ms < scan->resume_ms && streams_are_catching_up(&request->connections->streams)) {
+        request->has_paused = true;
         return;
     }
     scan->resume_ms = now_ms + LONGEST_PAUSE_MS;
     while (!scan->finished) {
         size_t count = step(scan, MOST_MATCHES);
         for (size_t i = 0; i < count; i++) {
-            scan->found += store_delete(request->api->store, scan->matches[i].key);
+            scan->found += store_delete(request->context->store, scan->matches[i].key);
         }
         if (request_slice_is_over(request)) {
             return;
         }
     }
     reply_json(request, json_pack("{sI}", "deleted", (json_int_t)scan->found));
-    if (scan->found > store_stats(request->api->store).keys) {
+    if (scan->found > store_stats(request->context->store).keys) {
         /* As for a flush: saving the rest costs less than this did. */
-        parking_demand_durable(request);
+        disk_wait_demand_durable(request);
     }
 }

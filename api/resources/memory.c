@@ -4,23 +4,27 @@
 #include "api/resources/figures.h"
 #include "api/resources/resources.h"
 
-struct census census_take(struct api *api) {
+struct census census_take(struct meters *meters) {
+    const struct context *context = meters->context;
     struct census census = {
-        .store = store_stats(api->store),
-        .allocator = store_allocator_stats(api->store),
-        .system = api->host.measure(api->host.context),
-        .used = api_used_bytes(api),
+        .store = store_stats(context->store),
+        .allocator = store_allocator_stats(context->store),
+        .system = context->host.measure(context->host.context),
+        .used = meters_used_bytes(meters),
     };
-    census.peak = api->peak_bytes;
+    census.peak = meters->peak_bytes;
     census.not_counted = census.used - census.store.used_bytes;
     census.overhead = census.used - census.store.entry_bytes;
-    census.clients = size_over(api->holdings.heap_bytes + census.store.transit_bytes,
-                               store_departing_bytes(api->store) + api->holdings.closing_bytes);
+    census.clients =
+        size_over(meters->budget->heap_bytes + census.store.transit_bytes,
+                  store_departing_bytes(context->store) + meters->budget->closing_bytes);
     return census;
 }
 
-size_t memory_figures(const struct api *api, const struct census *census, struct figure *figures) {
-    const struct store_config *config = store_config(api->store);
+size_t memory_figures(const struct meters *meters, const struct census *census,
+                      struct figure *figures) {
+    const struct context *context = meters->context;
+    const struct store_config *config = store_config(context->store);
     const struct store_allocator_stats *allocator = &census->allocator;
     size_t resident = census->system.resident;
     size_t dataset = census->store.entry_bytes;
@@ -37,11 +41,11 @@ size_t memory_figures(const struct api *api, const struct census *census, struct
         {PERCENT("used_memory_peak_perc", census->used, census->peak)},
         {AMOUNT("used_memory_overhead", census->overhead), "memory_used_overhead_bytes",
          "Bytes in use beside keys and values"},
-        {AMOUNT("used_memory_startup", api->startup_bytes), "memory_used_startup_bytes",
+        {AMOUNT("used_memory_startup", meters->startup_bytes), "memory_used_startup_bytes",
          "Bytes in use at start-up"},
         {AMOUNT("used_memory_dataset", dataset), "memory_used_dataset_bytes",
          "Bytes that hold keys and values"},
-        {PERCENT("used_memory_dataset_perc", dataset, census->used - api->startup_bytes)},
+        {PERCENT("used_memory_dataset_perc", dataset, census->used - meters->startup_bytes)},
         {AMOUNT("allocator_allocated", allocator->allocated), "allocator_allocated_bytes",
          "Bytes that the allocator has handed out"},
         {AMOUNT("allocator_active", allocator->active), "allocator_active_bytes",
@@ -93,7 +97,7 @@ size_t memory_figures(const struct api *api, const struct census *census, struct
         {AMOUNT("mem_clients_normal", census->clients), "mem_clients_normal",
          "Bytes that connections hold"},
         {AMOUNT("mem_cluster_links", 0)},
-        {AMOUNT("mem_aof_buffer", api->disk.buffer_bytes), "mem_aof_buffer_bytes",
+        {AMOUNT("mem_aof_buffer", context->disk.buffer_bytes), "mem_aof_buffer_bytes",
          "Bytes on their way to the disk"},
         {TEXT("mem_allocator", allocator->name)},
         {AMOUNT("mem_overhead_db_hashtable_rehashing", census->store.rehashing_bytes)},
@@ -105,7 +109,7 @@ size_t memory_figures(const struct api *api, const struct census *census, struct
          "lazyfreed_objects_total", "Values freed in the background"},
         {AMOUNT("maxmemory_rss", census->system.max_resident), "memory_max_rss_bytes",
          "Ceiling on the resident size; 0 for none"},
-        {AMOUNT("maxmemory_clients", api->config.max_client_bytes), "memory_max_clients_bytes",
+        {AMOUNT("maxmemory_clients", context->config.max_client_bytes), "memory_max_clients_bytes",
          "Budget for connections; 0 for none"},
         {AMOUNT("container_memory_limit", census->system.container_limit),
          "container_memory_limit_bytes", "The container's limit; 0 for none"},
@@ -116,7 +120,7 @@ size_t memory_figures(const struct api *api, const struct census *census, struct
 }
 
 void memory_get(struct request *request) {
-    struct census census = census_take(request->api);
+    struct census census = census_take(request->meters);
     struct figure figures[FIGURES_CAPACITY];
-    figures_reply(request, "Memory", figures, memory_figures(request->api, &census, figures));
+    figures_reply(request, "Memory", figures, memory_figures(request->meters, &census, figures));
 }

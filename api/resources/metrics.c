@@ -10,20 +10,6 @@
 #define LINE_BYTES ((size_t)512)
 #define GROWTH_BYTES (12 * KIB)
 
-static uint64_t bucket_bound_us(size_t bucket) {
-    return (uint64_t)4 << 2 * bucket;
-}
-
-void metrics_record(struct api *api, const struct route *route, uint64_t microseconds) {
-    struct latency *latency = &api->latencies[route_number(route)];
-    size_t bucket = 0;
-    while (bucket < LATENCY_BUCKETS && microseconds > bucket_bound_us(bucket)) {
-        bucket++;
-    }
-    latency->counts[bucket]++;
-    latency->total_us += microseconds;
-}
-
 struct page {
     struct request *request; /* answered once memory has run out */
     const char *prefix;
@@ -81,69 +67,64 @@ static uint64_t count_of(const struct latency *latency) {
     return count;
 }
 
-static void print_count(struct page *page, const char *metric, const char *operation,
-                        const struct latency *latency) {
-    print(page, "%s_%s{cmd=\"%s\"} %" PRIu64 "\n", page->prefix, metric, operation,
+static void print_count(struct page *page, const char *metric, const struct latency *latency) {
+    print(page, "%s_%s{cmd=\"%s\"} %" PRIu64 "\n", page->prefix, metric, latency->operation,
           count_of(latency));
 }
 
-static void print_time(struct page *page, const char *metric, const char *operation,
-                       const struct latency *latency) {
-    print(page, "%s_%s{cmd=\"%s\"} %.6f\n", page->prefix, metric, operation,
+static void print_time(struct page *page, const char *metric, const struct latency *latency) {
+    print(page, "%s_%s{cmd=\"%s\"} %.6f\n", page->prefix, metric, latency->operation,
           (double)latency->total_us / 1e6);
 }
 
-static void print_histogram(struct page *page, const char *metric, const char *operation,
-                            const struct latency *latency) {
+static void print_histogram(struct page *page, const char *metric, const struct latency *latency) {
     uint64_t count = 0;
     for (size_t bucket = 0; bucket <= LATENCY_BUCKETS; bucket++) {
         char bound[16] = "+Inf";
         if (bucket < LATENCY_BUCKETS) {
-            snprintf(bound, sizeof bound, "%.6f", (double)bucket_bound_us(bucket) / 1e6);
+            snprintf(bound, sizeof bound, "%.6f", (double)latency_bound_us(bucket) / 1e6);
         }
         count += latency->counts[bucket];
         print(page, "%s_%s_bucket{cmd=\"%s\",le=\"%s\"} %" PRIu64 "\n", page->prefix, metric,
-              operation, bound, count);
+              latency->operation, bound, count);
     }
-    print_time(page, "command_latency_seconds_sum", operation, latency);
-    print_count(page, "command_latency_seconds_count", operation, latency);
+    print_time(page, "command_latency_seconds_sum", latency);
+    print_count(page, "command_latency_seconds_count", latency);
 }
 
 /* An operation appears once it has been used. */
-static void print_operations(struct page *page, const struct api *api) {
+static void print_operations(struct page *page, const struct meters *meters) {
     static const struct {
         const char *metric;
         const char *type;
         const char *help;
-        void (*print)(struct page *, const char *, const char *, const struct latency *);
+        void (*print)(struct page *, const char *, const struct latency *);
     } FAMILIES[] = {
         {"commands_total", "counter", "Requests by operation", print_count},
         {"commands_duration_seconds_total", "counter", "Time taken by operation", print_time},
         {"command_latency_seconds", "histogram", "Time from a complete request to its answer",
          print_histogram},
     };
-    size_t count;
-    const struct route *routes = routes_all(&count);
     for (size_t family = 0; family < COUNT_OF(FAMILIES); family++) {
         describe(page, FAMILIES[family].metric, FAMILIES[family].type, FAMILIES[family].help);
-        for (size_t i = 0; i < count; i++) {
-            if (count_of(&api->latencies[i]) > 0) {
-                FAMILIES[family].print(page, FAMILIES[family].metric, routes[i].name,
-                                       &api->latencies[i]);
+        for (size_t i = 0; i < ROUTE_CAPACITY; i++) {
+            const struct latency *latency = &meters->latencies[i];
+            if (latency->operation) {
+                FAMILIES[family].print(page, FAMILIES[family].metric, latency);
             }
         }
     }
 }
 
 void metrics_get(struct request *request) {
-    struct api *api = request->api;
-    struct page page = {.request = request, .prefix = api->config.metrics_prefix};
-    struct census census = census_take(api);
+    struct meters *meters = request->meters;
+    struct page page = {.request = request, .prefix = request->context->config.metrics_prefix};
+    struct census census = census_take(meters);
     struct figure figures[FIGURES_CAPACITY];
     print_figures(&page, &(struct figure){AMOUNT("up", 1), "up", "Always 1 from a live server"}, 1);
-    print_figures(&page, figures, memory_figures(api, &census, figures));
-    print_figures(&page, figures, stats_figures(api, figures));
-    print_operations(&page, api);
+    print_figures(&page, figures, memory_figures(meters, &census, figures));
+    print_figures(&page, figures, stats_figures(meters, request->connections, figures));
+    print_operations(&page, meters);
     if (request_is_answered(request)) {
         free(page.text);
     } else {

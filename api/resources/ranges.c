@@ -1,9 +1,9 @@
+/* Decides whether a request's Range applies, and writes Content-Range. */
 #include "api/resources/ranges.h"
 
 #include <stdio.h>
 
-#include "api/http/connection.h"
-#include "api/http/reply.h"
+#include "api/request/reply.h"
 #include "api/text/etag.h"
 #include "api/text/text.h"
 
@@ -45,7 +45,7 @@ struct range ranges_choose(struct request *request, const struct store_item *ite
         reply_problem(request, PROBLEM_RANGE_NOT_SATISFIABLE,
                       "The value has %zu bytes, and Range '%s' asks for none of them.", size,
                       text_excerpt(wish.range).text);
-        reply_header(request, MHD_HTTP_HEADER_ETAG, wish.current.text);
+        response_add_header(request->response, MHD_HTTP_HEADER_ETAG, wish.current.text);
         ranges_add_header(request, range, size);
     }
     return range;
@@ -59,5 +59,5 @@ void ranges_add_header(struct request *request, struct range range, size_t size)
     } else {
         snprintf(text, sizeof text, "bytes */%zu", size);
     }
-    reply_header(request, MHD_HTTP_HEADER_CONTENT_RANGE, text);
+    response_add_header(request->response, MHD_HTTP_HEADER_CONTENT_RANGE, text);
 }

@@ -2,7 +2,7 @@
 #ifndef LARDER_API_RESOURCES_RANGES_H
 #define LARDER_API_RESOURCES_RANGES_H
 
-#include "api/http/request.h"
+#include "api/request/request.h"
 #include "api/text/range.h"
 
 /* The part of the value to send. With RANGE_UNSATISFIABLE, it has answered. */

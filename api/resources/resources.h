@@ -3,7 +3,8 @@
 #ifndef LARDER_API_RESOURCES_RESOURCES_H
 #define LARDER_API_RESOURCES_RESOURCES_H
 
-#include "api/http/reply.h"
+#include "api/request/memory.h"
+#include "api/request/reply.h"
 
 void keys_get(struct request *request);
 void keys_begin_put(struct request *request);
@@ -27,21 +28,19 @@ void batch_delete(struct request *request);
 void events_subscribe(struct request *request);
 /* Listens to the store exactly while there are subscribers, so that writes otherwise pay nothing.
  */
-void events_follow_subscribers(struct api *api);
+void events_follow_subscribers(struct connections *connections);
 void channels_publish(struct request *request);
 void channels_subscribe(struct request *request);
 
 void memory_get(struct request *request);
 void stats_get(struct request *request);
 void metrics_get(struct request *request);
-void metrics_record(struct api *api, const struct route *route, uint64_t microseconds);
 void doctor_get(struct request *request);
 void curve_get(struct request *request);
 void top_get(struct request *request);
 
 void health_alive(struct request *request);
 void health_ready(struct request *request);
-void index_get(struct request *request);
 void embedded_openapi(struct request *request);
 void embedded_dashboard(struct request *request);
 void embedded_dashboard_file(struct request *request);

@@ -3,6 +3,7 @@
 #include <sys/resource.h>
 #include <unistd.h>
 
+#include "api/connection/connections.h"
 #include "api/resources/figures.h"
 #include "api/resources/resources.h"
 #include "api/text/units.h"
@@ -11,11 +12,14 @@ static uint64_t microseconds(struct timeval time) {
     return (uint64_t)time.tv_sec * 1000000 + (uint64_t)time.tv_usec;
 }
 
-size_t stats_figures(const struct api *api, struct figure *figures) {
-    struct store_stats store = store_stats(api->store);
-    const struct api_counters *counters = &api->counters;
-    const struct api_disk *disk = &api->disk;
-    uint64_t uptime_ms = api_now_ms(api) - api->started_ms;
+size_t stats_figures(const struct meters *meters, const struct connections *connections,
+                     struct figure *figures) {
+    const struct context *context = meters->context;
+    const struct budget *budget = &connections->budget;
+    struct store_stats store = store_stats(context->store);
+    const struct counters *counters = &context->counters;
+    const struct api_disk *disk = &context->disk;
+    uint64_t uptime_ms = context_now_ms(context) - meters->started_ms;
     struct rusage usage = {0};
     getrusage(RUSAGE_SELF, &usage);
     const struct figure table[] = {
@@ -50,15 +54,15 @@ size_t stats_figures(const struct api *api, struct figure *figures) {
          "Values that defrag left where they were"},
         {COUNTER("active_defrag_cpu_milliseconds", store.counters.defrag_us / 1000)},
 
-        {AMOUNT("connected_clients", api->connection_count), "connected_clients",
+        {AMOUNT("connected_clients", connections->roster.count), "connected_clients",
          "Open connections"},
-        {AMOUNT("blocked_clients", api->waiting_requests), "blocked_clients",
+        {AMOUNT("blocked_clients", connections->roster.waiting_requests), "blocked_clients",
          "Requests waiting for long work, for memory or for the disk"},
-        {AMOUNT("pubsub_clients", api->subscriber_count), "pubsub_clients",
+        {AMOUNT("pubsub_clients", connections->streams.subscriber_count), "pubsub_clients",
          "Subscribers to events and channels"},
-        {AMOUNT("maxclients", api->config.max_clients), "max_clients",
+        {AMOUNT("maxclients", context->config.max_clients), "max_clients",
          "The most connections allowed"},
-        {AMOUNT("client_socket_bytes", api->holdings.socket_bytes + api->holdings.unread_bytes),
+        {AMOUNT("client_socket_bytes", budget->socket_bytes + budget->unread_bytes),
          "client_socket_bytes", "Bytes queued in the kernel for slow clients"},
         {COUNTER("total_connections_received", counters->connections_received),
          "connections_received_total", "Connections accepted"},
@@ -127,5 +131,6 @@ size_t stats_figures(const struct api *api, struct figure *figures) {
 
 void stats_get(struct request *request) {
     struct figure figures[FIGURES_CAPACITY];
-    figures_reply(request, "Stats", figures, stats_figures(request->api, figures));
+    figures_reply(request, "Stats", figures,
+                  stats_figures(request->meters, request->connections, figures));
 }

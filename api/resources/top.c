@@ -2,7 +2,7 @@
 #include <stdlib.h>
 #include <xxhash.h>
 
-#include "api/http/query.h"
+#include "api/request/query.h"
 #include "api/resources/resources.h"
 #include "api/text/json_writer.h"
 
@@ -140,7 +140,7 @@ static struct survey *start(struct request *request) {
     struct survey *survey =
         request_start_job(request, sizeof *survey + count * sizeof *survey->largest, NULL);
     if (survey) {
-        survey->store = request->api->store;
+        survey->store = request->context->store;
         survey->count = count;
         survey->smallest = survey->largest;
     }
@@ -148,7 +148,8 @@ static struct survey *start(struct request *request) {
 }
 
 void top_get(struct request *request) {
-    struct survey *survey = request->job ? (struct survey *)request->job : start(request);
+    struct survey *survey =
+        request->held->job ? (struct survey *)request->held->job : start(request);
     if (!survey) {
         return;
     }

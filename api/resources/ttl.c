@@ -1,5 +1,5 @@
 /* /ttl/{key}. */
-#include "api/http/query.h"
+#include "api/request/query.h"
 #include "api/resources/conditions.h"
 #include "api/resources/expiry.h"
 #include "api/resources/resources.h"
@@ -16,16 +16,16 @@ enum rule {
 };
 
 void ttl_get(struct request *request) {
-    struct api *api = request->api;
+    struct context *context = request->context;
     struct store_item item;
-    if (!store_find(api->store, request->key, &item)) {
+    if (!store_find(context->store, request->key, &item)) {
         reply_key_not_found(request);
         return;
     }
-    struct date_text date = format_date((int64_t)item.deadline_ms + api->unix_offset_ms);
+    struct date_text date = format_date((int64_t)item.deadline_ms + context->unix_offset_ms);
     reply_json(request,
-               json_pack("{so ss?}", "ttl_ms", expiry_ttl_json(api, item.deadline_ms), "expires_at",
-                         item.deadline_ms == STORE_NO_DEADLINE ? NULL : date.text));
+               json_pack("{so ss?}", "ttl_ms", expiry_ttl_json(context, item.deadline_ms),
+                         "expires_at", item.deadline_ms == STORE_NO_DEADLINE ? NULL : date.text));
 }
 
 /* Why the rule is not met, or NULL. No deadline counts as the latest of all. */
@@ -48,23 +48,23 @@ static const char *objection(enum rule rule, uint64_t old_ms, uint64_t new_ms) {
 }
 
 static void change(struct request *request, struct expiry expiry, enum rule rule) {
-    struct api *api = request->api;
+    struct context *context = request->context;
     struct store_item item;
-    if (!store_find(api->store, request->key, &item)) {
+    if (!store_find(context->store, request->key, &item)) {
         reply_key_not_found(request);
         return;
     }
     if (conditions_judge(request, &item) != CONDITION_MET) {
         return;
     }
-    uint64_t deadline_ms = expiry_deadline(api, expiry, &item);
+    uint64_t deadline_ms = expiry_deadline(context, expiry, &item);
     const char *unmet = objection(rule, item.deadline_ms, deadline_ms);
     if (unmet) {
         reply_problem(request, PROBLEM_PRECONDITION_FAILED, "%s", unmet);
         return;
     }
     enum store_status status =
-        store_set_deadline(api->store, request->key, deadline_ms, &request->claim);
+        store_set_deadline(context->store, request->key, deadline_ms, &request->held->claim);
     if (status == STORE_OK) {
         reply_empty(request, MHD_HTTP_NO_CONTENT);
     }

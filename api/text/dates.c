@@ -1,3 +1,4 @@
+/* Reads Unix seconds and RFC 3339 times, and writes the latter. */
 #include "api/text/dates.h"
 
 #include <ctype.h>

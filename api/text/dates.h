@@ -1,6 +1,6 @@
 /* Instants as Unix milliseconds. */
-#ifndef LARDER_API_PARSE_DATES_H
-#define LARDER_API_PARSE_DATES_H
+#ifndef LARDER_API_TEXT_DATES_H
+#define LARDER_API_TEXT_DATES_H
 
 #include "api/text/units.h"
 

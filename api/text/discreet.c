@@ -1,3 +1,4 @@
+/* Cuts names and values short where a secret might begin. */
 #include "api/text/discreet.h"
 
 #include <ctype.h>

@@ -1,7 +1,7 @@
 /* How much of a mistyped setting a message may repeat. A secret can be anywhere in a mistake: glued
  * to its name, or swallowed by the value before it. What is left out shows as `...`. */
-#ifndef LARDER_API_PARSE_DISCREET_H
-#define LARDER_API_PARSE_DISCREET_H
+#ifndef LARDER_API_TEXT_DISCREET_H
+#define LARDER_API_TEXT_DISCREET_H
 
 #include "api/text/text.h"
 

@@ -1,3 +1,4 @@
+/* Tells UTF-8 from UTF-16, and converts the latter a part at a time. */
 #include "api/text/encoding.h"
 
 #include <unistr.h>

@@ -1,8 +1,8 @@
 /* Text as editors and shells save it: UTF-8 or UTF-16, with or without a byte-order mark. Config
  * files and JSON both start with an ASCII character, which gives UTF-16 away even without a mark.
  */
-#ifndef LARDER_API_PARSE_ENCODING_H
-#define LARDER_API_PARSE_ENCODING_H
+#ifndef LARDER_API_TEXT_ENCODING_H
+#define LARDER_API_TEXT_ENCODING_H
 
 #include "store/bytes.h"
 

@@ -1,3 +1,4 @@
+/* Writes a digest as an ETag, and searches lists of ETags. */
 #include "api/text/etag.h"
 
 #include "api/text/text.h"

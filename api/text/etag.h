@@ -1,6 +1,6 @@
 /* Entity tags (RFC 9110, 8.8.3). */
-#ifndef LARDER_API_PARSE_ETAG_H
-#define LARDER_API_PARSE_ETAG_H
+#ifndef LARDER_API_TEXT_ETAG_H
+#define LARDER_API_TEXT_ETAG_H
 
 #include "store/store.h"
 

@@ -1,3 +1,4 @@
+/* Skims the first bytes of a request for its path, its length and its headers. */
 #include "api/text/glance.h"
 
 #include "api/text/text.h"

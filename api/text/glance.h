@@ -1,7 +1,7 @@
 /* A guess at what a request is, from as much of its start as has come. libmicrohttpd reads it
  * properly later, so a wrong guess may cost time but decides nothing. */
-#ifndef LARDER_API_PARSE_GLANCE_H
-#define LARDER_API_PARSE_GLANCE_H
+#ifndef LARDER_API_TEXT_GLANCE_H
+#define LARDER_API_TEXT_GLANCE_H
 
 #include <stdint.h>
 

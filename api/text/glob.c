@@ -1,3 +1,4 @@
+/* Compiles a glob pattern, and runs it over a key without backtracking. */
 #include "api/text/glob.h"
 
 #include <stdint.h>

@@ -2,8 +2,8 @@
  *
  * A pattern becomes an automaton whose states are bits, all advanced at once. Matching never
  * backtracks: it takes one step for each byte of the text and each 64 bytes of the pattern. */
-#ifndef LARDER_API_PARSE_GLOB_H
-#define LARDER_API_PARSE_GLOB_H
+#ifndef LARDER_API_TEXT_GLOB_H
+#define LARDER_API_TEXT_GLOB_H
 
 #include "store/bytes.h"
 

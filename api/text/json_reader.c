@@ -1,3 +1,4 @@
+/* A JSON tokenizer that can stop after any number of bytes, and go on later. */
 #include "api/text/json_reader.h"
 
 #include <ctype.h>

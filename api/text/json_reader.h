@@ -3,8 +3,8 @@
  * jansson writes our replies, but cannot read for us: it parses a body in one go, which for 8 MiB
  * stalls everyone, can need 76 times the input, and crashes if an allocation fails midway. Here the
  * caller sets the number of tokens, and nothing else is allocated. */
-#ifndef LARDER_API_PARSE_JSON_READER_H
-#define LARDER_API_PARSE_JSON_READER_H
+#ifndef LARDER_API_TEXT_JSON_READER_H
+#define LARDER_API_TEXT_JSON_READER_H
 
 #include <stdint.h>
 

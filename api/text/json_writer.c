@@ -1,3 +1,4 @@
+/* Escapes text and encodes base64, straight into a reply. */
 #include "api/text/json_writer.h"
 
 #include <sodium/utils.h>

@@ -1,8 +1,8 @@
 /* Users' bytes as JSON text, for the replies that are too large or too frequent to go through a
  * tree of jansson values. Each writer has a twin that gives the exact length beforehand, and
  * returns the end of what it wrote. */
-#ifndef LARDER_API_JSON_WRITER_H
-#define LARDER_API_JSON_WRITER_H
+#ifndef LARDER_API_TEXT_JSON_WRITER_H
+#define LARDER_API_TEXT_JSON_WRITER_H
 
 #include <jansson.h>
 #include <stdint.h>

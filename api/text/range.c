@@ -1,3 +1,4 @@
+/* Reads a Range header, and fits it to the length of a value. */
 #include "api/text/range.h"
 
 #include <ctype.h>

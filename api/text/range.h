@@ -1,6 +1,6 @@
 /* The Range header (RFC 9110, 14.1 and 14.2). */
-#ifndef LARDER_API_PARSE_RANGE_H
-#define LARDER_API_PARSE_RANGE_H
+#ifndef LARDER_API_TEXT_RANGE_H
+#define LARDER_API_TEXT_RANGE_H
 
 #include "store/bytes.h"
 

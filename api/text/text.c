@@ -1,3 +1,4 @@
+/* Trims, splits, compares and percent-decodes text, and makes it safe to print. */
 #include "api/text/text.h"
 
 #include <ctype.h>

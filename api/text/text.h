@@ -1,6 +1,6 @@
 /* Small tools for text that came from outside. */
-#ifndef LARDER_API_PARSE_TEXT_H
-#define LARDER_API_PARSE_TEXT_H
+#ifndef LARDER_API_TEXT_TEXT_H
+#define LARDER_API_TEXT_TEXT_H
 
 #include "store/bytes.h"
 

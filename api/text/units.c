@@ -1,3 +1,4 @@
+/* Reads counts, sizes and durations with their units, and writes sizes for people. */
 #include "api/text/units.h"
 
 #include <ctype.h>

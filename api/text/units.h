@@ -1,7 +1,7 @@
 /* Numbers, sizes and durations as people write them. Spaces around the text, and between a number
  * and its unit, are allowed; letter case does not matter. */
-#ifndef LARDER_API_PARSE_UNITS_H
-#define LARDER_API_PARSE_UNITS_H
+#ifndef LARDER_API_TEXT_UNITS_H
+#define LARDER_API_TEXT_UNITS_H
 
 #include <stdint.h>
 

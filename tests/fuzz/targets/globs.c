@@ -2,7 +2,7 @@
 #include "api/text/glob.h"
 #include "api/text/text.h"
 #include "tests/fuzz/fuzz.h"
-#include "tests/unit/api/oracles.h"
+#include "tests/unit/api/text/oracles.h"
 
 void fuzz_one(struct bytes input) {
     struct bytes pattern = text_take_until(&input, '\n');

@@ -1,3 +1,4 @@
+/* The made-up host and the clients of the in-process API. */
 #include "tests/unit/api/rig.h"
 
 #include <poll.h>

@@ -1,3 +1,4 @@
+/* The route table: finding a row, and what every row must have. */
 #include "api/routes.h"
 
 #include "tests/unit/unit.h"

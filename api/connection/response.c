@@ -1,0 +1,114 @@
+/* Builds libmicrohttpd's responses, and writes errors as RFC 9457 problems. */
+#include "api/connection/response.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "api/text/json_writer.h"
+
+#define PROBLEM_TYPE "application/problem+json"
+#define PROBLEM_BYTES (PROBLEM_RESPONSE_BYTES - 256)
+#define RETRY_AFTER_SECONDS "1"
+
+static const struct {
+    unsigned status;
+    const char *status_text;
+    const char *code;
+} PROBLEM_TABLE[] = {
+#define X(name, status, code) {status, #status, code},
+    PROBLEMS(X)
+#undef X
+};
+
+void response_drop(struct response *response, struct store *store) {
+    if (response->handle) {
+        MHD_destroy_response(response->handle);
+    }
+    if (response->pinned) {
+        store_unpin(store, response->pinned);
+    }
+    free(response->owned_body);
+    *response = (struct response){0};
+}
+
+void response_adopt(struct response *response, struct store *store, unsigned status,
+                    struct MHD_Response *handle) {
+    response_drop(response, store);
+    response->status = status;
+    response->handle = handle;
+}
+
+void response_add_header(struct response *response, const char *name, const char *value) {
+    if (response->handle && MHD_add_response_header(response->handle, name, value) != MHD_YES) {
+        MHD_destroy_response(response->handle);
+        response->handle = NULL;
+    }
+    response->header_bytes += strlen(name) + strlen(": \r\n") + strlen(value);
+}
+
+void response_set(struct response *response, struct store *store, unsigned status,
+                  const struct response_body *body) {
+    response_adopt(response, store, status,
+                   MHD_create_response_from_buffer(body->text.length, (void *)body->text.data,
+                                                   body->must_be_copied ? MHD_RESPMEM_MUST_COPY
+                                                                        : MHD_RESPMEM_PERSISTENT));
+    response->body_bytes = body->text.length;
+    if (body->content_type) {
+        response_add_header(response, MHD_HTTP_HEADER_CONTENT_TYPE, body->content_type);
+    }
+    response_add_header(response, MHD_HTTP_HEADER_CACHE_CONTROL, body->cache_control);
+}
+
+size_t response_head_bytes(const struct response *response) {
+    size_t bytes = strlen("HTTP/1.1 200 \r\nDate: Thu, 01 Jan 1970 00:00:00 GMT\r\n\r\n") +
+                   strlen(MHD_get_reason_phrase_for(response->status)) + response->header_bytes;
+    if (response->status != MHD_HTTP_NO_CONTENT) {
+        bytes += strlen("Content-Length: 0\r\n");
+        for (size_t length = response->body_bytes; length >= 10; length /= 10) {
+            bytes++;
+        }
+    }
+    return bytes;
+}
+
+/* ---- Problems ---- */
+
+/* Misses are frequent and errors come when memory is short, so this allocates nothing. */
+static struct bytes format_body(char out[PROBLEM_BYTES], enum problem problem, const char *detail) {
+    char *end = write_text(out, "{\"type\": \"about:blank\", \"title\": \"");
+    end = write_text(end, MHD_get_reason_phrase_for(PROBLEM_TABLE[problem].status));
+    end = write_text(write_text(end, "\", \"status\": "), PROBLEM_TABLE[problem].status_text);
+    end = write_text(write_text(end, ", \"code\": \""), PROBLEM_TABLE[problem].code);
+    end = write_escaped(write_text(end, "\", \"detail\": \""),
+                        (struct bytes){detail, strnlen(detail, PROBLEM_DETAIL_BYTES)});
+    return (struct bytes){out, (size_t)(write_text(end, "\"}\n") - out)};
+}
+
+void response_set_problem(struct response *response, struct context *context, enum problem problem,
+                          const char *detail) {
+    char space[PROBLEM_BYTES];
+    unsigned status = PROBLEM_TABLE[problem].status;
+    response_set(response, context->store, status,
+                 &(struct response_body){format_body(space, problem, detail), PROBLEM_TYPE,
+                                         NEVER_KEPT, .must_be_copied = true});
+    if (status == MHD_HTTP_SERVICE_UNAVAILABLE) {
+        response_add_header(response, MHD_HTTP_HEADER_RETRY_AFTER, RETRY_AFTER_SECONDS);
+    }
+    response->then_close = problem == PROBLEM_BAD_FRAMING || problem == PROBLEM_RESPONSE_TOO_LARGE;
+    context->counters.error_replies += problem != PROBLEM_KEY_NOT_FOUND;
+}
+
+struct bytes response_format_problem(char space[PROBLEM_RESPONSE_BYTES], enum problem problem,
+                                     const char *detail) {
+    char body_space[PROBLEM_BYTES];
+    struct bytes body = format_body(body_space, problem, detail);
+    unsigned status = PROBLEM_TABLE[problem].status;
+    int length = snprintf(
+        space, PROBLEM_RESPONSE_BYTES,
+        "HTTP/1.1 %u %s\r\nConnection: close\r\n%sContent-Type: " PROBLEM_TYPE
+        "\r\nCache-Control: " NEVER_KEPT "\r\nContent-Length: %zu\r\n\r\n%.*s",
+        status, MHD_get_reason_phrase_for(status),
+        status == MHD_HTTP_SERVICE_UNAVAILABLE ? "Retry-After: " RETRY_AFTER_SECONDS "\r\n" : "",
+        body.length, (int)body.length, body.data);
+    return (struct bytes){space, (size_t)length};
+}

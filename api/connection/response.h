@@ -1,0 +1,55 @@
+/* The response that a connection is about to send, and the form that errors take. A later response
+ * replaces an earlier one. */
+#ifndef LARDER_API_CONNECTION_RESPONSE_H
+#define LARDER_API_CONNECTION_RESPONSE_H
+
+#include <microhttpd.h>
+
+#include "api/common/context.h"
+#include "api/problems.h"
+
+/* Values of Cache-Control. Any answer may be wrong a moment later, so no cache on the way may give
+ * one in our place. A value is worth keeping all the same: its ETag makes asking again cheap. */
+#define NEVER_KEPT "no-store"
+#define KEPT_BUT_ASKED_ABOUT "no-cache"
+
+/* A problem's detail is cut off here. */
+#define PROBLEM_DETAIL_BYTES 1024
+#define PROBLEM_RESPONSE_BYTES (6 * PROBLEM_DETAIL_BYTES + 512)
+
+struct response {
+    unsigned status; /* 0 until there is an answer */
+    bool then_close;
+    struct MHD_Response *handle; /* NULL if the answer could not be built */
+    size_t body_bytes;
+    size_t header_bytes;
+    char *owned_body;           /* freed with the response */
+    struct store_entry *pinned; /* unpinned with it */
+};
+
+struct response_body {
+    struct bytes text;
+    const char *content_type; /* may be NULL */
+    const char *cache_control;
+    bool must_be_copied; /* or else it lasts as long as the response */
+};
+
+/* Takes over a response of libmicrohttpd's, which may be NULL for want of memory. */
+void response_adopt(struct response *response, struct store *store, unsigned status,
+                    struct MHD_Response *handle);
+void response_set(struct response *response, struct store *store, unsigned status,
+                  const struct response_body *body);
+/* Also counts the error. */
+void response_set_problem(struct response *response, struct context *context, enum problem problem,
+                          const char *detail);
+void response_add_header(struct response *response, const char *name, const char *value);
+void response_drop(struct response *response, struct store *store);
+
+/* The size of the head, with the lines that libmicrohttpd adds. */
+size_t response_head_bytes(const struct response *response);
+
+/* A whole response, head and body, for where libmicrohttpd cannot send one. */
+struct bytes response_format_problem(char space[PROBLEM_RESPONSE_BYTES], enum problem problem,
+                                     const char *detail);
+
+#endif

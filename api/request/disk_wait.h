@@ -1,0 +1,23 @@
+/* When a request has to wait for the disk: for room in the log's buffer, for a sync, or for a
+ * snapshot. */
+#ifndef LARDER_API_REQUEST_DISK_WAIT_H
+#define LARDER_API_REQUEST_DISK_WAIT_H
+
+#include "api/connection/disk_waiters.h"
+#include "api/request/request.h"
+
+/* Whether the handler may run now. If not, the request has been answered or has to wait. */
+bool disk_wait_admits(struct request *request);
+/* To be told when the handler has answered, so that a write's answer can wait for its sync. */
+void disk_wait_answered(struct request *request);
+/* For a handler that has removed most keys, or all: whatever the settings, its answer waits until
+ * no crash can bring them back. */
+void disk_wait_demand_durable(struct request *request);
+
+/* Suspends the request if what it waits for has yet to happen. A write that will never be synced
+ * gets another answer. */
+bool disk_wait_holds(struct request *request);
+/* Resumes those that have no more reason to wait. */
+void disk_wait_review(struct disk_waiters *waiters, const struct api_disk *disk);
+
+#endif
