@@ -249,7 +249,7 @@ static enum MHD_Result finish(struct exchange *exchange, struct request *request
         if (connection->phase == PHASE_WORKING) {
             retry_handler(exchange, request);
         } else if (turn_defers(exchange->turn, request)) {
-            store_prefetch(request->context->store, request->key);
+            store_prefetch_hashed(request->context->store, request->key, &request->key_hash);
             return MHD_YES;
         } else if (body_end(request)) {
             run_handler(exchange, request);

@@ -62,6 +62,7 @@ struct request {
     const struct route *route;
     struct bytes encoded_key;
     struct bytes key; /* decoded anew for each call of `begin` or `handle` */
+    struct store_hash key_hash;
     struct bytes parameters[PARAMETER_TOTAL]; /* still encoded; data is NULL if absent */
     struct head head;
 

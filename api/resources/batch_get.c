@@ -49,12 +49,16 @@ static bool find_all(struct request *request, struct lookup *lookup) {
         return false;
     }
     size_t bytes = 0;
+    struct store_hash hashes[2 * STORE_PREFETCH_LEAD] = {0}; /* a ring, of the keys from i on */
     for (size_t i = 0; i < lookup->keys.count; i++) {
-        if (i + STORE_PREFETCH_LEAD < lookup->keys.count) {
-            store_prefetch(store, lookup->keys.keys[i + STORE_PREFETCH_LEAD]);
+        size_t ahead = i + STORE_PREFETCH_LEAD;
+        if (ahead < lookup->keys.count) {
+            struct store_hash *hash = &hashes[ahead % COUNT_OF(hashes)];
+            *hash = (struct store_hash){0};
+            store_prefetch_hashed(store, lookup->keys.keys[ahead], hash);
         }
         struct store_item item;
-        if (!store_find(store, lookup->keys.keys[i], &item)) {
+        if (!store_find_hashed(store, lookup->keys.keys[i], &hashes[i % COUNT_OF(hashes)], &item)) {
             continue;
         }
         if (!reply_pin(request, item.entry)) {

@@ -173,8 +173,10 @@ static void commit(struct request *request, struct insertion *insertion) {
     for (size_t i = 0; i < insertion->count; i++) {
         const struct item *item = &insertion->items[i];
         struct store_item old;
-        bool keeps =
-            item->expiry.kind == EXPIRY_KEEP && store_find(context->store, item->outline.key, &old);
+        struct store_hash hash = {0};
+        bool keeps = item->expiry.kind == EXPIRY_KEEP &&
+                     store_find_hashed(context->store, item->outline.key, &hash, &old);
+        store_draft_set_hash(insertion->writes[i].draft, hash);
         insertion->writes[i].deadline_ms =
             expiry_deadline(context, item->expiry, keeps ? &old : NULL);
     }

@@ -71,7 +71,9 @@ enum condition conditions_judge(struct request *request, const struct store_item
 
 bool conditions_find(struct request *request, struct store_item *item,
                      const struct store_item **current) {
-    *current = store_find(request->context->store, request->key, item) ? item : NULL;
+    *current = store_find_hashed(request->context->store, request->key, &request->key_hash, item)
+                   ? item
+                   : NULL;
     return conditions_judge(request, *current) == CONDITION_MET;
 }
 

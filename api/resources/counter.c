@@ -64,6 +64,7 @@ static void write_value(struct request *request, int64_t value, const char *cont
         status = store_draft_append(store, write.draft, text);
     }
     if (status == STORE_OK) {
+        store_draft_set_hash(write.draft, request->key_hash);
         status = store_commit(store, &write, 1, &request->held->claim);
     }
     store_draft_discard(store, write.draft);

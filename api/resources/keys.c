@@ -40,11 +40,11 @@ static void send_item(struct request *request, enum condition condition, struct 
 /* Renewing may move the entry, so the item is looked up again. */
 static bool renew(struct request *request, struct expiry expiry, struct store_item *item) {
     struct store *store = request->context->store;
-    enum store_status status =
-        store_set_deadline(store, request->key, expiry_deadline(request->context, expiry, item),
-                           &request->held->claim);
+    enum store_status status = store_set_deadline_hashed(
+        store, request->key, &request->key_hash, expiry_deadline(request->context, expiry, item),
+        &request->held->claim);
     reply_store_failure(request, status, request->key.length);
-    return status == STORE_OK && store_find(store, request->key, item);
+    return status == STORE_OK && store_find_hashed(store, request->key, &request->key_hash, item);
 }
 
 void keys_get(struct request *request) {
@@ -56,7 +56,7 @@ void keys_get(struct request *request) {
         return;
     }
     struct store_item item;
-    if (!store_find(context->store, request->key, &item)) {
+    if (!store_find_hashed(context->store, request->key, &request->key_hash, &item)) {
         if (is_use) {
             context->counters.keyspace_misses++;
             store_miss(context->store, request->key);
@@ -128,10 +128,11 @@ void keys_put(struct request *request) {
     struct store_write write = {.draft = request->held->draft,
                                 .deadline_ms = expiry_deadline(context, expiry, old)};
     if (expiry_has_passed(context, write.deadline_ms)) {
-        store_delete(context->store, request->key);
+        store_delete_hashed(context->store, request->key, &request->key_hash);
         reply_empty(request, MHD_HTTP_NO_CONTENT);
         return;
     }
+    store_draft_set_hash(write.draft, request->key_hash);
     enum store_status status = store_commit(context->store, &write, 1, &request->held->claim);
     request->held->draft = write.draft;
     if (status == STORE_OK) {
@@ -145,7 +146,7 @@ void keys_delete(struct request *request) {
     struct store_item item;
     const struct store_item *old;
     if (!request->head.conditional || conditions_find(request, &item, &old)) {
-        store_delete(request->context->store, request->key);
+        store_delete_hashed(request->context->store, request->key, &request->key_hash);
         reply_empty(request, MHD_HTTP_NO_CONTENT);
     }
 }
@@ -153,7 +154,7 @@ void keys_delete(struct request *request) {
 void keys_describe(struct request *request) {
     struct context *context = request->context;
     struct store_item item;
-    if (!store_find(context->store, request->key, &item)) {
+    if (!store_find_hashed(context->store, request->key, &request->key_hash, &item)) {
         reply_key_not_found(request);
         return;
     }

@@ -18,7 +18,7 @@ enum rule {
 void ttl_get(struct request *request) {
     struct context *context = request->context;
     struct store_item item;
-    if (!store_find(context->store, request->key, &item)) {
+    if (!store_find_hashed(context->store, request->key, &request->key_hash, &item)) {
         reply_key_not_found(request);
         return;
     }
@@ -50,7 +50,7 @@ static const char *objection(enum rule rule, uint64_t old_ms, uint64_t new_ms) {
 static void change(struct request *request, struct expiry expiry, enum rule rule) {
     struct context *context = request->context;
     struct store_item item;
-    if (!store_find(context->store, request->key, &item)) {
+    if (!store_find_hashed(context->store, request->key, &request->key_hash, &item)) {
         reply_key_not_found(request);
         return;
     }
@@ -63,8 +63,8 @@ static void change(struct request *request, struct expiry expiry, enum rule rule
         reply_problem(request, PROBLEM_PRECONDITION_FAILED, "%s", unmet);
         return;
     }
-    enum store_status status =
-        store_set_deadline(context->store, request->key, deadline_ms, &request->held->claim);
+    enum store_status status = store_set_deadline_hashed(
+        context->store, request->key, &request->key_hash, deadline_ms, &request->held->claim);
     if (status == STORE_OK) {
         reply_empty(request, MHD_HTTP_NO_CONTENT);
     }
