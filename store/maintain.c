@@ -1,9 +1,9 @@
 /* Housekeeping, a slice at a time. Expiry, rehashing and defrag each get a share of every tick.
  * Freeing and getting under a limit are not rationed: memory depends on them. */
 #include "store/internal.h"
-
-#define SECOND_US ((uint64_t)1000 * 1000)
-#define REHASH_PERCENT 5
+#include "store/keys.h"
+#include "store/make_room.h"
+#include "store/out_of_memory.h"
 
 typedef bool stepper(struct store *store);
 
@@ -17,7 +17,7 @@ static struct slice run_slice(struct store *store, stepper *step, uint64_t lengt
     struct slice slice = {0};
     while (!slice.unfinished && step(store)) {
         slice.worked = true;
-        slice.spent_us = store_elapsed_us(store) - store->now_us;
+        slice.spent_us = clock_read_us(&store->clock) - store->clock.now_us;
         slice.unfinished = slice.spent_us >= length_us;
     }
     return slice;
@@ -34,15 +34,22 @@ static struct slice run_share(struct store *store, stepper *step, uint64_t *shar
 }
 
 static bool make_room(struct store *store) {
-    return room_is_short(store) && run_slice(store, room_step, room_slice_us(store)).worked;
+    return make_room_is_needed(store) &&
+           run_slice(store, make_room_step, make_room_slice_us(&store->config)).worked;
 }
 
-static bool relieve(struct store *store) {
-    return run_slice(store, relief_step, room_slice_us(store)).worked;
+static bool recover(struct store *store) {
+    return run_slice(store, out_of_memory_step, make_room_slice_us(&store->config)).worked;
+}
+
+static bool free_step(struct store *store) {
+    return detached_free_step(&store->detached) || adaptive_shrink(&store->eviction.adaptive);
 }
 
 static bool free_pending(struct store *store) {
-    return reclaim_is_pending(store) && run_slice(store, reclaim_step, SLICE_US).worked;
+    return (detached_has_unfreed(&store->detached) ||
+            adaptive_has_surplus(&store->eviction.adaptive)) &&
+           run_slice(store, free_step, SLICE_US).worked;
 }
 
 static bool expire(struct store *store) {
@@ -60,62 +67,65 @@ static bool rehash(struct store *store) {
     return run_share(store, rehash_step, &store->tick.rehash_us).worked;
 }
 
+static bool defragment_step(struct store *store) {
+    return defrag_step(&store->defrag);
+}
+
 static bool defragment(struct store *store) {
-    struct slice slice = run_share(store, defrag_step, &store->tick.defrag_us);
+    struct slice slice = run_share(store, defragment_step, &store->tick.defrag_us);
     store->counters.defrag_us += slice.spent_us;
     return slice.worked;
+}
+
+void store_purge(struct store *store) {
+    allocator_purge(store->allocator);
+    allocator_purge_process();
 }
 
 /* Free pages are worth keeping only while requests may reuse them. */
 static void purge_if_idle(struct store *store) {
     struct tick *tick = &store->tick;
-    bool idle = tick->stamp == store->last_stamp;
+    bool idle = tick->last_stamp == store->eviction.usage.last_stamp;
     if (idle) {
         allocator_purge(store->allocator);
-        if (!tick->purged) {
+        if (!tick->was_idle) {
             allocator_purge_process();
         }
     }
-    tick->purged = idle;
-    tick->stamp = store->last_stamp;
+    tick->was_idle = idle;
+    tick->last_stamp = store->eviction.usage.last_stamp;
 }
 
 static void start_tick(struct store *store) {
-    const struct store_config *config = &store->config;
-    struct tick *tick = &store->tick;
-    uint64_t period_us = SECOND_US / size_max(config->hz, 1);
     purge_if_idle(store);
     allocator_fill_reserve(store->allocator);
-    defrag_review(store);
-    curve_tick(&store->curve, store_now_ms(store), config->max_bytes);
-    tick->next_us = store->now_us + period_us;
-    tick->expire_us = period_us * (23 + 2 * config->expire_effort) / 100;
-    tick->rehash_us = config->active_rehashing ? period_us * REHASH_PERCENT / 100 : 0;
-    tick->defrag_us = store->defrag.running ? period_us * store->defrag.effort / 100 : 0;
+    defrag_review(&store->defrag);
+    curve_tick(&store->eviction.curve, clock_now_ms(&store->clock), store->config.max_bytes);
+    tick_begin(&store->tick, &store->config, store->clock.now_us, defrag_effort(&store->defrag));
 }
 
 static bool catch_up_step(struct store *store) {
-    return keys_expire_one(store) || room_step(store);
+    return keys_expire_one(store) || make_room_step(store);
 }
 
 bool store_catch_up(struct store *store) {
-    store_advance(store);
+    clock_advance(&store->clock);
     return run_slice(store, catch_up_step, SLICE_US).unfinished;
 }
 
 uint64_t store_maintain(struct store *store) {
-    static stepper *const CHORES[] = {make_room, relieve, free_pending, expire, rehash, defragment};
+    static stepper *const CHORES[] = {make_room, recover, free_pending, expire, rehash, defragment};
     struct tick *tick = &store->tick;
-    store_advance(store);
-    if (store->now_us >= tick->next_us) {
+    clock_advance(&store->clock);
+    if (store->clock.now_us >= tick->next_us) {
         start_tick(store);
     }
     /* The chores take turns, so that a long one does not starve the others. */
     for (size_t tried = 0; tried < COUNT_OF(CHORES); tried++) {
-        tick->turn = (tick->turn + 1) % COUNT_OF(CHORES);
-        if (CHORES[tick->turn](store)) {
+        tick->chore = (tick->chore + 1) % COUNT_OF(CHORES);
+        if (CHORES[tick->chore](store)) {
             return 0;
         }
     }
-    return tick->next_us - store->now_us;
+    return tick->next_us - store->clock.now_us;
 }

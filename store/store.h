@@ -4,7 +4,23 @@
  *
  * Time stands still between calls of store_advance, so a sequence of calls sees one instant and is
  * atomic. No call runs much longer than one time slice: work that needs more either answers
- * STORE_BUSY, to be called again, or is left to store_maintain. */
+ * STORE_BUSY, to be called again, or is left to store_maintain.
+ *
+ *     entry      one key with its value and labels, in one allocation; an item is a view of one
+ *     label      a value's content type or content encoding
+ *     digest     a hash of value and labels, from which ETags are made
+ *     deadline   the instant at which a key expires; from then on it is due, and counts as missing
+ *     outline    what is known of a write before its value arrives
+ *     draft      an entry that is being filled, and that no reader sees until it is committed
+ *     pin        a hold that keeps an entry's bytes in place, even after its key is removed
+ *     transit    memory that does not count against max_bytes: drafts, and old values that are
+ *                pinned or still being freed
+ *     claim      the room that a waiting write has made so far, which other writes leave alone
+ *     footprint  an entry's memory, with its share of the table and of the deadline index
+ *     resident   in physical memory: whole pages, with the holes between entries
+ *     ghost      four bytes that allkeys-adaptive remembers of an evicted key
+ *     slice      the longest stretch of work in one call, as a rule half a millisecond
+ *     tick       one period of housekeeping, of which there are `hz` a second */
 #ifndef LARDER_STORE_STORE_H
 #define LARDER_STORE_STORE_H
 
@@ -63,6 +79,16 @@ enum store_removal {
     STORE_REMOVAL_COUNT,
 };
 
+/* Waste is what the pages in use hold beyond their blocks. */
+struct store_defrag_config {
+    bool enabled;
+    size_t ignore_bytes;      /* less waste than this is left alone */
+    unsigned threshold_lower; /* percent of waste at which work starts, at cycle_min */
+    unsigned threshold_upper; /* percent of waste at which it reaches cycle_max */
+    unsigned cycle_min;       /* percent of a tick */
+    unsigned cycle_max;
+};
+
 /* Everything here may change while the store runs. */
 struct store_config {
     size_t max_bytes; /* entries, table, deadline index, ghosts and pending frees; 0 is no limit */
@@ -75,14 +101,7 @@ struct store_config {
     unsigned expire_effort;     /* 1 to 10: expiry may take 25% to 43% of a tick */
     bool active_rehashing;      /* shrink the table to a tight fit in the background */
     bool lazy_free[STORE_REMOVAL_COUNT]; /* release values of 1 MiB or more in slices */
-    struct {
-        bool enabled;
-        size_t ignore_bytes;      /* less waste than this is left alone */
-        unsigned threshold_lower; /* percent of waste at which work starts, at cycle_min */
-        unsigned threshold_upper; /* percent of waste at which it reaches cycle_max */
-        unsigned cycle_min;       /* percent of a tick */
-        unsigned cycle_max;
-    } defrag;
+    struct store_defrag_config defrag;
 };
 
 struct store_clock {
@@ -127,7 +146,8 @@ void store_purge(struct store *store);
 /* Says that the system has refused memory to another part of the process. The store gives back
  * address space that it does not use, and evicts nothing. */
 void store_note_refusal(struct store *store);
-/* Holds back a few mappings for vm.max_map_count, without waiting for store_maintain to do it. */
+/* Sets aside a few mappings, which the store gives up if the process reaches vm.max_map_count.
+ * store_maintain does this too, on each tick. */
 void store_fill_reserve(struct store *store);
 
 /* ---- Reading ---- */
@@ -174,7 +194,7 @@ struct store_usage store_usage(const struct store *store, const struct store_ent
  * transit_bytes and not against max_bytes. False if the entry has 32,767 pins already. */
 bool store_pin(struct store_entry *entry);
 void store_unpin(struct store *store, struct store_entry *entry);
-/* What each pin accounts for in transit_bytes: 0 while the entry is still stored. */
+/* One pin's equal share of the entry's transit_bytes: 0 while the entry is still stored. */
 size_t store_pin_share(const struct store_entry *entry);
 
 /* Visits a few live entries and returns the next cursor. Start with 0; 0 comes back at the end. A
@@ -207,7 +227,7 @@ struct store_outline {
 
 /* The transit_bytes that opening a draft for this valid outline would take. */
 size_t store_outline_bytes(const struct store_outline *outline);
-/* The memory_bytes that it would take once stored, and how many such bytes a max_bytes holds. */
+/* Its footprint once stored, and how many bytes of footprints fit within a max_bytes. */
 size_t store_outline_footprint(const struct store_outline *outline);
 size_t store_footprint_capacity(size_t max_bytes);
 /* False if an entry of this many bytes would be STORE_TOO_LARGE. */
@@ -223,8 +243,8 @@ enum store_status store_draft_append(struct store *store, struct store_draft *dr
 /* Accepts NULL. */
 void store_draft_discard(struct store *store, struct store_draft *draft);
 
-/* The room that a waiting write has made so far, which other writes leave alone. Start it zeroed.
- * It is dropped by any answer but STORE_BUSY; a caller that gives up must drop it. */
+/* Start it zeroed; the fields are the store's own. It is dropped by any answer but STORE_BUSY; a
+ * caller that gives up must drop it. */
 struct store_claim {
     size_t bytes;
     size_t defrag_debt;
@@ -307,19 +327,21 @@ enum store_change {
 typedef void store_recorder(void *context, enum store_change change, const struct store_item *item);
 void store_journal(struct store *store, store_recorder *recorder, void *context);
 
-/* While this is held, no key is due: a later change in a replay may yet put its deadline off. */
+/* While this is held, no key is due. That is for replays, where a later change may extend a
+ * deadline that has passed. */
 void store_hold_expiry(struct store *store, bool hold);
 /* While this is held, store_maintain evicts nothing, so that a slow journal can catch up. */
 void store_hold_eviction(struct store *store, bool hold);
 
 /* ---- Restoring a copy ---- */
 
-/* Until the end, all room goes to keys, and the store may pass each limit by `leeway_bytes`. */
+/* Until store_end_restoring, ghosts get no room, and the store may pass each limit by
+ * `leeway_bytes`. */
 void store_begin_restoring(struct store *store, size_t leeway_bytes);
 /* Follow it with store_catch_up. */
 void store_end_restoring(struct store *store);
-/* Says how many keys will come, which saves moving them as the table grows. Repeat it after each.
- */
+/* Says how many keys will come, which saves moving them as the table grows. Each call grows the
+ * table by a step, so repeat it after each key. */
 void store_expect_keys(struct store *store, size_t count);
 /* Makes room for a new key before its draft is opened, for when transit has no budget of its own.
  * It answers as store_commit does. */
@@ -368,7 +390,7 @@ struct store_stats store_stats(const struct store *store);
 /* Two figures of store_stats, cheap enough for every request. */
 size_t store_used_bytes(const struct store *store);
 size_t store_transit_bytes(const struct store *store);
-/* The part of transit_bytes that no client answers for: what store_maintain will release, and a
+/* The part of transit_bytes that belongs to no client: what store_maintain will release, and a
  * value that is being restored. */
 size_t store_departing_bytes(const struct store *store);
 

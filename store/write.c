@@ -1,16 +1,56 @@
 /* Writes, in an order that lets them fail cleanly: first everything that may be refused by the
  * allocator, then making room, which knows beforehand whether it can, and last the changes, which
  * cannot fail. */
+#include "store/index/draft.h"
 #include "store/internal.h"
+#include "store/keys.h"
+#include "store/make_room.h"
+#include "store/out_of_memory.h"
 
-static uint64_t hash_of(const struct store *store, const struct store_entry *entry) {
-    return table_hash(&store->table, entry_key(entry));
+/* ---- Drafts. When the system refuses memory, each call frees some and tries once more. ---- */
+
+static const char *copy_label(char space[STORE_MAX_LABEL_BYTES + 1], const char *label) {
+    return label ? memcpy(space, label, strlen(label) + 1) : NULL;
 }
+
+/* The key and the labels may lie in an entry, which the recovery can move or evict. */
+static enum store_status open_after_recovery(struct store *store, struct store_outline outline,
+                                             struct store_draft **draft) {
+    char key[STORE_MAX_KEY_BYTES];
+    char type[STORE_MAX_LABEL_BYTES + 1];
+    char encoding[STORE_MAX_LABEL_BYTES + 1];
+    outline.key.data = memcpy(key, outline.key.data, outline.key.length);
+    outline.content_type = copy_label(type, outline.content_type);
+    outline.content_encoding = copy_label(encoding, outline.content_encoding);
+    return out_of_memory_recover(store) ? draft_open(&store->detached, &outline, draft)
+                                        : STORE_NO_MEMORY;
+}
+
+enum store_status store_draft_open(struct store *store, const struct store_outline *outline,
+                                   struct store_draft **draft) {
+    enum store_status status = draft_open(&store->detached, outline, draft);
+    return status == STORE_NO_MEMORY ? open_after_recovery(store, *outline, draft) : status;
+}
+
+enum store_status store_draft_append(struct store *store, struct store_draft *draft,
+                                     struct bytes piece) {
+    enum store_status status = draft_append(&store->detached, draft, piece);
+    return status == STORE_NO_MEMORY && out_of_memory_recover(store)
+               ? draft_append(&store->detached, draft, piece)
+               : status;
+}
+
+void store_draft_discard(struct store *store, struct store_draft *draft) {
+    draft_discard(&store->detached, draft);
+}
+
+/* ---- Commits ---- */
 
 static struct store_entry *find_old(struct store *store, const struct store_write *write) {
     return keys_find(store, entry_key(draft_entry(write->draft)), write->hash);
 }
 
+/* Keeps an entry that the write will replace from being evicted or moved while room is made. */
 static void shield(struct demand *demand, struct store_entry *old) {
     size_t cost = entry_cost(old);
     old->shielded = true;
@@ -25,23 +65,24 @@ static void shield(struct demand *demand, struct store_entry *old) {
 static enum store_status reserve(struct store *store, struct demand *demand, size_t new_keys,
                                  size_t new_deadlines, struct store_claim *claim) {
     demand->used_before = store_used_bytes(store);
-    if (!table_reserve(&store->table, new_keys) ||
-        !deadlines_reserve(&store->deadlines, new_deadlines)) {
+    if (!table_reserve(&store->keyspace.table, new_keys) ||
+        !deadlines_reserve(&store->keyspace.deadlines, new_deadlines)) {
         return STORE_NO_MEMORY;
     }
     demand->reserved_bytes = store_used_bytes(store) - demand->used_before;
-    return room_make(store, demand, claim);
+    return make_room_for(store, demand, claim);
 }
 
+/* Ends every attempt at a write, whatever came of it. */
 static enum store_status conclude(struct store *store, enum store_status status,
                                   struct store_claim *claim) {
-    if (status == STORE_NO_MEMORY && relief_seek(store)) {
+    if (status == STORE_NO_MEMORY && out_of_memory_recover(store)) {
         status = STORE_BUSY;
     }
-    table_settle(&store->table);
-    deadlines_settle(&store->deadlines);
+    table_settle(&store->keyspace.table);
+    deadlines_settle(&store->keyspace.deadlines);
     if (status == STORE_OK) {
-        room_give_to_ghosts(store);
+        make_room_grow_ghosts(store);
     }
     store->counters.refused_writes += status == STORE_FULL;
     if (status != STORE_BUSY) {
@@ -53,10 +94,10 @@ static enum store_status conclude(struct store *store, enum store_status status,
 static enum store_status seal_all(struct store *store, struct store_write *writes, size_t count) {
     enum store_status status = STORE_OK;
     for (size_t i = 0; i < count && status == STORE_OK; i++) {
-        status =
-            writes[i].deadline_ms > STORE_MAX_DEADLINE_MS
-                ? STORE_INVALID
-                : draft_seal(store, writes[i].draft, writes[i].deadline_ms != STORE_NO_DEADLINE);
+        status = writes[i].deadline_ms > STORE_MAX_DEADLINE_MS
+                     ? STORE_INVALID
+                     : draft_seal(&store->detached, writes[i].draft,
+                                  writes[i].deadline_ms != STORE_NO_DEADLINE);
     }
     return status;
 }
@@ -69,17 +110,18 @@ static bool pay_for_defrag(struct store *store, const struct store_write *writes
         for (size_t i = 0; i < count; i++) {
             bytes += entry_cost(draft_entry(writes[i].draft));
         }
-        claim->defrag_debt = defrag_debt(store, bytes);
+        claim->defrag_debt =
+            defrag_debt(&store->defrag, &store->quota, store_used_bytes(store), bytes);
         claim->assessed = true;
     }
     if (claim->defrag_debt == 0) {
         return true;
     }
-    uint64_t start_us = store_elapsed_us(store);
+    uint64_t start_us = clock_read_us(&store->clock);
     uint64_t spent_us = 0;
     while (claim->defrag_debt > 0 && spent_us < SLICE_US) {
-        claim->defrag_debt = defrag_step(store) ? claim->defrag_debt - 1 : 0;
-        spent_us = store_elapsed_us(store) - start_us;
+        claim->defrag_debt = defrag_step(&store->defrag) ? claim->defrag_debt - 1 : 0;
+        spent_us = clock_read_us(&store->clock) - start_us;
     }
     store->counters.defrag_us += spent_us;
     return spent_us < SLICE_US;
@@ -91,7 +133,7 @@ static enum store_status prepare(struct store *store, struct store_write *writes
     size_t new_keys = 0;
     size_t new_deadlines = 0;
     for (size_t i = 0; i < count; i++) {
-        writes[i].hash = draft_hash(writes[i].draft, &store->table);
+        writes[i].hash = draft_hash(writes[i].draft, &store->keyspace.table);
         struct store_entry *old = find_old(store, &writes[i]);
         /* Where a key is written twice, its old deadline may be gone by the second time. */
         bool inherits_deadline = old && old->expires && !old->shielded;
@@ -107,16 +149,15 @@ static enum store_status prepare(struct store *store, struct store_write *writes
 
 static void apply(struct store *store, struct store_write *write) {
     struct store_entry *entry = draft_entry(write->draft);
-    struct store_entry *old = table_find(&store->table, entry_key(entry), write->hash);
+    struct store_entry *old = table_find(&store->keyspace.table, entry_key(entry), write->hash);
     write->replaced = old && !keys_is_due(store, old);
     if (!store->restoring) {
         write->digest = store_digest(entry);
     }
-    usage_begin(store, entry, old);
+    eviction_note_write(&store->eviction, entry, old, write->deadline_ms);
     keys_install(store, entry, old, write->hash, write->deadline_ms);
-    usage_written(store, entry);
-    keys_record(store, STORE_CHANGE_VALUE, entry);
-    store_tell(store, STORE_EVENT_SET, entry_key(entry));
+    watchers_record(&store->watchers, STORE_CHANGE_VALUE, &store->keyspace, entry);
+    watchers_tell(&store->watchers, STORE_EVENT_SET, entry_key(entry));
     draft_consume(write->draft);
     write->draft = NULL;
 }
@@ -144,23 +185,18 @@ enum store_status store_commit(struct store *store, struct store_write *writes, 
     return conclude(store, status, claim);
 }
 
-static void move_deadline(struct store *store, struct store_entry *entry, uint64_t deadline_ms) {
-    keys_set_deadline(store, entry, deadline_ms);
-    keys_record(store, STORE_CHANGE_DEADLINE, entry);
-}
+/* ---- Deadlines ---- */
 
 /* A short entry that was stored without a deadline has no room for one, and is copied. */
-static enum store_status add_deadline(struct store *store, struct store_entry *entry,
+static enum store_status add_deadline(struct store *store, struct store_entry *entry, uint64_t hash,
                                       uint64_t deadline_ms, struct store_claim *claim) {
     struct store_entry *copy = NULL;
     if (!entry->has_position) {
-        copy = draft_copy(store, entry, entry_value(entry).length, true);
+        copy = detached_copy(&store->detached, entry, entry_value(entry).length, true);
         if (!copy) {
             return STORE_NO_MEMORY;
         }
-        copy->stamp = entry->stamp;
-        copy->frequency = entry->frequency;
-        copy->class = entry->class;
+        usage_inherit(copy, entry);
     }
     struct demand demand = {
         .writes = 1, .incoming_bytes = entry_cost(copy ? copy : entry), .only_deadline = true};
@@ -168,12 +204,12 @@ static enum store_status add_deadline(struct store *store, struct store_entry *e
     enum store_status status = reserve(store, &demand, 0, 1, claim);
     entry->shielded = false;
     if (status == STORE_OK && copy) {
-        keys_install(store, copy, entry, hash_of(store, entry), deadline_ms);
-        keys_record(store, STORE_CHANGE_DEADLINE, copy);
+        keys_install(store, copy, entry, hash, deadline_ms);
+        watchers_record(&store->watchers, STORE_CHANGE_DEADLINE, &store->keyspace, copy);
     } else if (status == STORE_OK) {
-        move_deadline(store, entry, deadline_ms);
+        keys_set_deadline(store, entry, deadline_ms);
     } else if (copy) {
-        reclaim_held(store, copy);
+        detached_discard(&store->detached, copy);
     }
     return status;
 }
@@ -181,23 +217,25 @@ static enum store_status add_deadline(struct store *store, struct store_entry *e
 enum store_status store_set_deadline_hashed(struct store *store, struct bytes key,
                                             struct store_hash *hash, uint64_t deadline_ms,
                                             struct store_claim *claim) {
-    struct store_entry *entry = keys_find(store, key, table_hash_once(&store->table, key, hash));
-    uint64_t sampling_hash = store_sampling_hash(store, key); /* the key may be the entry's own */
+    /* First, since the key may lie in an entry that is about to be freed. */
+    uint64_t curve_hash = eviction_hash(&store->eviction, key);
+    struct store_entry *entry =
+        keys_find(store, key, table_hash_once(&store->keyspace.table, key, hash));
     enum store_status status = STORE_OK;
     if (deadline_ms > STORE_MAX_DEADLINE_MS) {
         status = STORE_INVALID;
     } else if (!entry) {
         status = STORE_MISSING;
-    } else if (deadline_ms != STORE_NO_DEADLINE && deadline_ms <= store_now_ms(store) &&
+    } else if (deadline_ms != STORE_NO_DEADLINE && deadline_ms <= clock_now_ms(&store->clock) &&
                !store->expiry_held) {
-        keys_remove(store, entry, STORE_DELETED);
+        keys_remove(store, entry, hash->value, STORE_DELETED);
     } else if (deadline_ms == STORE_NO_DEADLINE || entry->expires) {
-        move_deadline(store, entry, deadline_ms);
+        keys_set_deadline(store, entry, deadline_ms);
     } else {
-        status = add_deadline(store, entry, deadline_ms, claim);
+        status = add_deadline(store, entry, hash->value, deadline_ms, claim);
     }
     if (status == STORE_OK) {
-        curve_set_deadline(&store->curve, sampling_hash, deadline_ms);
+        curve_set_deadline(&store->eviction.curve, curve_hash, deadline_ms);
     }
     return conclude(store, status, claim);
 }
@@ -205,4 +243,20 @@ enum store_status store_set_deadline_hashed(struct store *store, struct bytes ke
 enum store_status store_set_deadline(struct store *store, struct bytes key, uint64_t deadline_ms,
                                      struct store_claim *claim) {
     return store_set_deadline_hashed(store, key, &(struct store_hash){0}, deadline_ms, claim);
+}
+
+/* ---- Removing ---- */
+
+bool store_delete_hashed(struct store *store, struct bytes key, struct store_hash *hash) {
+    curve_delete(&store->eviction.curve, eviction_hash(&store->eviction, key));
+    struct store_entry *entry =
+        keys_find(store, key, table_hash_once(&store->keyspace.table, key, hash));
+    if (entry) {
+        keys_remove(store, entry, hash->value, STORE_DELETED);
+    }
+    return entry != NULL;
+}
+
+bool store_delete(struct store *store, struct bytes key) {
+    return store_delete_hashed(store, key, &(struct store_hash){0});
 }

@@ -1,41 +1,18 @@
-/* Values on their way in, and their digests. A long value is hashed as it arrives, so that
- * committing it takes no longer than committing a short one. */
-#include <stdlib.h>
-#include <xxhash.h>
+/* Lays out the entry for an outline, grows it while its length is unknown, and trims it at the end.
+ */
+#include "store/index/draft.h"
 
-#include "store/internal.h"
+#include <stdlib.h>
+
+#include "store/index/digest.h"
 
 struct store_draft {
     struct store_entry *entry; /* its value length is the capacity, until it is sealed */
     struct store_hash hash;    /* of the key */
     uint32_t length;
-    bool growing;
+    bool growing;         /* its length was not known, and it is not sealed */
     XXH3_state_t *hasher; /* for a long entry, until it is sealed */
 };
-
-/* ETags are made from digests: changing how these come out would break every client's. */
-static uint64_t digest_seed(const struct store_entry *entry) {
-    struct bytes type = bytes_of(entry_content_type(entry));
-    struct bytes encoding = bytes_of(entry_content_encoding(entry));
-    return XXH3_64bits_withSeed(encoding.data, encoding.length,
-                                XXH3_64bits(type.data, type.length));
-}
-
-static struct store_digest digest_from(XXH128_hash_t hash) {
-    XXH128_canonical_t canonical;
-    XXH128_canonicalFromHash(&canonical, hash);
-    struct store_digest digest;
-    memcpy(digest.bytes, canonical.digest, sizeof digest.bytes);
-    return digest;
-}
-
-struct store_digest store_digest(const struct store_entry *entry) {
-    if (entry->is_long) {
-        return entry_stored_digest(entry);
-    }
-    struct bytes value = entry_value(entry);
-    return digest_from(XXH3_128bits_withSeed(value.data, value.length, digest_seed(entry)));
-}
 
 static struct entry_layout layout_for(const struct store_outline *outline) {
     bool growing = outline->value_length == STORE_UNKNOWN_LENGTH;
@@ -57,23 +34,13 @@ static bool is_valid(const struct entry_layout *layout) {
            strlen(layout->content_encoding) <= STORE_MAX_LABEL_BYTES;
 }
 
-static struct store_entry *create_held(struct store *store, const struct entry_layout *layout) {
-    size_t size = entry_layout_size(layout);
-    struct store_entry *entry = allocator_get(store->allocator, size);
-    if (entry) {
-        entry_lay_out(entry, layout);
-        store->held_bytes += allocator_cost(size);
-    }
-    return entry;
-}
-
 size_t store_outline_bytes(const struct store_outline *outline) {
     struct entry_layout layout = layout_for(outline);
     return allocator_cost(entry_layout_size(&layout));
 }
 
-enum store_status draft_open(struct store *store, const struct store_outline *outline,
-                             struct store_draft **result) {
+enum store_status draft_open(struct detached *detached, const struct store_outline *outline,
+                             struct store_draft **opened) {
     struct entry_layout layout = layout_for(outline);
     if (!is_valid(&layout)) {
         return STORE_INVALID;
@@ -83,16 +50,16 @@ enum store_status draft_open(struct store *store, const struct store_outline *ou
         return STORE_NO_MEMORY;
     }
     draft->growing = outline->value_length == STORE_UNKNOWN_LENGTH;
-    draft->entry = create_held(store, &layout);
+    draft->entry = detached_create(detached, &layout);
     draft->hasher = layout.is_long ? XXH3_createState() : NULL;
     if (!draft->entry || (layout.is_long && !draft->hasher)) {
-        store_draft_discard(store, draft);
+        draft_discard(detached, draft);
         return STORE_NO_MEMORY;
     }
     if (draft->hasher) {
-        XXH3_128bits_reset_withSeed(draft->hasher, digest_seed(draft->entry));
+        digest_begin(draft->hasher, draft->entry);
     }
-    *result = draft;
+    *opened = draft;
     return STORE_OK;
 }
 
@@ -100,7 +67,8 @@ static size_t capacity_of(const struct store_draft *draft) {
     return entry_value(draft->entry).length;
 }
 
-/* Doubles while growing means copying, and from then on overshoots by little. */
+/* A small block is copied each time it grows, so it doubles. A huge one is not, and grows by
+ * little. */
 static size_t capacity_for(const struct store_draft *draft, size_t extra) {
     size_t capacity = capacity_of(draft);
     if (!draft->growing || extra <= capacity - draft->length) {
@@ -112,37 +80,29 @@ static size_t capacity_for(const struct store_draft *draft, size_t extra) {
     return size_min(size_max(capacity, needed), STORE_MAX_VALUE_BYTES);
 }
 
-static size_t size_with_capacity(const struct store_draft *draft, size_t capacity) {
-    return entry_size(draft->entry) - capacity_of(draft) + capacity;
-}
-
 size_t store_draft_bytes(const struct store_draft *draft, size_t extra) {
-    return allocator_cost(size_with_capacity(draft, capacity_for(draft, extra)));
+    return allocator_cost(entry_size(draft->entry) - capacity_of(draft) +
+                          capacity_for(draft, extra));
 }
 
-static bool set_capacity(struct store *store, struct store_draft *draft, size_t capacity) {
-    size_t old_size = entry_size(draft->entry);
-    size_t new_size = size_with_capacity(draft, capacity);
-    if (new_size == old_size) {
+static bool set_capacity(struct detached *detached, struct store_draft *draft, size_t capacity) {
+    if (capacity == capacity_of(draft)) {
         return true;
     }
-    struct store_entry *entry =
-        allocator_resize(store->allocator, draft->entry, old_size, new_size);
-    if (!entry) {
-        return false;
+    struct store_entry *entry = detached_resize(detached, draft->entry, capacity);
+    if (entry) {
+        draft->entry = entry;
     }
-    entry_set_length(entry, capacity);
-    store->held_bytes += allocator_cost(new_size) - allocator_cost(old_size);
-    draft->entry = entry;
-    return true;
+    return entry != NULL;
 }
 
-enum store_status draft_append(struct store *store, struct store_draft *draft, struct bytes piece) {
+enum store_status draft_append(struct detached *detached, struct store_draft *draft,
+                               struct bytes piece) {
     size_t capacity = capacity_for(draft, piece.length);
     if (piece.length > capacity - draft->length) {
         return STORE_INVALID;
     }
-    if (!set_capacity(store, draft, capacity)) {
+    if (!set_capacity(detached, draft, capacity)) {
         return STORE_NO_MEMORY;
     }
     if (piece.length > 0) {
@@ -158,37 +118,24 @@ enum store_status draft_append(struct store *store, struct store_draft *draft, s
     return STORE_OK;
 }
 
-struct store_entry *draft_copy(struct store *store, const struct store_entry *entry,
-                               size_t value_length, bool has_position) {
-    struct entry_layout layout = entry_layout_of(entry);
-    layout.value_length = value_length;
-    layout.is_long = false;
-    layout.has_position = has_position;
-    struct store_entry *copy = create_held(store, &layout);
-    if (copy) {
-        memcpy(entry_value_space(copy), entry_value(entry).data, value_length);
-    }
-    return copy;
-}
-
-enum store_status draft_seal(struct store *store, struct store_draft *draft, bool expires) {
+enum store_status draft_seal(struct detached *detached, struct store_draft *draft, bool expires) {
     struct store_entry *entry = draft->entry;
     if (!draft->growing && draft->length != capacity_of(draft)) {
         return STORE_INVALID;
     }
     if (draft->length >= ENTRY_LONG_VALUE_BYTES) {
-        if (!set_capacity(store, draft, draft->length)) {
+        if (!set_capacity(detached, draft, draft->length)) {
             return STORE_NO_MEMORY;
         }
         if (draft->hasher) {
-            entry_set_digest(draft->entry, digest_from(XXH3_128bits_digest(draft->hasher)));
+            digest_finish(draft->hasher, draft->entry);
         }
     } else if (entry->is_long || (expires && !entry->has_position)) {
-        struct store_entry *copy = draft_copy(store, entry, draft->length, expires);
+        struct store_entry *copy = detached_copy(detached, entry, draft->length, expires);
         if (!copy) {
             return STORE_NO_MEMORY;
         }
-        reclaim_held(store, entry);
+        detached_discard(detached, entry);
         draft->entry = copy;
     }
     XXH3_freeState(draft->hasher);
@@ -216,12 +163,12 @@ void draft_consume(struct store_draft *draft) {
     free(draft);
 }
 
-void store_draft_discard(struct store *store, struct store_draft *draft) {
+void draft_discard(struct detached *detached, struct store_draft *draft) {
     if (!draft) {
         return;
     }
     if (draft->entry) {
-        reclaim_held(store, draft->entry);
+        detached_discard(detached, draft->entry);
     }
     draft_consume(draft);
 }

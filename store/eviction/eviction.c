@@ -1,0 +1,86 @@
+/* Wires the parts of this folder together, and tells each of the events that concern it. */
+#include "store/eviction/eviction.h"
+
+#include <xxhash.h>
+
+void eviction_init(struct eviction *eviction, struct keyspace *keyspace,
+                   struct allocator *allocator, const struct clock *clock, uint64_t *random) {
+    eviction->hash_seed = table_hash(&keyspace->table, bytes_of("sampling"));
+    eviction->usage = (struct usage){.clock = clock, .random = random};
+    adaptive_init(&eviction->adaptive, &eviction->usage, &keyspace->table, allocator, random);
+    eviction->pool = (struct pool){
+        .keyspace = keyspace,
+        .inputs = {&eviction->usage, &eviction->adaptive, &keyspace->deadlines, random},
+    };
+    curve_init(&eviction->curve);
+}
+
+void eviction_configure(struct eviction *eviction, const struct store_config *config,
+                        uint64_t now_ms) {
+    eviction->usage.log_factor = config->lfu_log_factor;
+    eviction->usage.decay_minutes = config->lfu_decay_minutes;
+    adaptive_switch(&eviction->adaptive, config->policy == STORE_ALLKEYS_ADAPTIVE);
+    pool_configure(&eviction->pool, config->policy, config->samples);
+    curve_tick(&eviction->curve, now_ms, config->max_bytes);
+}
+
+uint64_t eviction_hash(const struct eviction *eviction, struct bytes key) {
+    return XXH3_64bits_withSeed(key.data, key.length, eviction->hash_seed);
+}
+
+void eviction_note_hit(struct eviction *eviction, struct store_entry *entry) {
+    uint64_t hash = eviction_hash(eviction, entry_key(entry));
+    size_t bytes = curve_samples(&eviction->curve, hash)
+                       ? keyspace_footprint(entry_cost(entry), entry->expires)
+                       : 0;
+    curve_read(&eviction->curve, hash, bytes);
+    if (eviction->adaptive.is_on) {
+        adaptive_note_hit(&eviction->adaptive, entry);
+    }
+    usage_count(&eviction->usage, entry);
+}
+
+void eviction_note_miss(struct eviction *eviction, struct bytes key) {
+    uint64_t hash = eviction_hash(eviction, key);
+    curve_read(&eviction->curve, hash, 0);
+    if (eviction->adaptive.is_on) {
+        adaptive_note_miss(&eviction->adaptive, hash);
+    }
+}
+
+void eviction_note_write(struct eviction *eviction, struct store_entry *entry,
+                         const struct store_entry *old, uint64_t deadline_ms) {
+    uint64_t hash = eviction_hash(eviction, entry_key(entry));
+    if (old) {
+        usage_inherit(entry, old);
+        usage_count(&eviction->usage, entry);
+    } else {
+        if (eviction->adaptive.is_on) {
+            adaptive_note_new_key(&eviction->adaptive, entry, hash);
+        }
+        usage_begin(&eviction->usage, entry);
+    }
+    if (curve_samples(&eviction->curve, hash)) {
+        size_t bytes = keyspace_footprint(entry_cost(entry), deadline_ms != STORE_NO_DEADLINE);
+        curve_write(&eviction->curve, hash, bytes, deadline_ms);
+    }
+}
+
+void eviction_note_removal(struct eviction *eviction, const struct store_entry *entry,
+                           enum store_removal why) {
+    pool_follow(&eviction->pool, entry, NULL);
+    if (!eviction->adaptive.is_on) {
+        return;
+    }
+    if (why == STORE_EVICTED) {
+        adaptive_note_eviction(&eviction->adaptive, entry,
+                               eviction_hash(eviction, entry_key(entry)));
+    } else {
+        adaptive_note_removal(&eviction->adaptive, entry);
+    }
+}
+
+void eviction_note_flush(struct eviction *eviction) {
+    pool_clear(&eviction->pool);
+    curve_flush(&eviction->curve);
+}

@@ -1,0 +1,66 @@
+/* Adds up what the parts hold. It changes nothing, and calls no other operation. */
+#include "store/internal.h"
+
+size_t store_used_bytes(const struct store *store) {
+    return keyspace_bytes(&store->keyspace) + store->eviction.adaptive.ghosts.bytes +
+           detached_pending_bytes(&store->detached);
+}
+
+size_t store_transit_bytes(const struct store *store) {
+    return detached_transit_bytes(&store->detached);
+}
+
+size_t store_departing_bytes(const struct store *store) {
+    return store->detached.departing.bytes + (store->restoring ? store->detached.held_bytes : 0);
+}
+
+struct store_stats store_stats(const struct store *store) {
+    const struct keyspace *keyspace = &store->keyspace;
+    return (struct store_stats){
+        .keys = keyspace->table.count,
+        .expires = keyspace->deadlines.count,
+        .used_bytes = store_used_bytes(store),
+        .entry_bytes = keyspace->entry_bytes,
+        .table_bytes = table_bytes(&keyspace->table),
+        .deadline_bytes = deadlines_bytes(&keyspace->deadlines),
+        .ghost_bytes = store->eviction.adaptive.ghosts.bytes,
+        .pending_bytes = detached_pending_bytes(&store->detached),
+        .rehashing_bytes = table_surplus(&keyspace->table, TABLE_TIGHT),
+        .transit_bytes = store_transit_bytes(store),
+        .resident_bytes = allocator_resident_bytes(store->allocator),
+        .record_bytes = allocator_pages(store->allocator).records,
+        .resident_limit = store->quota.resident_limit,
+        .pending_objects = detached_unfreed_count(&store->detached),
+        .defrag_effort = defrag_effort(&store->defrag),
+        .counters = store->counters,
+    };
+}
+
+double store_predict_hit_ratio(const struct store *store, size_t max_bytes) {
+    return curve_hit_ratio(&store->eviction.curve, store_footprint_capacity(max_bytes));
+}
+
+uint64_t store_sampled_reads(const struct store *store) {
+    return (uint64_t)store->eviction.curve.sampled_reads;
+}
+
+struct store_allocator_stats store_allocator_stats(const struct store *store) {
+    return allocator_process_stats(store->allocator);
+}
+
+struct store_usage store_usage(const struct store *store, const struct store_entry *entry) {
+    return (struct store_usage){
+        .memory_bytes = keyspace_footprint(entry_cost(entry), entry->expires),
+        .idle_ms = usage_idle_us(&store->eviction.usage, entry) / 1000,
+        .frequency = usage_frequency(&store->eviction.usage, entry),
+    };
+}
+
+size_t store_outline_footprint(const struct store_outline *outline) {
+    return keyspace_footprint(store_outline_bytes(outline), outline->expires);
+}
+
+bool store_could_hold(const struct store *store, size_t entry_bytes) {
+    return quota_fits_when_empty(&store->quota,
+                                 &(struct demand){.writes = 1, .incoming_bytes = entry_bytes});
+}

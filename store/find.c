@@ -1,0 +1,79 @@
+/* Reading: looking keys up, counting their use, pinning their entries, and scanning. */
+#include "store/internal.h"
+#include "store/keys.h"
+
+void store_prefetch_hashed(struct store *store, struct bytes key, struct store_hash *hash) {
+    prefetch_key(&store->prefetch, &store->keyspace.table, key, hash);
+}
+
+void store_prefetch(struct store *store, struct bytes key) {
+    store_prefetch_hashed(store, key, &(struct store_hash){0});
+}
+
+bool store_find_hashed(struct store *store, struct bytes key, struct store_hash *hash,
+                       struct store_item *item) {
+    struct store_entry *entry =
+        keys_find(store, key, table_hash_once(&store->keyspace.table, key, hash));
+    if (entry) {
+        *item = keyspace_item(&store->keyspace, entry);
+    }
+    return entry != NULL;
+}
+
+bool store_find(struct store *store, struct bytes key, struct store_item *item) {
+    return store_find_hashed(store, key, &(struct store_hash){0}, item);
+}
+
+void store_touch(struct store *store, struct store_entry *entry) {
+    eviction_note_hit(&store->eviction, entry);
+}
+
+void store_miss(struct store *store, struct bytes key) {
+    eviction_note_miss(&store->eviction, key);
+}
+
+/* ---- Pins ---- */
+
+bool store_pin(struct store_entry *entry) {
+    if (entry->pins == ENTRY_MOST_PINS) {
+        return false;
+    }
+    entry->pins++;
+    return true;
+}
+
+void store_unpin(struct store *store, struct store_entry *entry) {
+    if (--entry->pins == 0 && !entry->stored) {
+        detached_discard(&store->detached, entry);
+    }
+}
+
+size_t store_pin_share(const struct store_entry *entry) {
+    return entry->stored ? 0 : entry_cost(entry) / entry->pins;
+}
+
+/* ---- Scanning ---- */
+
+struct scan {
+    const struct store *store;
+    store_visitor *visit;
+    void *context;
+};
+
+static void visit_if_live(void *context, struct store_entry *entry) {
+    const struct scan *scan = context;
+    if (!keys_is_due(scan->store, entry)) {
+        struct store_item item = keyspace_item(&scan->store->keyspace, entry);
+        scan->visit(scan->context, &item);
+    }
+}
+
+uint64_t store_scan(const struct store *store, uint64_t cursor, store_visitor *visit,
+                    void *context) {
+    struct scan scan = {store, visit, context};
+    return table_scan(&store->keyspace.table, cursor, visit_if_live, &scan);
+}
+
+uint64_t store_cursor_of(const struct store *store, struct bytes key) {
+    return table_cursor_of(table_hash(&store->keyspace.table, key));
+}

@@ -1,0 +1,73 @@
+/* The entries that take memory and are not in the keyspace. Every entry begins here, and ends here.
+ *
+ *     held        a draft's, or removed and still pinned        counts as transit
+ *     departing   large, and being freed a part at a time       counts as transit
+ *     pending     the same, or in a keyspace that was flushed   counts against max_bytes */
+#ifndef LARDER_STORE_INDEX_DETACHED_H
+#define LARDER_STORE_INDEX_DETACHED_H
+
+#include "store/index/keyspace.h"
+
+/* Large entries that are being freed a part at a time. */
+struct release_queue {
+    struct store_entry *first;
+    size_t count;
+    size_t bytes;
+};
+
+/* Starts zeroed, but for `allocator` and `counters`. */
+struct detached {
+    struct allocator *allocator;
+    struct store_counters *counters;
+    size_t held_bytes;
+    struct release_queue departing;
+    struct release_queue pending;
+    struct flushed *flushed;
+    size_t flushed_count; /* of entries */
+    size_t flushed_bytes;
+};
+
+/* ---- Held entries ---- */
+
+/* A new one, with its value still to be written; NULL if the system refuses. */
+struct store_entry *detached_create(struct detached *detached, const struct entry_layout *layout);
+/* A new one with the key, the labels and the first `value_length` bytes of `entry`, which must be
+ * fewer than ENTRY_LONG_VALUE_BYTES. NULL if the system refuses. */
+struct store_entry *detached_copy(struct detached *detached, const struct store_entry *entry,
+                                  size_t value_length, bool has_position);
+/* Gives a long entry another length of value. NULL on failure, with the entry untouched. */
+struct store_entry *detached_resize(struct detached *detached, struct store_entry *entry,
+                                    size_t value_length);
+/* The entry goes into the keyspace. `cost` is its entry_cost. */
+void detached_hand_over(struct detached *detached, struct store_entry *entry, size_t cost);
+/* The entry is no longer needed. */
+void detached_discard(struct detached *detached, struct store_entry *entry);
+
+/* ---- What leaves the keyspace ---- */
+
+/* How a large value is freed. A small one is always freed at once. */
+enum freeing {
+    FREE_AT_ONCE,
+    FREE_AS_PENDING,
+    FREE_AS_DEPARTING,
+};
+
+/* A pinned entry is held until it is discarded. */
+void detached_take(struct detached *detached, struct store_entry *entry, enum freeing how);
+/* Takes all of a keyspace that is not empty, and leaves it empty. False when memory is short. */
+bool detached_take_all(struct detached *detached, struct keyspace *keyspace);
+
+/* ---- Freeing in steps ---- */
+
+size_t detached_pending_bytes(const struct detached *detached);
+size_t detached_transit_bytes(const struct detached *detached);
+/* The entries that are pending or departing. */
+size_t detached_unfreed_count(const struct detached *detached);
+bool detached_has_unfreed(const struct detached *detached);
+
+/* Each frees a little, and is false if there was nothing. The second takes what is departing too.
+ */
+bool detached_free_pending_step(struct detached *detached);
+bool detached_free_step(struct detached *detached);
+
+#endif

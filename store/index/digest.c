@@ -1,0 +1,34 @@
+/* A digest is the 128-bit XXH3 of the value, seeded by its labels. */
+#include "store/index/digest.h"
+
+/* ETags are made from digests: changing how these come out would break every client's. */
+static uint64_t digest_seed(const struct store_entry *entry) {
+    struct bytes type = bytes_of(entry_content_type(entry));
+    struct bytes encoding = bytes_of(entry_content_encoding(entry));
+    return XXH3_64bits_withSeed(encoding.data, encoding.length,
+                                XXH3_64bits(type.data, type.length));
+}
+
+static struct store_digest digest_from(XXH128_hash_t hash) {
+    XXH128_canonical_t canonical;
+    XXH128_canonicalFromHash(&canonical, hash);
+    struct store_digest digest;
+    memcpy(digest.bytes, canonical.digest, sizeof digest.bytes);
+    return digest;
+}
+
+struct store_digest store_digest(const struct store_entry *entry) {
+    if (entry->is_long) {
+        return entry_stored_digest(entry);
+    }
+    struct bytes value = entry_value(entry);
+    return digest_from(XXH3_128bits_withSeed(value.data, value.length, digest_seed(entry)));
+}
+
+void digest_begin(XXH3_state_t *hasher, const struct store_entry *entry) {
+    XXH3_128bits_reset_withSeed(hasher, digest_seed(entry));
+}
+
+void digest_finish(const XXH3_state_t *hasher, struct store_entry *entry) {
+    entry_set_digest(entry, digest_from(XXH3_128bits_digest(hasher)));
+}

@@ -1,0 +1,88 @@
+/* Applies each change to the table, the deadline index and the byte counts. */
+#include "store/index/keyspace.h"
+
+void keyspace_init(struct keyspace *keyspace, struct allocator *allocator,
+                   const unsigned char *hash_key) {
+    table_init(&keyspace->table, allocator, hash_key);
+    deadlines_init(&keyspace->deadlines, allocator);
+    keyspace->entry_bytes = 0;
+    keyspace->volatile_bytes = 0;
+}
+
+void keyspace_close(struct keyspace *keyspace, struct allocator *allocator) {
+    while (keyspace->deadlines.count > 0) {
+        deadlines_dismantle(&keyspace->deadlines);
+    }
+    for (struct store_entry *entry; (entry = table_dismantle(&keyspace->table));) {
+        allocator_put(allocator, entry, entry_size(entry));
+    }
+}
+
+size_t keyspace_bytes(const struct keyspace *keyspace) {
+    return keyspace->entry_bytes + table_bytes(&keyspace->table) +
+           deadlines_bytes(&keyspace->deadlines);
+}
+
+size_t keyspace_footprint(size_t cost, bool expires) {
+    return cost + TABLE_BYTES_EACH + (expires ? DEADLINES_BYTES_EACH : 0);
+}
+
+struct store_item keyspace_item(const struct keyspace *keyspace, struct store_entry *entry) {
+    return (struct store_item){
+        .entry = entry,
+        .key = entry_key(entry),
+        .value = entry_value(entry),
+        .content_type = entry_content_type(entry),
+        .content_encoding = entry_content_encoding(entry),
+        .deadline_ms = deadlines_get(&keyspace->deadlines, entry),
+    };
+}
+
+void keyspace_set_deadline(struct keyspace *keyspace, struct store_entry *entry,
+                           uint64_t deadline_ms) {
+    bool expires = deadline_ms != STORE_NO_DEADLINE;
+    if (expires && !entry->expires) {
+        keyspace->volatile_bytes += entry_cost(entry);
+    } else if (!expires && entry->expires) {
+        keyspace->volatile_bytes -= entry_cost(entry);
+    }
+    deadlines_set(&keyspace->deadlines, entry, deadline_ms);
+}
+
+/* For an entry that the table no longer points to. */
+static void forget(struct keyspace *keyspace, struct store_entry *entry) {
+    keyspace_set_deadline(keyspace, entry, STORE_NO_DEADLINE);
+    keyspace->entry_bytes -= entry_cost(entry);
+}
+
+size_t keyspace_install(struct keyspace *keyspace, struct store_entry *entry,
+                        struct store_entry *old, uint64_t hash, uint64_t deadline_ms) {
+    size_t cost = entry_cost(entry);
+    keyspace->entry_bytes += cost;
+    if (old) {
+        table_replace(&keyspace->table, old, entry, hash);
+        if (old->expires && deadline_ms != STORE_NO_DEADLINE) {
+            deadlines_hand_over(&keyspace->deadlines, old, entry);
+            keyspace->volatile_bytes += cost - entry_cost(old);
+        }
+        forget(keyspace, old);
+    } else {
+        table_insert(&keyspace->table, entry, hash);
+    }
+    keyspace_set_deadline(keyspace, entry, deadline_ms);
+    return cost;
+}
+
+void keyspace_remove(struct keyspace *keyspace, struct store_entry *entry, uint64_t hash) {
+    table_remove(&keyspace->table, entry, hash);
+    forget(keyspace, entry);
+}
+
+struct store_entry *keyspace_dismantle(struct keyspace *keyspace) {
+    struct store_entry *entry = table_dismantle(&keyspace->table);
+    if (entry->expires) {
+        deadlines_dismantle(&keyspace->deadlines);
+    }
+    keyspace->entry_bytes -= entry_cost(entry);
+    return entry;
+}

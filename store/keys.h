@@ -1,0 +1,28 @@
+/* The only ways into and out of the keyspace, on which the other operations are built. Each keeps
+ * the keyspace, eviction and the memory of entries in step. Each `hash` is the table's hash of the
+ * key. */
+#ifndef LARDER_STORE_KEYS_H
+#define LARDER_STORE_KEYS_H
+
+#include "store/index/table.h"
+
+bool keys_is_due(const struct store *store, const struct store_entry *entry);
+/* The entry, unless it is missing or due; one that is due is removed. */
+struct store_entry *keys_find(struct store *store, struct bytes key, uint64_t hash);
+
+/* Stores a held entry, in the place of `old` if that is not NULL. The table and the deadline index
+ * must have been reserved. It is for the caller to tell the watchers. */
+void keys_install(struct store *store, struct store_entry *entry, struct store_entry *old,
+                  uint64_t hash, uint64_t deadline_ms);
+
+/* These two tell the watchers themselves. */
+void keys_set_deadline(struct store *store, struct store_entry *entry, uint64_t deadline_ms);
+void keys_remove(struct store *store, struct store_entry *entry, uint64_t hash,
+                 enum store_removal why);
+
+/* Each does one step, and says whether there was one to do. `shielded` is as for pool_choose. */
+bool keys_expire_one(struct store *store);
+bool keys_evict_one(struct store *store, size_t shielded);
+bool keys_shrink_table(struct store *store, enum table_fit fit);
+
+#endif

@@ -1,0 +1,143 @@
+/* Frees, expires, defragments and evicts, for as long as the quota finds a shortage. */
+#include "store/make_room.h"
+
+#include "store/internal.h"
+#include "store/keys.h"
+
+uint64_t make_room_slice_us(const struct store_config *config) {
+    unsigned tenacity = config->tenacity;
+    if (tenacity >= 100) {
+        return UINT64_MAX / 2;
+    }
+    uint64_t slice_us = 50 * size_min(tenacity, 10);
+    for (; tenacity > 10; tenacity--) {
+        slice_us += slice_us * 15 / 100;
+    }
+    return slice_us;
+}
+
+static inline struct occupancy measure(const struct store *store) {
+    struct occupancy now = {.used_bytes = store_used_bytes(store)};
+    if (store->quota.resident_limit) {
+        now.resident_bytes = allocator_resident_bytes(store->allocator);
+        now.transit_bytes = store_transit_bytes(store);
+    }
+    return now;
+}
+
+/* One step that costs no live key. */
+static bool free_without_evicting(struct store *store, enum shortage shortage) {
+    if (shortage == SHORT_OF_PAGES && allocator_pages(store->allocator).dirty > 0) {
+        allocator_purge(store->allocator);
+        return true;
+    }
+    return detached_free_pending_step(&store->detached) ||
+           adaptive_shrink(&store->eviction.adaptive) || keys_expire_one(store) ||
+           keys_shrink_table(store, TABLE_TIGHT) ||
+           (shortage == SHORT_OF_PAGES && defrag_insist(&store->defrag) &&
+            defrag_step(&store->defrag));
+}
+
+/* ---- For a write ---- */
+
+/* Asked before the first eviction, so that a write that is refused evicts nothing. */
+static bool eviction_can_meet(const struct store *store, const struct demand *demand) {
+    if (store->config.policy == STORE_NOEVICTION) {
+        return false;
+    }
+    if (!store_policy_is_volatile(store->config.policy)) {
+        return quota_fits_when_empty(&store->quota, demand);
+    }
+    size_t evictable = size_over(store->keyspace.volatile_bytes, demand->outgoing_volatile_bytes);
+    return quota_fits_after_freeing(&store->quota, measure(store), demand, evictable);
+}
+
+static bool evict_for(struct store *store, const struct demand *demand) {
+    return keys_evict_one(store, store_policy_is_volatile(store->config.policy)
+                                     ? demand->outgoing_volatile_count
+                                     : demand->outgoing_count);
+}
+
+/* With nothing left to evict, the write may use the margin. */
+static enum store_status answer_without_margin(const struct store *store,
+                                               const struct demand *demand) {
+    if (quota_shortage_for(&store->quota, measure(store), demand, 0) == SHORT_OF_NOTHING) {
+        return STORE_OK;
+    }
+    /* Waiting for other writes, with no claim of our own, cannot deadlock. */
+    return store->quota.claimed_bytes > 0 ? STORE_BUSY : STORE_FULL;
+}
+
+static size_t ghost_growth_bytes(const struct store *store) {
+    return store->restoring ? 0 : adaptive_growth_bytes(&store->eviction.adaptive);
+}
+
+enum store_status make_room_for(struct store *store, const struct demand *demand,
+                                struct store_claim *claim) {
+    struct quota *quota = &store->quota;
+    if (!demand->only_deadline && !quota_fits_when_empty(quota, demand)) {
+        return STORE_TOO_LARGE;
+    }
+    quota_lower_ceiling(quota, demand->used_before);
+    quota_release(quota, claim);
+    bool evicting = false;
+    uint64_t stop_us = 0;
+    for (unsigned steps = 0;; steps++) {
+        size_t spare_bytes = quota_margin(quota, demand) + ghost_growth_bytes(store);
+        enum shortage shortage = quota_shortage_for(quota, measure(store), demand, spare_bytes);
+        if (shortage == SHORT_OF_NOTHING) {
+            return STORE_OK;
+        }
+        if (steps == 0) {
+            stop_us = clock_read_us(&store->clock) + make_room_slice_us(&store->config);
+        } else if (clock_read_us(&store->clock) >= stop_us) {
+            quota_claim(quota, measure(store), demand, claim);
+            return STORE_BUSY;
+        }
+        if (free_without_evicting(store, shortage)) {
+            continue;
+        }
+        if (!evicting && !eviction_can_meet(store, demand)) {
+            return STORE_FULL;
+        }
+        evicting = true;
+        if (!evict_for(store, demand)) {
+            return answer_without_margin(store, demand);
+        }
+    }
+}
+
+void store_drop_claim(struct store *store, struct store_claim *claim) {
+    quota_release(&store->quota, claim);
+    *claim = (struct store_claim){0};
+}
+
+void make_room_grow_ghosts(struct store *store) {
+    size_t bytes = ghost_growth_bytes(store);
+    if (bytes == 0 || quota_is_catching_up(&store->quota)) {
+        return;
+    }
+    struct occupancy now = measure(store);
+    struct demand demand = {.used_before = now.used_bytes, .incoming_bytes = bytes};
+    if (quota_shortage_for(&store->quota, now, &demand, 0) == SHORT_OF_NOTHING) {
+        adaptive_grow(&store->eviction.adaptive);
+    }
+}
+
+/* ---- In the background ---- */
+
+static enum shortage standing_shortage(struct store *store) {
+    struct occupancy now = measure(store);
+    quota_lower_ceiling(&store->quota, now.used_bytes);
+    return quota_shortage(&store->quota, now);
+}
+
+bool make_room_is_needed(struct store *store) {
+    return standing_shortage(store) != SHORT_OF_NOTHING;
+}
+
+bool make_room_step(struct store *store) {
+    enum shortage shortage = standing_shortage(store);
+    return shortage != SHORT_OF_NOTHING && (free_without_evicting(store, shortage) ||
+                                            (!store->eviction_held && keys_evict_one(store, 0)));
+}
