@@ -2,8 +2,7 @@
  * empty and go back to the system. Waste is what the pages in use hold beyond their blocks.
  *
  * The background gets a share of each tick, as in Redis. Fast writers outrun that, so once waste
- * carries the store beyond its limit each write pays for some steps too: the more waste, the more.
- */
+ * carries the store beyond its limit, each write pays for steps too: the more waste, the more. */
 #ifndef LARDER_STORE_DEFRAG_H
 #define LARDER_STORE_DEFRAG_H
 
@@ -35,8 +34,7 @@ void defrag_configure(struct defrag *defrag, const struct store_defrag_config *c
 
 /* Starts background defrag if the waste calls for it, and sets its effort. Call it once a tick. */
 void defrag_review(struct defrag *defrag);
-/* Starts defrag whatever the thresholds; false unless it is enabled and can still gain something.
- */
+/* Starts defrag whatever the thresholds. False if it is disabled, or can gain nothing. */
 bool defrag_insist(struct defrag *defrag);
 /* How many steps a write of `written_bytes` owes, so that defrag keeps up with the writers. */
 size_t defrag_debt(struct defrag *defrag, const struct quota *quota, size_t used_bytes,

@@ -1,6 +1,5 @@
 /* The only ways into and out of the keyspace, on which the other operations are built. Each keeps
- * the keyspace, eviction and the memory of entries in step. Each `hash` is the table's hash of the
- * key. */
+ * the keyspace, eviction and the memory of entries in step. A `hash` is the key's table_hash. */
 #ifndef LARDER_STORE_KEYS_H
 #define LARDER_STORE_KEYS_H
 

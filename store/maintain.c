@@ -39,7 +39,8 @@ static bool make_room(struct store *store) {
 }
 
 static bool recover(struct store *store) {
-    return run_slice(store, out_of_memory_step, make_room_slice_us(&store->config)).worked;
+    return recovery_is_under_way(&store->recovery) &&
+           run_slice(store, out_of_memory_step, make_room_slice_us(&store->config)).worked;
 }
 
 static bool free_step(struct store *store) {

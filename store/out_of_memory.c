@@ -18,7 +18,7 @@ static bool free_something(struct store *store) {
 }
 
 bool out_of_memory_step(struct store *store) {
-    if (store->recovery.owed_bytes == 0) {
+    if (!recovery_is_under_way(&store->recovery)) {
         return false;
     }
     size_t active_before = allocator_pages(store->allocator).active;

@@ -1,6 +1,5 @@
 /* When the system refuses memory for a write, though the store is within its own limits. Free
- * address space is put to use first, then what is removed or due is freed, and only then are keys
- * evicted. */
+ * address space is used first, then what is removed or due is freed, and last keys are evicted. */
 #ifndef LARDER_STORE_OUT_OF_MEMORY_H
 #define LARDER_STORE_OUT_OF_MEMORY_H
 

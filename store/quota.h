@@ -5,8 +5,8 @@
 
 #include "store/store.h"
 
-/* Starts zeroed. A limit of 0 is none. Call quota_reset_ceiling after changing max_bytes or
- * leeway_bytes. */
+/* Starts zeroed. A limit of 0 is none. A change of max_bytes or leeway_bytes must be followed by
+ * quota_reset_ceiling. */
 struct quota {
     size_t max_bytes;
     size_t resident_limit;

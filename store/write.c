@@ -1,6 +1,6 @@
-/* Writes, in an order that lets them fail cleanly: first everything that may be refused by the
- * allocator, then making room, which knows beforehand whether it can, and last the changes, which
- * cannot fail. */
+/* Writing: drafts, commits, deadlines and deletion. A write goes in an order that lets it fail
+ * cleanly: first everything that the allocator may refuse, then making room, which knows beforehand
+ * whether it can, and last the changes, which cannot fail. */
 #include "store/index/draft.h"
 #include "store/internal.h"
 #include "store/keys.h"

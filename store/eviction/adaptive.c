@@ -23,8 +23,7 @@ struct ghost {
     uint32_t epoch : 8;
 };
 
-/* The key was read after its eviction. The ghost only keeps its class for the write that will
- * follow. */
+/* The key was read after its eviction. The ghost only keeps its class, for the coming write. */
 #define MISSED 127U
 
 static_assert(HIT_DENSITY_STEPS <= MISSED && ADAPTIVE_EPOCHS == 1 << 8, "they must fit in a ghost");

@@ -51,8 +51,7 @@ void adaptive_note_removal(struct adaptive *adaptive, const struct store_entry *
 
 uint64_t adaptive_score(const struct adaptive *adaptive, const struct store_entry *entry);
 
-/* ---- The room for ghosts follows the number of keys, a chunk at a time. Off, it needs none. ----
- */
+/* ---- The room for ghosts follows the number of keys, and is none while it is off. ---- */
 
 /* What the next chunk would take; 0 if none is needed. */
 size_t adaptive_growth_bytes(const struct adaptive *adaptive);

@@ -26,16 +26,20 @@ static uint64_t score_adaptive(const struct score_inputs *inputs, const struct s
 }
 
 static const struct policy POLICIES[STORE_POLICY_COUNT] = {
-    [STORE_NOEVICTION] = {"noeviction", .score = NULL},
-    [STORE_ALLKEYS_LRU] = {"allkeys-lru", .score = score_idle},
-    [STORE_ALLKEYS_LFU] = {"allkeys-lfu", .score = score_rare},
-    [STORE_ALLKEYS_RANDOM] = {"allkeys-random", .score = score_random},
-    [STORE_VOLATILE_LRU] = {"volatile-lru", .score = score_idle, .is_volatile = true},
-    [STORE_VOLATILE_LFU] = {"volatile-lfu", .score = score_rare, .is_volatile = true},
-    [STORE_VOLATILE_RANDOM] = {"volatile-random", .score = score_random, .is_volatile = true},
-    [STORE_VOLATILE_TTL] = {"volatile-ttl", .score = score_due_soon, .is_volatile = true,
+    [STORE_NOEVICTION] = {.name = "noeviction", .score = NULL},
+    [STORE_ALLKEYS_LRU] = {.name = "allkeys-lru", .score = score_idle},
+    [STORE_ALLKEYS_LFU] = {.name = "allkeys-lfu", .score = score_rare},
+    [STORE_ALLKEYS_RANDOM] = {.name = "allkeys-random", .score = score_random},
+    [STORE_VOLATILE_LRU] = {.name = "volatile-lru", .score = score_idle, .is_volatile = true},
+    [STORE_VOLATILE_LFU] = {.name = "volatile-lfu", .score = score_rare, .is_volatile = true},
+    [STORE_VOLATILE_RANDOM] = {.name = "volatile-random",
+                               .score = score_random,
+                               .is_volatile = true},
+    [STORE_VOLATILE_TTL] = {.name = "volatile-ttl",
+                            .score = score_due_soon,
+                            .is_volatile = true,
                             .by_deadline = true},
-    [STORE_ALLKEYS_ADAPTIVE] = {"allkeys-adaptive", .score = score_adaptive},
+    [STORE_ALLKEYS_ADAPTIVE] = {.name = "allkeys-adaptive", .score = score_adaptive},
 };
 
 const struct policy *policy_of(enum store_policy policy) {

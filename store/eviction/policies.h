@@ -1,5 +1,4 @@
-/* The eviction policies. A policy is a set of keys and a score; the key with the highest score
- * goes. */
+/* The eviction policies. Each is a set of keys and a score, and evicts the highest score. */
 #ifndef LARDER_STORE_EVICTION_POLICIES_H
 #define LARDER_STORE_EVICTION_POLICIES_H
 

@@ -1,4 +1,5 @@
-/* The entries that take memory and are not in the keyspace. Every entry begins here, and ends here.
+/* The entries that take memory and are not in the keyspace: new ones until they are stored, and
+ * removed ones until they are freed.
  *
  *     held        a draft's, or removed and still pinned        counts as transit
  *     departing   large, and being freed a part at a time       counts as transit
@@ -65,8 +66,7 @@ size_t detached_transit_bytes(const struct detached *detached);
 size_t detached_unfreed_count(const struct detached *detached);
 bool detached_has_unfreed(const struct detached *detached);
 
-/* Each frees a little, and is false if there was nothing. The second takes what is departing too.
- */
+/* Each frees a little, or is false if there is nothing. The second frees what is departing too. */
 bool detached_free_pending_step(struct detached *detached);
 bool detached_free_step(struct detached *detached);
 

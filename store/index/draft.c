@@ -1,5 +1,4 @@
-/* Lays out the entry for an outline, grows it while its length is unknown, and trims it at the end.
- */
+/* Lays out the entry for an outline, grows it while its length is unknown, and trims it. */
 #include "store/index/draft.h"
 
 #include <stdlib.h>
@@ -67,8 +66,7 @@ static size_t capacity_of(const struct store_draft *draft) {
     return entry_value(draft->entry).length;
 }
 
-/* A small block is copied each time it grows, so it doubles. A huge one is not, and grows by
- * little. */
+/* A small block is copied when it grows, so it doubles. A huge one is not, and grows by little. */
 static size_t capacity_for(const struct store_draft *draft, size_t extra) {
     size_t capacity = capacity_of(draft);
     if (!draft->growing || extra <= capacity - draft->length) {

@@ -36,8 +36,7 @@ size_t table_bytes_for(size_t count);
 
 uint64_t table_hash(const struct table *table, struct bytes key);
 
-/* Hashes the key unless `known` has its hash already. A hash that happens to be 0 is only computed
- * again. */
+/* Hashes the key unless `known` has the hash. One that happens to be 0 is computed each time. */
 static inline uint64_t table_hash_once(const struct table *table, struct bytes key,
                                        struct store_hash *known) {
     if (known->value == 0) {
@@ -64,8 +63,7 @@ void table_replace(struct table *table, const struct store_entry *old, struct st
                    uint64_t hash);
 void table_remove(struct table *table, const struct store_entry *entry, uint64_t hash);
 
-/* Takes out any entry, NULL at the end. After the first call, the table allows no other use.
- */
+/* Takes out any entry, NULL at the end. After the first call, the table allows no other use. */
 struct store_entry *table_dismantle(struct table *table);
 
 enum table_fit {

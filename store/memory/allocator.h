@@ -5,8 +5,7 @@
 
 #include "store/store.h"
 
-/* A growing block of this size or more usually gets a mapping of its own, and is not copied again.
- */
+/* A growing block of this size or more usually gets its own mapping, and is not copied again. */
 #define ALLOCATOR_HUGE_BYTES MIB
 
 struct allocator;
@@ -52,8 +51,7 @@ struct store_allocator_stats allocator_process_stats(const struct allocator *all
 
 /* ---- When the system refuses ---- */
 
-/* Holds back a few mappings, to be given up at vm.max_map_count. Costs nothing if it has them all.
- */
+/* Holds back a few mappings, to be given up at vm.max_map_count. Cheap if it has them all. */
 void allocator_fill_reserve(struct allocator *allocator);
 /* The size of the last block that was refused, or 0. Asking resets it. */
 size_t allocator_take_refusal(struct allocator *allocator);

@@ -259,8 +259,7 @@ struct allocator_pages arena_pages(const struct arena *arena) {
 /* ---- Blocks ---- */
 
 /* Above this size, rounding up to the kernel's pages wastes no more than jemalloc's size classes
- * do. jemalloc's page is never smaller than the kernel's, so every block up to it lies in a slab.
- */
+ * do. jemalloc's page is never smaller than the kernel's, so all smaller blocks lie in slabs. */
 bool arena_suits(size_t size) {
     return size <= 14 * KIB || size <= size_min(kernel_page_bytes(), 64 * KIB) / 2 * 7;
 }

@@ -38,8 +38,7 @@ struct arena {
     struct slab_tails tails;
 };
 
-/* The arena must be zeroed. It takes from `space` before it maps more, and returns its pages there.
- */
+/* The arena must be zeroed. It takes from `space` before it maps more, and returns pages there. */
 bool arena_open(struct arena *arena, struct free_space *space);
 void arena_close(struct arena *arena);
 

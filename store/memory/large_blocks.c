@@ -44,8 +44,7 @@ static void *reuse_spare(struct large_blocks *large, size_t size) {
     return spare.start;
 }
 
-/* Makes a block from a spare and the gap that follows it, choosing the largest spare that will do.
- */
+/* Makes a block from the largest spare that is large enough with the gap after it. */
 static void *extend_spare(struct large_blocks *large, size_t size) {
     size_t best = large->spare_count;
     for (size_t i = 0; i < large->spare_count; i++) {

@@ -8,8 +8,7 @@
 #define USED_BYTES_A_HEADROOM_BYTE 16
 /* Fewer keys than this are not what keeps the system short. */
 #define LEAST_EVICTABLE_BYTES MIB
-/* If this many evictions bring the block no nearer, we stop evicting for such blocks for a while.
- */
+/* If this many evictions bring the block no nearer, none is made for such blocks for a while. */
 #define MOST_VAIN_EVICTIONS 32
 #define FUTILE_US 10000000
 

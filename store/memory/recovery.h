@@ -14,7 +14,7 @@ struct recovery {
     uint64_t futile_until_us; /* until then, no key is evicted for a block that has a shortfall */
 
     size_t wanted_size;      /* of the block that was refused */
-    size_t owed_bytes;       /* still to be freed; 0 when the recovery is over */
+    size_t owed_bytes;       /* still to be freed */
     size_t shortfall;        /* the least so far, as allocator_shortfall gives it */
     unsigned vain_evictions; /* since it last fell */
     uint64_t steps;
@@ -28,6 +28,10 @@ void recovery_begin(struct recovery *recovery, size_t refused_size, size_t evict
 bool recovery_allows_eviction(struct recovery *recovery);
 /* A step has freed pages of `freed_bytes`, perhaps none, and the store has `used_bytes` left. */
 void recovery_note_step(struct recovery *recovery, size_t freed_bytes, size_t used_bytes);
+
+static inline bool recovery_is_under_way(const struct recovery *recovery) {
+    return recovery->owed_bytes > 0;
+}
 
 /* There is nothing left to free. */
 static inline void recovery_give_up(struct recovery *recovery) {

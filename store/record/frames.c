@@ -1,5 +1,4 @@
-/* The file's header and the frames around the stream: fixed fields, little-endian, with XXH3
- * checks. */
+/* The file's header and the frames: fixed fields, little-endian, checked with XXH3. */
 #include "store/record.h"
 
 #include <xxhash.h>
