@@ -32,8 +32,8 @@ static void notice_hangups(struct connections *connections) {
     for (int i = 0; i < count; i++) {
         struct connection *connection = events[i].data.ptr;
         if (connection->phase == PHASE_STREAMING) {
-            lifecycle_close(connections, connection,
-                            CLOSE_ABRUPTLY); /* it is not being read from at all */
+            /* It is not being read from at all. */
+            lifecycle_close(connections, connection, CLOSE_ABRUPTLY);
         } else if (connection->phase <= PHASE_BODY) {
             shutdown(connection->socket, SHUT_RD);
         }
@@ -43,33 +43,34 @@ static void notice_hangups(struct connections *connections) {
 /* ---- Progress ---- */
 
 static void measure_queues(struct connections *connections, struct connection *connection) {
+    struct progress *progress = &connection->progress;
     size_t unsent = budget_measure(&connections->budget, connection);
-    connection->progress.measured_ms = now_ms(connections);
+    progress->measured_ms = now_ms(connections);
     if (unsent == 0 && connection->phase != PHASE_SENDING) {
         return;
     }
     /* For a Unix socket, a change in its queue is the only sign of life. */
     uint64_t delivered =
         connection_is_tcp(connection) ? socket_progress(connection->socket).acknowledged : unsent;
-    if (connection->progress.probed_ms > connection->phase_ms &&
-        delivered != connection->progress.delivered) {
+    if (progress->probed_ms > connection->phase_ms && delivered != progress->delivered) {
         connection->active_ms = connection->paced_ms = now_ms(connections);
     }
-    connection->progress.delivered = delivered;
-    connection->progress.probed_ms = now_ms(connections);
+    progress->delivered = delivered;
+    progress->probed_ms = now_ms(connections);
 }
 
 void watchdog_sending(const struct context *context, struct connection *connection) {
+    struct progress *progress = &connection->progress;
     size_t bytes = connection->response.body_bytes;
     size_t soft_bytes = context->config.output_limits[API_CLASS_NORMAL].soft_bytes;
     if (connection->has_library_timeout) {
         connection_set_library_timeout(connection, 0);
     }
-    connection->progress.delivered_start = UINT64_MAX;
+    progress->delivered_start = UINT64_MAX;
     if (soft_bytes && bytes > soft_bytes) {
-        connection->progress.delivered = socket_progress(connection->socket).acknowledged;
-        connection->progress.delivered_start = connection->progress.delivered;
-        connection->progress.over_soft_ms = context_now_ms(context);
+        progress->delivered = socket_progress(connection->socket).acknowledged;
+        progress->delivered_start = progress->delivered;
+        progress->over_soft_ms = context_now_ms(context);
     }
 }
 
@@ -112,18 +113,18 @@ void watchdog_sent(struct connection *connection) {
 /* ---- Limits ---- */
 
 static void check_soft_limit(struct connections *connections, struct connection *connection) {
+    struct progress *progress = &connection->progress;
     bool streaming = connection->phase == PHASE_STREAMING;
+    const struct api_config *config = &connections->context->config;
     const struct api_output_limit *limit =
-        &connections->context->config
-             .output_limits[streaming ? API_CLASS_PUBSUB : API_CLASS_NORMAL];
+        &config->output_limits[streaming ? API_CLASS_PUBSUB : API_CLASS_NORMAL];
     size_t bytes = connection_output_bytes(connection);
     if (limit->soft_bytes == 0 || bytes <= limit->soft_bytes) {
-        connection->progress.over_soft_ms = 0;
-    } else if (connection->progress.over_soft_ms == 0) {
-        connection->progress.over_soft_ms = now_ms(connections);
-        connection->progress.delivered_start =
-            size_min(connection->progress.delivered_start, connection->progress.delivered);
-    } else if (now_ms(connections) - connection->progress.over_soft_ms > limit->soft_ms) {
+        progress->over_soft_ms = 0;
+    } else if (progress->over_soft_ms == 0) {
+        progress->over_soft_ms = now_ms(connections);
+        progress->delivered_start = size_min(progress->delivered_start, progress->delivered);
+    } else if (now_ms(connections) - progress->over_soft_ms > limit->soft_ms) {
         connections->context->counters.output_limit_disconnections++;
         context_log(connections->context, API_LOG_WARNING,
                     "closing %s: its %zu bytes of output have been over the soft "
@@ -162,25 +163,25 @@ static void time_out(struct connections *connections, struct connection *connect
 
 /* We hear of a request only once its first line is complete, but the kernel knows of any input. */
 static void look_for_partial_head(struct connections *connections, struct connection *connection) {
+    struct progress *progress = &connection->progress;
     uint64_t now = now_ms(connections);
     uint64_t interval_ms =
         connections->context->draining ? 0 : connections->context->config.request_timeout_ms / 4;
-    if (connection->progress.head_seen_ms || !connection->handle ||
+    if (progress->head_seen_ms || !connection->handle ||
         (connections->context->config.request_timeout_ms == 0 && !connections->context->draining) ||
-        now - size_max(connection->progress.probed_ms, connection->phase_ms) < interval_ms) {
+        now - size_max(progress->probed_ms, connection->phase_ms) < interval_ms) {
         return;
     }
-    connection->progress.probed_ms = now;
+    progress->probed_ms = now;
     if (!connection_is_tcp(connection)) {
-        connection->progress.head_seen_ms =
-            socket_was_read_since_mark(connection->socket) ? now : 0;
+        progress->head_seen_ms = socket_was_read_since_mark(connection->socket) ? now : 0;
         return;
     }
-    struct tcp_progress progress = socket_progress(connection->socket);
+    struct tcp_progress tcp = socket_progress(connection->socket);
     uint64_t idle_ms = now - connection->phase_ms;
-    if (progress.received > connection->progress.request_bytes ||
-        (progress.received > 0 && progress.silent_ms + CLOCK_SLACK_MS < idle_ms)) {
-        connection->progress.head_seen_ms = now - size_min(progress.silent_ms, idle_ms);
+    if (tcp.received > progress->request_bytes ||
+        (tcp.received > 0 && tcp.silent_ms + CLOCK_SLACK_MS < idle_ms)) {
+        progress->head_seen_ms = now - size_min(tcp.silent_ms, idle_ms);
     }
 }
 
