@@ -1,4 +1,4 @@
-/* /admin/config, /admin/flush, /admin/snapshot and /admin/purge. */
+/* Serves /admin/config, /admin/flush, /admin/snapshot and /admin/purge. */
 #include "api/request/disk_wait.h"
 #include "api/request/json_body.h"
 #include "api/resources/conditions.h"

@@ -1,5 +1,5 @@
-/* /admin/clients. The list is copied at one instant, and written out over as many turns as that
- * takes. */
+/* Serves /admin/clients. The list is copied at one instant, and written out over as many turns as
+ * that takes. */
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>

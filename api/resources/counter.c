@@ -1,4 +1,4 @@
-/* /incr/{key}. A counter is an ordinary value: a signed 64-bit number in decimal. */
+/* Serves /incr/{key}. A counter is an ordinary value: a signed 64-bit number in decimal. */
 #include <inttypes.h>
 #include <stdio.h>
 

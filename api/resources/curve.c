@@ -1,4 +1,4 @@
-/* /memory/curve. */
+/* Serves /memory/curve. */
 #include <math.h>
 
 #include "api/resources/resources.h"

@@ -1,5 +1,5 @@
-/* /memory/doctor. Every finding needs a large amount as well as a bad ratio, so that a nearly empty
- * server, whose ratios mean nothing, is healthy. */
+/* Serves /memory/doctor. Every finding needs a large amount as well as a bad ratio, so that a
+ * nearly empty server, whose ratios mean nothing, is healthy. */
 #include <inttypes.h>
 #include <stdarg.h>
 #include <stdio.h>

@@ -1,4 +1,4 @@
-/* /events and /channels/{name}: what goes into the streams. */
+/* Serves /events and /channels/{name}: what goes into the streams. */
 #include "api/connection/publish.h"
 #include "api/request/body.h"
 #include "api/request/query.h"

@@ -1,4 +1,4 @@
-/* /healthz and /readyz. */
+/* Serves /healthz and /readyz. */
 #include "api/resources/resources.h"
 
 void health_alive(struct request *request) {

@@ -1,4 +1,4 @@
-/* /keys/{key} and /meta/{key}. */
+/* Serves /keys/{key} and /meta/{key}. */
 #include "api/request/access.h"
 #include "api/request/body.h"
 #include "api/request/head.h"

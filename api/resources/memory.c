@@ -1,4 +1,4 @@
-/* /memory: the fields of Redis's INFO memory, in its order. */
+/* Serves /memory: the fields of Redis's INFO memory, in its order. */
 #include <assert.h>
 
 #include "api/resources/figures.h"

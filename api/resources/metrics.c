@@ -1,4 +1,4 @@
-/* /metrics, in Prometheus's text format. No label is made of anything that a client sent. */
+/* Serves /metrics, in Prometheus's text format. No label is made of anything that a client sent. */
 #include <inttypes.h>
 #include <stdarg.h>
 #include <stdio.h>

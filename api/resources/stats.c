@@ -1,4 +1,4 @@
-/* /stats, under the names of Redis's INFO wherever it has one. */
+/* Serves /stats, under the names of Redis's INFO wherever it has one. */
 #include <assert.h>
 #include <sys/resource.h>
 #include <unistd.h>

@@ -1,4 +1,4 @@
-/* /memory/top: one scan of all keys, a slice on each turn, in memory of a fixed size. */
+/* Serves /memory/top: one scan of all keys, a slice on each turn, in memory of a fixed size. */
 #include <stdlib.h>
 #include <xxhash.h>
 

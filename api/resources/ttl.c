@@ -1,4 +1,4 @@
-/* /ttl/{key}. */
+/* Serves /ttl/{key}. */
 #include "api/request/query.h"
 #include "api/resources/conditions.h"
 #include "api/resources/expiry.h"
