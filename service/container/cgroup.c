@@ -135,12 +135,6 @@ static const struct source VERSION_1 = {.file = "memory.limit_in_bytes", .label 
 static const struct source VERSION_1_INHERITED = {.file = "memory.stat",
                                                   .label = "hierarchical_memory_limit "};
 
-static void lower_to(size_t *limit, uint64_t bytes) {
-    if (bytes > 0 && bytes < NO_LIMIT_FROM && (*limit == 0 || bytes < *limit)) {
-        *limit = bytes;
-    }
-}
-
 static enum cgroup_reading read_source(const char *folder, const struct source *source,
                                        size_t *limit, struct api_complaint *complaint) {
     char path[PATH_MAX + 32];
@@ -170,29 +164,16 @@ static enum cgroup_reading read_source(const char *folder, const struct source *
                  text_excerpt(word).text);
         return CGROUP_UNREADABLE;
     }
-    lower_to(limit, bytes);
+    if (bytes > 0 && bytes < NO_LIMIT_FROM && (*limit == 0 || bytes < *limit)) {
+        *limit = bytes;
+    }
     return CGROUP_READ;
 }
 
-static enum cgroup_reading read_hard_limit(const char *folder, bool is_first, size_t *limit,
-                                           struct api_complaint *complaint) {
-    enum cgroup_reading reading = read_source(folder, &VERSION_2, limit, complaint);
-    if (reading != CGROUP_ABSENT) {
-        return reading;
-    }
-    reading = read_source(folder, &VERSION_1, limit, complaint);
-    /* Only once: the kernel sums up a whole subtree for memory.stat, while clients wait. */
-    if (reading == CGROUP_READ && is_first &&
-        read_source(folder, &VERSION_1_INHERITED, limit, complaint) == CGROUP_UNREADABLE) {
-        return CGROUP_UNREADABLE;
-    }
-    return reading;
-}
-
-enum cgroup_reading cgroup_read_limits(const char *folder, struct cgroup_limits *limits,
+static enum cgroup_reading read_lowest(const char *folder, bool heeds_high, size_t *limit,
                                        struct api_complaint *complaint) {
     char path[PATH_MAX];
-    *limits = (struct cgroup_limits){0};
+    *limit = 0;
     if (!realpath(folder, path)) {
         complain(complaint, "cannot read %s: %s", folder, strerror(errno));
         return CGROUP_ABSENT;
@@ -200,20 +181,37 @@ enum cgroup_reading cgroup_read_limits(const char *folder, struct cgroup_limits 
     bool found = false;
     for (char *end = path + strlen(path); end && end > path; end = strrchr(path, '/')) {
         *end = '\0';
-        enum cgroup_reading hard = read_hard_limit(path, !found, &limits->hard_bytes, complaint);
-        lower_to(&limits->lowest_bytes, limits->hard_bytes);
-        if (hard == CGROUP_UNREADABLE) {
+        enum cgroup_reading reading = read_source(path, &VERSION_2, limit, complaint);
+        if (reading == CGROUP_ABSENT) {
+            reading = read_source(path, &VERSION_1, limit, complaint);
+            /* Only once: the kernel sums up a whole subtree for memory.stat, while clients wait. */
+            if (reading == CGROUP_READ && !found &&
+                read_source(path, &VERSION_1_INHERITED, limit, complaint) == CGROUP_UNREADABLE) {
+                reading = CGROUP_UNREADABLE;
+            }
+        }
+        enum cgroup_reading high = heeds_high && reading != CGROUP_UNREADABLE
+                                       ? read_source(path, &VERSION_2_HIGH, limit, complaint)
+                                       : CGROUP_ABSENT;
+        if (reading == CGROUP_UNREADABLE || high == CGROUP_UNREADABLE) {
             return CGROUP_UNREADABLE;
         }
-        enum cgroup_reading high =
-            read_source(path, &VERSION_2_HIGH, &limits->lowest_bytes, complaint);
-        if (high == CGROUP_UNREADABLE) {
-            return CGROUP_UNREADABLE;
-        }
-        found |= hard == CGROUP_READ || high == CGROUP_READ;
+        found |= reading == CGROUP_READ || high == CGROUP_READ;
     }
     if (!found) {
         complain(complaint, "%s has neither memory.max nor memory.limit_in_bytes", folder);
     }
     return found ? CGROUP_READ : CGROUP_ABSENT;
+}
+
+enum cgroup_reading cgroup_read_limit(const char *folder, size_t *limit,
+                                      struct api_complaint *complaint) {
+    return read_lowest(folder, true, limit, complaint);
+}
+
+size_t cgroup_read_hard_limit(const char *folder) {
+    struct api_complaint ignored;
+    size_t limit;
+    read_lowest(folder, false, &limit, &ignored);
+    return limit;
 }

@@ -16,14 +16,11 @@ enum cgroup_reading {
     CGROUP_UNREADABLE,
 };
 
-/* The lowest of the folder and those above it; 0 where there is no limit. */
-struct cgroup_limits {
-    size_t hard_bytes;   /* above this the process is killed */
-    size_t lowest_bytes; /* that or memory.high, above which it is only slowed to a crawl */
-};
-
-/* Complains unless the result is CGROUP_READ, and the limits are then those found so far. */
-enum cgroup_reading cgroup_read_limits(const char *folder, struct cgroup_limits *limits,
-                                       struct api_complaint *complaint);
+/* The lowest limit of the folder and those above it, memory.high included; 0 if there is none. It
+ * complains unless the result is CGROUP_READ. */
+enum cgroup_reading cgroup_read_limit(const char *folder, size_t *limit,
+                                      struct api_complaint *complaint);
+/* The same without memory.high, above which a process is slowed to a crawl but not killed. */
+size_t cgroup_read_hard_limit(const char *folder);
 
 #endif

@@ -9,11 +9,12 @@
 
 enum cgroup_reading effective_config_read_container(struct effective_config *config,
                                                     struct api_complaint *complaint) {
-    struct cgroup_limits limits;
+    size_t lowest;
     enum cgroup_reading reading =
-        cgroup_read_limits(config->settings.cgroup_dir, &limits, complaint);
-    config->machine.hard_bytes = limits.hard_bytes;
-    config->machine.high_bytes = limits.lowest_bytes != limits.hard_bytes ? limits.lowest_bytes : 0;
+        cgroup_read_limit(config->settings.cgroup_dir, &lowest, complaint);
+    size_t hard = lowest ? cgroup_read_hard_limit(config->settings.cgroup_dir) : 0;
+    config->machine.hard_bytes = hard;
+    config->machine.high_bytes = lowest != hard ? lowest : 0;
     return reading;
 }
 

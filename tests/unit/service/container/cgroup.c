@@ -49,9 +49,9 @@ TEST(our_own_folder_is_located) {
 }
 
 static void expect_limit(const char *folder, size_t wanted) {
-    struct cgroup_limits limits = {1, 1};
-    EXPECT_EQUAL(cgroup_read_limits(folder, &limits, &complaint), CGROUP_READ);
-    EXPECT_EQUAL(limits.lowest_bytes, wanted);
+    size_t limit = 1;
+    EXPECT_EQUAL(cgroup_read_limit(folder, &limit, &complaint), CGROUP_READ);
+    EXPECT_EQUAL(limit, wanted);
 }
 
 TEST(the_lowest_limit_on_the_way_up_counts) {
@@ -66,16 +66,11 @@ TEST(the_lowest_limit_on_the_way_up_counts) {
     expect_limit("a", 2000);
 }
 
-TEST(memory_high_lowers_only_the_lowest_limit) {
-    struct cgroup_limits limits;
+TEST(an_unreadable_memory_high_hides_no_hard_limit_further_up) {
     write_file("a/b/memory.max", "3000\n");
-    write_file("a/b/memory.high", "1000\n");
+    write_file("a/b/memory.high", "much\n");
     write_file("a/memory.max", "2000\n");
-    EXPECT_EQUAL(cgroup_read_limits("a/b", &limits, &complaint), CGROUP_READ);
-    EXPECT_EQUAL(limits.hard_bytes, 2000);
-    EXPECT_EQUAL(limits.lowest_bytes, 1000);
-    write_file("a/b/memory.high", "2500\n");
-    expect_limit("a/b", 2000);
+    EXPECT_EQUAL(cgroup_read_hard_limit("a/b"), 2000);
 }
 
 TEST(version_1_has_its_own_ways) {
@@ -88,19 +83,19 @@ TEST(version_1_has_its_own_ways) {
 
 TEST(a_limit_that_makes_no_sense_is_not_taken_for_none) {
     static const char *const TEXTS[] = {"", "0\n", "1gb\n", "99999999999999999999\n"};
-    struct cgroup_limits limits;
+    size_t limit;
     FOR_EACH(text, TEXTS) {
         write_file("a/memory.max", *text);
-        EXPECT_EQUAL(cgroup_read_limits("a", &limits, &complaint), CGROUP_UNREADABLE);
+        EXPECT_EQUAL(cgroup_read_limit("a", &limit, &complaint), CGROUP_UNREADABLE);
         EXPECT_CONTAINS(complaint.text, "a/memory.max holds");
     }
 }
 
 TEST(a_folder_without_a_limit_file_is_named) {
-    struct cgroup_limits limits;
+    size_t limit;
     write_file("a/memory.stat", "anon 5\n");
-    EXPECT_EQUAL(cgroup_read_limits("a", &limits, &complaint), CGROUP_ABSENT);
+    EXPECT_EQUAL(cgroup_read_limit("a", &limit, &complaint), CGROUP_ABSENT);
     EXPECT_CONTAINS(complaint.text, "a has neither");
-    EXPECT_EQUAL(cgroup_read_limits("b", &limits, &complaint), CGROUP_ABSENT);
+    EXPECT_EQUAL(cgroup_read_limit("b", &limit, &complaint), CGROUP_ABSENT);
     EXPECT_CONTAINS(complaint.text, "cannot read b");
 }
