@@ -2,7 +2,7 @@
 #include "store/internal.h"
 
 size_t store_used_bytes(const struct store *store) {
-    return keyspace_bytes(&store->keyspace) + store->eviction.adaptive.ghosts.bytes +
+    return keyspace_bytes(&store->keyspace) + eviction_bytes(&store->eviction) +
            detached_pending_bytes(&store->detached);
 }
 
@@ -23,7 +23,7 @@ struct store_stats store_stats(const struct store *store) {
         .entry_bytes = keyspace->entry_bytes,
         .table_bytes = table_bytes(&keyspace->table),
         .deadline_bytes = deadlines_bytes(&keyspace->deadlines),
-        .ghost_bytes = store->eviction.adaptive.ghosts.bytes,
+        .ghost_bytes = eviction_bytes(&store->eviction),
         .pending_bytes = detached_pending_bytes(&store->detached),
         .rehashing_bytes = table_surplus(&keyspace->table, TABLE_TIGHT),
         .transit_bytes = store_transit_bytes(store),

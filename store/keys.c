@@ -1,4 +1,4 @@
-/* Installs, expires, evicts, removes and flushes entries, and tells each part that has to know. */
+/* Installs, expires, evicts and removes entries, and tells each part that has to know. */
 #include "store/keys.h"
 
 #include "store/internal.h"
@@ -24,7 +24,7 @@ void keys_install(struct store *store, struct store_entry *entry, struct store_e
 
 void keys_set_deadline(struct store *store, struct store_entry *entry, uint64_t deadline_ms) {
     if (entry->expires && deadline_ms == STORE_NO_DEADLINE) {
-        pool_follow(&store->eviction.pool, entry, NULL); /* a volatile policy must not take it */
+        eviction_note_lasting(&store->eviction, entry);
     }
     keyspace_set_deadline(&store->keyspace, entry, deadline_ms);
     watchers_record(&store->watchers, STORE_CHANGE_DEADLINE, &store->keyspace, entry);
@@ -51,18 +51,6 @@ void keys_remove(struct store *store, struct store_entry *entry, uint64_t hash,
     retire(store, entry, why);
     keys_shrink_table(store, TABLE_LOOSE);
     adaptive_shrink(&store->eviction.adaptive);
-}
-
-enum store_status store_flush(struct store *store) {
-    if (store->keyspace.table.count > 0) {
-        if (!detached_take_all(&store->detached, &store->keyspace)) {
-            return STORE_NO_MEMORY;
-        }
-        eviction_note_flush(&store->eviction);
-        watchers_record(&store->watchers, STORE_CHANGE_FLUSH, &store->keyspace, NULL);
-    }
-    watchers_tell(&store->watchers, STORE_EVENT_FLUSH, (struct bytes){NULL, 0});
-    return STORE_OK;
 }
 
 static uint64_t hash_of(const struct store *store, const struct store_entry *entry) {

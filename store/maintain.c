@@ -86,7 +86,7 @@ void store_purge(struct store *store) {
 /* Free pages are worth keeping only while requests may reuse them. */
 static void purge_if_idle(struct store *store) {
     struct tick *tick = &store->tick;
-    bool idle = tick->last_stamp == store->eviction.usage.last_stamp;
+    bool idle = tick->last_use == eviction_last_use(&store->eviction);
     if (idle) {
         allocator_purge(store->allocator);
         if (!tick->was_idle) {
@@ -94,14 +94,14 @@ static void purge_if_idle(struct store *store) {
         }
     }
     tick->was_idle = idle;
-    tick->last_stamp = store->eviction.usage.last_stamp;
+    tick->last_use = eviction_last_use(&store->eviction);
 }
 
 static void start_tick(struct store *store) {
     purge_if_idle(store);
     allocator_fill_reserve(store->allocator);
     defrag_review(&store->defrag);
-    curve_tick(&store->eviction.curve, clock_now_ms(&store->clock), store->config.max_bytes);
+    eviction_note_tick(&store->eviction, clock_now_ms(&store->clock), store->config.max_bytes);
     tick_begin(&store->tick, &store->config, store->clock.now_us, defrag_effort(&store->defrag));
 }
 

@@ -5,6 +5,7 @@
 
 #include "store/store.h"
 
+#define TICK_SECOND_US ((uint64_t)1000 * 1000)
 #define TICK_REHASH_PERCENT 5
 
 /* Starts zeroed, with a tick due. */
@@ -14,15 +15,14 @@ struct tick {
     uint64_t expire_us;
     uint64_t rehash_us;
     uint64_t defrag_us;
-    uint64_t
-        last_stamp; /* the latest use of a key when it began, to tell whether the store is idle */
-    bool was_idle;  /* during the tick before */
-    unsigned chore; /* the one that was tried last */
+    uint64_t last_use; /* of a key, when it began; if that stays, the store is idle */
+    bool was_idle;     /* during the tick before */
+    unsigned chore;    /* the one that was tried last */
 };
 
 static inline void tick_begin(struct tick *tick, const struct store_config *config, uint64_t now_us,
                               unsigned defrag_percent) {
-    uint64_t period_us = (uint64_t)1000 * 1000 / size_max(config->hz, 1);
+    uint64_t period_us = TICK_SECOND_US / size_max(config->hz, 1);
     tick->next_us = now_us + period_us;
     tick->expire_us = period_us * (23 + 2 * config->expire_effort) / 100;
     tick->rehash_us = config->active_rehashing ? period_us * TICK_REHASH_PERCENT / 100 : 0;

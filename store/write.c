@@ -218,7 +218,7 @@ enum store_status store_set_deadline_hashed(struct store *store, struct bytes ke
                                             struct store_hash *hash, uint64_t deadline_ms,
                                             struct store_claim *claim) {
     /* First, since the key may lie in an entry that is about to be freed. */
-    uint64_t curve_hash = eviction_hash(&store->eviction, key);
+    uint64_t sampling_hash = eviction_hash(&store->eviction, key);
     struct store_entry *entry =
         keys_find(store, key, table_hash_once(&store->keyspace.table, key, hash));
     enum store_status status = STORE_OK;
@@ -235,7 +235,7 @@ enum store_status store_set_deadline_hashed(struct store *store, struct bytes ke
         status = add_deadline(store, entry, hash->value, deadline_ms, claim);
     }
     if (status == STORE_OK) {
-        curve_set_deadline(&store->eviction.curve, curve_hash, deadline_ms);
+        eviction_note_deadline(&store->eviction, sampling_hash, deadline_ms);
     }
     return conclude(store, status, claim);
 }
@@ -248,7 +248,7 @@ enum store_status store_set_deadline(struct store *store, struct bytes key, uint
 /* ---- Removing ---- */
 
 bool store_delete_hashed(struct store *store, struct bytes key, struct store_hash *hash) {
-    curve_delete(&store->eviction.curve, eviction_hash(&store->eviction, key));
+    eviction_note_delete(&store->eviction, key);
     struct store_entry *entry =
         keys_find(store, key, table_hash_once(&store->keyspace.table, key, hash));
     if (entry) {
@@ -259,4 +259,16 @@ bool store_delete_hashed(struct store *store, struct bytes key, struct store_has
 
 bool store_delete(struct store *store, struct bytes key) {
     return store_delete_hashed(store, key, &(struct store_hash){0});
+}
+
+enum store_status store_flush(struct store *store) {
+    if (store->keyspace.table.count > 0) {
+        if (!detached_take_all(&store->detached, &store->keyspace)) {
+            return STORE_NO_MEMORY;
+        }
+        eviction_note_flush(&store->eviction);
+        watchers_record(&store->watchers, STORE_CHANGE_FLUSH, &store->keyspace, NULL);
+    }
+    watchers_tell(&store->watchers, STORE_EVENT_FLUSH, (struct bytes){NULL, 0});
+    return STORE_OK;
 }

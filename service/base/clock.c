@@ -1,4 +1,4 @@
-/* Each clock is one of the kernel's. */
+/* Reads the kernel's clocks. */
 #include "service/base/clock.h"
 
 #include <time.h>

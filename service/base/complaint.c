@@ -1,4 +1,4 @@
-/* A complaint is made printable, since it may quote anything that a user typed. */
+/* Formats complaints, and makes them printable: they may quote anything that a user typed. */
 #include "service/base/complaint.h"
 
 #include <stdarg.h>

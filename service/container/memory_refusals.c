@@ -1,4 +1,4 @@
-/* The kernel does not say which limit was met, so this guesses from those that are set. */
+/* Warns when the system refuses memory, and guesses from the limits that are set which was met. */
 #include "service/container/memory_refusals.h"
 
 #include <fcntl.h>

@@ -36,6 +36,11 @@ static inline struct writer *append_log_writer(const struct append_log *log) {
     return log->appender ? log->appender : log->stalled;
 }
 
+/* NULL unless the log is stalled. */
+static inline const struct writer *append_log_stalled_writer(const struct append_log *log) {
+    return log->stalled;
+}
+
 /* Goes on from the end of a file that was just loaded. If that fails, the log stays absent. */
 void append_log_continue(struct append_log *log, struct frame_place end);
 /* Goes on with the writer of a snapshot that was just published. The log must be absent. */
@@ -52,7 +57,7 @@ void append_log_note_expiry(struct append_log *log, bool is_recorded);
 
 /* Whether the log is stalled, and it is its turn to try again. */
 bool append_log_is_due_to_resume(const struct append_log *log);
-/* Makes it so, if it is stalled. */
+/* Lets a stalled log try again before the next snapshot. */
 void append_log_resume_next(struct append_log *log);
 
 /* What the log must know of the snapshot that is being written beside it. */

@@ -150,7 +150,7 @@ bool disk_finish(struct disk *disk, struct api_complaint *complaint) {
 static void wire(struct disk *disk, const struct disk_options *options) {
     struct disk_context *context = &disk->context;
     *context = (struct disk_context){.config = options->config,
-                                     .logger = options->log,
+                                     .logger = options->logger,
                                      .store = options->store,
                                      .api = options->api,
                                      .status = api_disk(options->api),

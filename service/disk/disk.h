@@ -10,7 +10,7 @@
 struct disk_options {
     const char *folder;
     const struct disk_config *config;
-    const struct log *log;
+    const struct log *logger;
     struct store *store;
     struct api *api;
 };

@@ -1,4 +1,4 @@
-/* A record has a date where an item has a deadline, and leaves the default content type out. */
+/* Turns items into records, which have dates for deadlines and leave out the default type. */
 #include "service/disk/item_record.h"
 
 /* A record spells out the common labels that an entry keeps as numbers. */

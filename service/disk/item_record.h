@@ -1,4 +1,4 @@
-/* From the store's items to the records of the data file. */
+/* From the store's items to the records of the data file, and what all of those would take. */
 #ifndef LARDER_SERVICE_DISK_ITEM_RECORD_H
 #define LARDER_SERVICE_DISK_ITEM_RECORD_H
 

@@ -1,9 +1,9 @@
-/* The store's callback. It runs inside every write, so it only copies or pins, and never waits. */
+/* Passes each change of the store to the writers. It runs inside every write, so it never waits. */
 #include "service/disk/journal.h"
 
 #include "service/disk/item_record.h"
 
-/* It also runs for each change, since a turn of the loop can bring many. */
+/* Cheap, since it runs after every change: one turn of the loop can bring many. */
 void journal_measure_backlog(const struct journal *journal) {
     const struct writer *writers[] = {append_log_writer(journal->log),
                                       journal->snapshot->draft.writer, journal->pool->closing[0],

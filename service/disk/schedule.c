@@ -1,4 +1,4 @@
-/* Only reads the other parts: one function for each reason to take a snapshot, or to put it off. */
+/* Decides when a snapshot is due: one function for each reason to take one, or to put it off. */
 #include "service/disk/schedule.h"
 
 #include "service/disk/item_record.h"
@@ -69,7 +69,7 @@ bool schedule_log_is_over_limit(const struct schedule *schedule) {
     if (!append_log_is_working(schedule->log)) {
         return false;
     }
-    struct writer_state state = writer_state(schedule->log->appender);
+    struct writer_state state = writer_state(append_log_writer(schedule->log));
     return state.file_bytes + state.backlog_bytes > schedule->log_limit;
 }
 

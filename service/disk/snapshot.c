@@ -88,8 +88,9 @@ static void report_failure(struct snapshot *snapshot, const char *step, int erro
     const struct disk_context *context = snapshot->context;
     struct api_disk *status = context->status;
     /* A log that stalled beside the draft may have room again once the draft is gone. */
-    bool log_has_hope = append_log_is_working(snapshot->log) ||
-                        (snapshot->log->stalled && snapshot->draft.began_beside_log);
+    bool log_has_hope =
+        append_log_is_working(snapshot->log) ||
+        (append_log_stalled_writer(snapshot->log) && snapshot->draft.began_beside_log);
     if (context->config->appendonly && !log_has_hope) {
         append_log_report_failure(snapshot->log, step, error);
     }
@@ -191,7 +192,8 @@ void snapshot_begin(struct snapshot *snapshot) {
                                      .began_beside_log = append_log_is_working(snapshot->log)};
     if (salted) {
         draft->writer = writer_pool_open_writer(snapshot->pool, (struct frame_place){facts.salt, 0},
-                                                room_for_draft(snapshot), snapshot->log->stalled);
+                                                room_for_draft(snapshot),
+                                                append_log_stalled_writer(snapshot->log));
     }
     if (!draft->writer) {
         fail(snapshot, "start", errno);

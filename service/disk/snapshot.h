@@ -35,6 +35,8 @@ enum attempt {
     ATTEMPT_IN_PLACE_OF_FILE,
 };
 
+/* The parts above may read these fields, to decide when to start one. Only snapshot.c writes them.
+ */
 struct snapshot {
     const struct disk_context *context;
     struct file_state *file;

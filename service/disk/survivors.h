@@ -1,4 +1,5 @@
 /* Learns which values of a stream of records are still there at its end, without keeping a key.
+ * The loader calls the pass that feeds it the survey.
  *
  * Values are numbered from 0 in the order of the stream. A table of hashes leads from each live key
  * to its latest value, and two bits for each value hold its fate. If either runs out of room, the

@@ -1,4 +1,4 @@
-/* Closing a file can take long, so a retired writer does that on its own thread. */
+/* Opens and retires writers. Closing a file can take long, so each does that on its own thread. */
 #include "service/disk/writer_pool.h"
 
 #include "service/disk/item_record.h"

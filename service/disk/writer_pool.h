@@ -6,12 +6,10 @@
 #include "service/disk/context.h"
 #include "service/disk/writer.h"
 
-#define MOST_WRITERS 2
-
 struct writer_pool {
     const struct disk_context *context;
-    struct writer *closing[MOST_WRITERS]; /* until their threads end */
-    struct worker_stack stacks[MOST_WRITERS];
+    struct writer *closing[2]; /* until their threads end */
+    struct worker_stack stacks[2];
 };
 
 void writer_pool_init(struct writer_pool *pool, const struct disk_context *context);

@@ -66,6 +66,18 @@ void eviction_note_write(struct eviction *eviction, struct store_entry *entry,
     }
 }
 
+void eviction_note_deadline(struct eviction *eviction, uint64_t hash, uint64_t deadline_ms) {
+    curve_set_deadline(&eviction->curve, hash, deadline_ms);
+}
+
+void eviction_note_lasting(struct eviction *eviction, const struct store_entry *entry) {
+    pool_follow(&eviction->pool, entry, NULL); /* a volatile policy must not take it */
+}
+
+void eviction_note_delete(struct eviction *eviction, struct bytes key) {
+    curve_delete(&eviction->curve, eviction_hash(eviction, key));
+}
+
 void eviction_note_removal(struct eviction *eviction, const struct store_entry *entry,
                            enum store_removal why) {
     pool_follow(&eviction->pool, entry, NULL);
@@ -83,4 +95,8 @@ void eviction_note_removal(struct eviction *eviction, const struct store_entry *
 void eviction_note_flush(struct eviction *eviction) {
     pool_clear(&eviction->pool);
     curve_flush(&eviction->curve);
+}
+
+void eviction_note_tick(struct eviction *eviction, uint64_t now_ms, size_t max_bytes) {
+    curve_tick(&eviction->curve, now_ms, max_bytes);
 }

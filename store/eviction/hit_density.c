@@ -1,4 +1,4 @@
-/* The arithmetic: counts of hits and losses by age, and the worth that follows from them. */
+/* Counts hits and losses by age, and works out from them what a key is worth. */
 #include "store/eviction/hit_density.h"
 
 #include <math.h>

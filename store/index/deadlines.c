@@ -1,4 +1,4 @@
-/* The heap lies in chunks of 12-byte nodes, and each entry knows the position of its node. */
+/* Keeps the heap in chunks of 12-byte nodes. Each entry knows the position of its node. */
 #include "store/index/deadlines.h"
 
 #include <assert.h>

@@ -1,4 +1,4 @@
-/* A digest is the 128-bit XXH3 of the value, seeded by its labels. */
+/* Computes digests: the 128-bit XXH3 of the value, seeded by its labels. */
 #include "store/index/digest.h"
 
 /* ETags are made from digests: changing how these come out would break every client's. */
