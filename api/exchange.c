@@ -211,7 +211,7 @@ static enum MHD_Result take_piece(struct request *request, const char *piece, si
 static void run_handler(struct exchange *exchange, struct request *request) {
     request->slice_started_us = store_advance(request->context->store);
     request->started_us = request->started_us ? request->started_us : request->slice_started_us;
-    if (routing_decode_key(request, exchange->key_space) && disk_wait_admits(request)) {
+    if (disk_wait_admits(request)) {
         request->route->handle(request);
         if (request_has_to_wait(request) && request->route->body == BODY_NONE) {
             response_drop(request->response, request->context->store); /* it will start afresh */
@@ -245,7 +245,7 @@ static void ask_for_window(struct request *request) {
 /* Left without a response, libmicrohttpd calls again on its next run, and asks for that at once. */
 static enum MHD_Result finish(struct exchange *exchange, struct request *request) {
     struct connection *connection = request->connection;
-    if (!request_is_answered(request)) {
+    if (!request_is_answered(request) && routing_decode_key(request, exchange->key_space)) {
         if (connection->phase == PHASE_WORKING) {
             retry_handler(exchange, request);
         } else if (turn_defers(exchange->turn, request)) {

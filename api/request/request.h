@@ -61,7 +61,9 @@ struct request {
     enum role role;
     const struct route *route;
     struct bytes encoded_key;
-    struct bytes key; /* decoded anew for each call of `begin` or `handle` */
+    /* Decoded anew for each call of `begin` or `handle`, and stale in between: all requests decode
+     * into the same space. */
+    struct bytes key;
     struct store_hash key_hash;
     struct bytes parameters[PARAMETER_TOTAL]; /* still encoded; data is NULL if absent */
     struct head head;

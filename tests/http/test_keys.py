@@ -5,6 +5,7 @@ import random
 import pytest
 
 from support.client import key_path
+from support.connections import frozen
 from support.server import KIB, MIB
 from support.waiting import wait_until
 
@@ -168,3 +169,30 @@ def test_idle_seconds_rise_until_the_key_is_used(cache):
     wait_until(lambda: cache.fetch("/meta/used")["idle_seconds"] >= 1)
     cache.get("/keys/used")
     assert cache.fetch("/meta/used")["idle_seconds"] < cache.fetch("/meta/idle")["idle_seconds"]
+
+
+@pytest.mark.parametrize("method, target, body, status, value", [
+    ("PUT", "/keys/user%3A{}", b"new", 204, b"new"),
+    ("POST", "/incr/user%3A{}", b"{}", 200, b"8"),
+    ("GET", "/keys/user%3A{}", b"{}", 200, b"7"),
+    ("DELETE", "/keys/user%3A{}", b"{}", 204, None),
+])
+def test_encoded_keys_stay_apart_when_their_requests_overlap(start, method, target, body, status,
+                                                             value):
+    """Every head is read before any body, in a cache so large that keys are fetched ahead."""
+    server = start()
+    client = server.client()
+    client.fill(20000, 1)
+    raws = []
+    for number in range(16):
+        assert client.put(f"/keys/user:{number}", "7").status == 201
+        raws.append(server.raw().send_head(method, target.format(number), "Expect: 100-continue",
+                                           f"Content-Length: {len(body)}"))
+        assert raws[-1].read_head()[0] == 100
+    with frozen(server):
+        for raw in raws:
+            raw.send(body)
+    for number, raw in enumerate(raws):
+        assert raw.read_reply(method, target.format(number)).status == status
+        reply = client.get(f"/keys/user:{number}")
+        assert (reply.body if reply.status == 200 else None) == value
