@@ -42,7 +42,8 @@ static void log_access(const struct request *request, uint64_t microseconds) {
     host->log_access(host->context, line);
 }
 
-/* In a drain, another request may lie in libmicrohttpd's pool if this one did, or came early. */
+/* Whether, in a drain, another request may lie unseen in libmicrohttpd's pool: because the client
+ * pipelines, or because it sent this one before it could know of the drain. */
 static bool may_have_follower(const struct request *request) {
     const struct context *context = request->context;
     return context->draining &&
@@ -288,7 +289,7 @@ enum MHD_Result exchange_handle(void *closure, struct MHD_Connection *handle, co
         request->target = path;
         request->method_text = method;
         request->method = method_named(method);
-        request->input->is_head = request->method == METHOD_HEAD;
+        request->input->omits_body = request->method == METHOD_HEAD;
         return take_head(exchange, request, version);
     }
     if (*piece_length > 0) {
@@ -301,7 +302,7 @@ enum MHD_Result exchange_handle(void *closure, struct MHD_Connection *handle, co
 
 static void note_sent(struct context *context, struct connection *connection) {
     const struct response *response = &connection->response;
-    context->counters.output_bytes += connection->input.is_head ? 0 : response->body_bytes;
+    context->counters.output_bytes += connection->input.omits_body ? 0 : response->body_bytes;
     watchdog_sent(connection);
     /* libmicrohttpd tries only once to send TLS's close_notify. */
     if (connection->certificate && (response->then_close || request_of(connection)->head.closes)) {

@@ -8,8 +8,6 @@
 
 /* Shorter than STALLED_AFTER_MS, so that nobody is closed for an upload that has stopped itself. */
 #define SILENT_AFTER_MS 200
-/* Enough for connections that were refused to be gone. */
-#define LEAVING_MS 100
 
 static uint64_t waited_ms(const struct connections *connections,
                           const struct connection *connection) {
@@ -93,8 +91,7 @@ static void break_deadlock(struct connections *connections, const struct connect
         refuse(connections, last, "an earlier request needs the memory that it holds");
         last->response.then_close = true;
     }
-    queue->advanced_ms = context_now_ms(connections->context);
-    queue->door_shut_until_ms = queue->advanced_ms + LEAVING_MS;
+    queue_shut_door(queue);
 }
 
 /* Once it is known that nobody under way is in the way. */

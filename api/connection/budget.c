@@ -81,6 +81,10 @@ void budget_set_reserved(struct budget *budget, struct connection *connection, s
     book(&budget->promised_bytes, &connection->account.reserved_bytes, bytes);
 }
 
+void budget_add_draft(struct connection *connection, size_t bytes) {
+    connection->account.draft_bytes += bytes;
+}
+
 void budget_add_shared(struct budget *budget, size_t bytes) {
     budget->heap_bytes += bytes;
 }
@@ -111,7 +115,7 @@ static size_t widest_window(const struct budget *budget) {
 
 size_t budget_window_for(const struct budget *budget, const struct connection *connection) {
     const struct response *response = &connection->response;
-    bool has_body = !connection->input.is_head && response->status != MHD_HTTP_NOT_MODIFIED;
+    bool has_body = !connection->input.omits_body && response->status != MHD_HTTP_NOT_MODIFIED;
     return has_body ? size_min(response->body_bytes, widest_window(budget)) : 0;
 }
 

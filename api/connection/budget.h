@@ -1,5 +1,6 @@
-/* The ledger of maxmemory-clients: what connections hold, in the process and in the kernel. It only
- * counts. queue.h decides who has to wait, and shedding.h who is closed. */
+/* The ledger of maxmemory-clients: what connections hold, in the process and in the kernel. It
+ * counts, and bounds what the kernel may queue. queue.h decides who has to wait, and shedding.h who
+ * is closed. */
 #ifndef LARDER_API_CONNECTION_BUDGET_H
 #define LARDER_API_CONNECTION_BUDGET_H
 
@@ -18,7 +19,7 @@ struct budget {
     size_t record_bytes; /* of a connection, with the request behind it */
     size_t heap_bytes;
     size_t socket_bytes;   /* queued in the kernel, as last measured */
-    size_t closing_bytes;  /* the part of all three that closing connections are about to free */
+    size_t closing_bytes;  /* heap, socket and transit bytes that closing will soon free */
     size_t promised_bytes; /* about to be allocated, or sent and not yet measured */
     size_t unread_bytes;   /* what requests that wait for memory have sent meanwhile */
     size_t overhead_bytes; /* what the process holds for them unseen: see api_charge_overhead */
@@ -54,6 +55,8 @@ void budget_set_fixed(struct budget *budget, struct connection *connection, size
 void budget_set_heap(struct budget *budget, struct connection *connection, size_t bytes);
 void budget_set_stream(struct budget *budget, struct connection *connection, size_t bytes);
 void budget_set_reserved(struct budget *budget, struct connection *connection, size_t bytes);
+/* Drafts are summed by the store. */
+void budget_add_draft(struct connection *connection, size_t bytes);
 /* For memory that several connections share, and that is in no account. */
 void budget_add_shared(struct budget *budget, size_t bytes);
 void budget_remove_shared(struct budget *budget, size_t bytes);

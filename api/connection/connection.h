@@ -1,5 +1,5 @@
 /* The record of one connection, from before libmicrohttpd has it until the kernel has sent its last
- * answer. Each part of this folder keeps its notes on the connection in a struct of its own. */
+ * answer. Its notes are grouped by the part that they are for. */
 #ifndef LARDER_API_CONNECTION_CONNECTION_H
 #define LARDER_API_CONNECTION_CONNECTION_H
 
@@ -57,7 +57,7 @@ struct input {
     uint64_t received; /* bytes of body, kept or not */
     bool chunked;
     bool expects_continue;
-    bool is_head;      /* its response goes without the body */
+    bool omits_body;   /* it is a HEAD request: its response goes without the body */
     bool has_begun;    /* the body has somewhere to go */
     bool was_deferred; /* it was complete, and was left for the next pass */
 };
@@ -98,7 +98,7 @@ struct account {
 };
 
 /* Its request's place among those that wait for memory: see line.h and queue.h. All zero between
- * requests. */
+ * requests. The layer above says what the request wants, in wanted_bytes and size_is_open. */
 struct place {
     int64_t ticket;
     size_t wanted_bytes; /* what it has to wait for */

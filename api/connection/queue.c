@@ -5,6 +5,8 @@
 
 /* A request whose size is open is ordinary up to this much. */
 #define SMALL_OPEN_REQUEST_BYTES (8 * KIB)
+/* Enough for connections that were refused to be gone. */
+#define LEAVING_MS 100
 #define CONNECTIONS_A_MILLISECOND 256
 
 void queue_init(struct queue *queue, struct budget *budget, struct roster *roster) {
@@ -115,6 +117,11 @@ void queue_leave(struct queue *queue, struct connection *connection) {
 void queue_serve(struct queue *queue, struct connection *connection) {
     grant(queue, connection, connection->place.wanted_bytes);
     queue_leave(queue, connection);
+}
+
+void queue_shut_door(struct queue *queue) {
+    queue->advanced_ms = now_ms(queue);
+    queue->door_shut_until_ms = now_ms(queue) + LEAVING_MS;
 }
 
 bool queue_review_is_due(struct queue *queue) {

@@ -53,6 +53,10 @@ void queue_serve(struct queue *queue, struct connection *connection);
 /* Resumes it without them. Accepts a connection that does not wait. */
 void queue_leave(struct queue *queue, struct connection *connection);
 
+/* Keeps new connections out until those that were just refused are gone, and gives the first in
+ * line its time anew. */
+void queue_shut_door(struct queue *queue);
+
 /* Whether it is time for a review: the costly kind of looking for room, over all connections. */
 bool queue_review_is_due(struct queue *queue);
 

@@ -100,7 +100,7 @@ static bool admit_draft(struct request *request, size_t length, size_t growth) {
     if (!request_admit(request, growth)) {
         return false;
     }
-    request->connection->account.draft_bytes += growth;
+    budget_add_draft(request->connection, growth);
     return true;
 }
 

@@ -3,6 +3,9 @@
 #ifndef LARDER_API_REQUEST_REQUEST_H
 #define LARDER_API_REQUEST_REQUEST_H
 
+#include <assert.h>
+#include <stdalign.h>
+
 #include "api/connection/connection.h"
 #include "api/request/route.h"
 
@@ -42,7 +45,7 @@ struct wait {
 };
 
 struct request {
-    /* The server's. A file sees inside the last three only if it includes their headers. */
+    /* Shared by all requests. */
     struct context *context;
     struct connections *connections;
     const struct tokens *tokens;
@@ -79,6 +82,8 @@ struct request {
     bool has_window; /* room in the kernel has been found for its reply */
     bool has_paused; /* set by a handler that has let its slice go unused */
 };
+
+static_assert(sizeof(struct connection) % alignof(struct request) == 0, "it lies right behind");
 
 /* Only meaningful while a request is under way. */
 static inline struct request *request_of(struct connection *connection) {
