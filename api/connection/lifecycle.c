@@ -124,6 +124,10 @@ void lifecycle_close(struct connections *connections, struct connection *connect
     if (says_goodbye) {
         socket_make_room(connection->socket);
         tls_say_goodbye(connection->handle);
+    } else if (manner == CLOSE_ABRUPTLY && connection_is_tcp(connection) &&
+               socket_unsent(connection->socket) > NEGLIGIBLE_QUEUE_BYTES) {
+        /* Its room goes to others at once, who would fill it before libmicrohttpd closes this. */
+        socket_reset(connection->socket);
     }
     shutdown(connection->socket, SHUT_RDWR);
 }

@@ -90,3 +90,9 @@ void socket_discard_on_close(int socket) {
     struct linger none = {.l_onoff = 1, .l_linger = 0};
     setsockopt(socket, SOL_SOCKET, SO_LINGER, &none, sizeof none);
 }
+
+/* Connecting to no address dissolves the connection that there is. */
+void socket_reset(int socket) {
+    struct sockaddr nowhere = {.sa_family = AF_UNSPEC};
+    (void)connect(socket, &nowhere, sizeof nowhere);
+}

@@ -39,5 +39,7 @@ void socket_make_room(int socket);
 void socket_send_last(int socket, struct bytes text);
 /* Closing will reset the connection, and free its queues at once. */
 void socket_discard_on_close(int socket);
+/* Does that now, to a TCP socket, and leaves the descriptor open. */
+void socket_reset(int socket);
 
 #endif

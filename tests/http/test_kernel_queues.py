@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from support.connections import stall_upload, wait_for_stat
+from support.connections import frozen, stall_upload, wait_for_stat
 from support.disk import ALWAYS
 from support.server import KIB, MIB
 from support.waiting import wait_until
@@ -14,10 +14,13 @@ GET = b"GET /keys/large HTTP/1.1\r\nHost: localhost\r\n"
 
 
 def queued(server):
-    """The kernel's own figure for the server's side of its connections, closed ones too."""
-    rows = (line.split() for line in Path("/proc/net/tcp").read_text().splitlines()[1:])
-    return sum(int(row[4].split(":")[0], 16) for row in rows
-               if row[1].endswith(f":{server.port:04X}") and row[3] != "0A")
+    """The kernel's own figure for the server's side of its connections, closed ones too. Its list
+    takes a while to read, and repeats rows if any process opens a socket meanwhile."""
+    with frozen(server):
+        rows = [line.split() for line in Path("/proc/net/tcp").read_text().splitlines()[1:]]
+    by_client = {row[2]: int(row[4].split(":")[0], 16) for row in rows
+                 if row[1].endswith(f":{server.port:04X}") and row[3] != "0A"}
+    return sum(by_client.values())
 
 
 @pytest.mark.parametrize("sent", [
