@@ -10,7 +10,8 @@ void *holdings_add_block(struct holdings *held, size_t bytes);
 
 /* Frees the jobs and the blocks. Only the request's body and the response's stay charged. */
 void holdings_drop_job(struct budget *budget, struct connection *connection);
-/* Frees the body, the draft and the claim too, and leaves the response. May be repeated. */
+/* Frees the body, the draft and the claim too, and leaves the response. The holdings are then all
+ * zero. May be repeated. */
 void holdings_drop_input(struct budget *budget, struct connection *connection);
 
 #endif

@@ -75,7 +75,6 @@ void lifecycle_request_ended(struct connections *connections, struct connection 
     disk_waiters_remove(&connections->disk_waiters, connection);
     holdings_drop_input(&connections->budget, connection);
     connection->input = (struct input){0};
-    connection->held = (struct holdings){0};
     connection->place = (struct place){0};
     /* What a closing connection held is free now, and must not be counted as about to be. */
     if (connection->closing) {
