@@ -21,14 +21,19 @@ def fragment(client):
 
 
 def waste(client):
-    """Of the whole process. With pages of 64 KiB, an empty server has more than a megabyte."""
     return client.memory()["allocator_frag_bytes"]
 
 
-def test_defrag_is_on_by_default_keeps_values_and_stops(client):
+def large_page_allowance(client):
+    """What an empty server wastes, where jemalloc's pages of 64 KiB make that over a megabyte."""
     empty = waste(client)
+    return empty if empty > MIB else 0
+
+
+def test_defrag_is_on_by_default_keeps_values_and_stops(client):
+    allowance = large_page_allowance(client)
     fragment(client)
-    wait_until(lambda: waste(client) - empty < 3 * MIB
+    wait_until(lambda: waste(client) - allowance < 3 * MIB
                and not client.memory()["active_defrag_running"])
     assert client.stats()["active_defrag_hits"] > 0
     items = client.post("/batch/get", {"keys": KEPT}).json
@@ -55,7 +60,7 @@ def test_a_setting_holds_defrag_back(start, name, holding, releasing):
 def test_values_being_sent_survive_defrag(start):
     server = start(activedefrag="no", **EAGER)
     client = server.client()
-    empty = waste(client)
+    allowance = large_page_allowance(client)
     fragment(client)
     reader = server.raw(receive_buffer=4 * KIB)
     targets = [f"/keys/{key}" for key in KEPT]
@@ -63,7 +68,7 @@ def test_values_being_sent_survive_defrag(start):
         reader.send_head("GET", target)
     wait_until(lambda: client.stats()["client_socket_bytes"] > 0)
     client.configure(activedefrag="yes")
-    wait_until(lambda: waste(client) - empty < 2 * MIB)
+    wait_until(lambda: waste(client) - allowance < 2 * MIB)
     assert {reader.read_reply("GET", target).body for target in targets} == {VALUE.encode()}
 
 
