@@ -4,6 +4,7 @@ import statistics
 import subprocess
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, replace
+from pathlib import Path
 from typing import Literal, NamedTuple, Self
 
 from machine import KIB, ROOT, BenchError
@@ -29,6 +30,8 @@ class Load:
     group: int = 1              # keys that a connection sends before it waits for the answers
     batches: bool = True        # whether larder gets a group as a batch; the others get a pipeline
     size: int | tuple[int, int] = 100  # of values, or the ends of a uniform range
+    letters: bool = False       # cheap text that compresses; otherwise fresh random bytes
+    file: Path | None = None    # of values and key prefixes, in place of those: see load/values.h
     ttl_ms: int = 0
     due_together: bool = False  # count the TTL from the start of the load, not from each write
     seed: int = 1
@@ -45,10 +48,11 @@ class Load:
     def arguments(self, server: Server) -> list[str]:
         numbers = asdict(self) | {"port": server.port, "count": self.count or self.keys,
                                   "least_bytes": self.sizes[0], "most_bytes": self.sizes[1]}
-        for name in ("operation", "batches", "size", "may_fail"):
+        for name in ("operation", "batches", "size", "file", "may_fail"):
             del numbers[name]
         batched = self.batches and self.group > 1 and isinstance(server, Larder)
         return ["http-batch" if batched else server.protocol, self.operation,
+                *([f"file={self.file}"] if self.file else []),
                 *(f"{name}={int(number)}" for name, number in numbers.items())]
 
 
@@ -122,14 +126,19 @@ def medians(rounds: Iterable[Sequence[float]]) -> list[float]:
     return [statistics.median(figures) for figures in zip(*rounds)]
 
 
-def timed_round(server: Server, load: Load) -> Speed:
-    before = server.cpu_seconds()
+def run_without_misses(server: Server, load: Load) -> Totals:
     totals = run(server, load)
-    cpu_seconds = server.cpu_seconds() - before
     least, most = load.sizes
     if load.operation == "get" and not (totals.hits == totals.keys and
                                         least <= totals.value_bytes / totals.keys <= most):
         raise BenchError(f"{server.name} did not return every value: {totals}")
+    return totals
+
+
+def timed_round(server: Server, load: Load) -> Speed:
+    before = server.cpu_seconds()
+    totals = run_without_misses(server, load)
+    cpu_seconds = server.cpu_seconds() - before
     return Speed(cpu_seconds / totals.keys * 1e6, totals.keys / totals.seconds, totals.p99_us)
 
 

@@ -3,6 +3,7 @@
 #define LARDER_TESTS_BENCH_MEASURE_H
 
 #include <stdint.h>
+#include <string.h>
 #include <time.h>
 
 #define MICROSECOND_NS ((uint64_t)1000)
@@ -22,12 +23,22 @@ static inline uint64_t scramble(uint64_t number) {
     return number ^ number >> 31;
 }
 
+/* Bytes that do not compress, and have nothing in common with those of another seed. */
+static inline void fill_with_noise(char *bytes, size_t length, uint64_t seed) {
+    uint64_t counter = scramble(seed);
+    for (; length >= sizeof counter; bytes += sizeof counter, length -= sizeof counter) {
+        memcpy(bytes, &(uint64_t){scramble(counter++)}, sizeof counter);
+    }
+    memcpy(bytes, &(uint64_t){scramble(counter)}, length);
+}
+
 #define KEY_BYTES 16
+#define KEY_PREFIX_BYTES 4
 
 /* "key:" and twelve digits, without a NUL. */
 static inline void spell_key(char *key, uint64_t number) {
     for (int i = KEY_BYTES - 1; i >= 0; i--, number /= 10) {
-        key[i] = (char)(i < 4 ? "key:"[i] : '0' + (int)(number % 10));
+        key[i] = (char)(i < KEY_PREFIX_BYTES ? "key:"[i] : '0' + (int)(number % 10));
     }
 }
 

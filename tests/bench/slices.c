@@ -17,6 +17,7 @@
 struct bench {
     struct store *store;
     uint64_t keys;
+    uint64_t pieces_written;
     uint64_t skipped_us;
     uint64_t deadline_ms;
     uint64_t call_started_ns;
@@ -82,17 +83,18 @@ static void idle_until(struct bench *bench, bool (*done)(const struct store_stat
 }
 
 static void put(struct bench *bench, uint64_t number, size_t length) {
-    static const char PIECE[16 * KIB] = {1};
+    char noise[16 * KIB];
     char key[KEY_BYTES];
     spell_key(key, number);
     struct store_outline outline = {{key, sizeof key}, length, .expires = true};
     struct store_write write = {.deadline_ms = bench->deadline_ms};
     require(store_draft_open(bench->store, &outline, &write.draft) == STORE_OK, "a draft");
     for (size_t left = length; left > 0;) {
-        struct bytes piece = {PIECE, size_min(left, sizeof PIECE)};
+        struct bytes piece = {noise, size_min(left, sizeof noise)};
+        fill_with_noise(noise, piece.length, bench->pieces_written++);
         require(store_draft_append(bench->store, write.draft, piece) == STORE_OK, "an append");
         left -= piece.length;
-        if (length > sizeof PIECE) {
+        if (length > sizeof noise) {
             end_call(bench);
         }
     }

@@ -64,19 +64,20 @@ def evicting(scale: Scale) -> Rows:
 
 
 def batch(scale: Scale) -> Rows:
-    """/batch/get of 100 random keys with values of 100 bytes, beside Redis with a pipeline of 100
+    """/batch/get of 100 random keys with values of 100 letters, beside Redis with a pipeline of 100
     GETs, on 50 connections. The p99 is that of a whole batch."""
     for keys in (1000, scale.count(1_000_000)):
         with Larder(maxmemory=0) as larder, Redis() as redis:
             for server in (larder, redis):
-                bulk(server, Load("put", keys))
+                bulk(server, Load("put", keys, letters=True))
             load = Load("get", keys, connections=CONNECTIONS, group=100)
             yield from against(scale, f"among {keys:,} keys", load, larder, {redis: 1.5})
 
 
 def large(scale: Scale) -> Rows:
     """GET and PUT of 1 MiB among 100 keys, on 8 connections."""
-    put = Load("put", scale.count(100), size=MIB, connections=8)
+    # Drawing so many random bytes would make the load the bottleneck.
+    put = Load("put", scale.count(100), size=MIB, connections=8, letters=True)
     with Larder() as larder, Redis() as redis:
         for server in (larder, redis):
             bulk(server, put)

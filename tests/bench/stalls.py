@@ -1,5 +1,6 @@
 """Ill-behaved clients: connections that start something and then do nothing."""
 import contextlib
+import random
 import socket
 from typing import Self
 
@@ -43,7 +44,7 @@ class Stalls:
             self.send(self.server.get_request(STALLED_KEY)).recv(1)
 
     def write_value(self, size: int) -> None:
-        load = Load("put", 1, first=STALLED_KEY, size=size, may_fail=True)
+        load = Load("put", 1, first=STALLED_KEY, size=size, seed=len(self.writes), may_fail=True)
         self.writes.append(run(self.server, load))
 
     def add_slow_readers(self, count: int, size: int) -> None:
@@ -58,6 +59,7 @@ class Stalls:
             self.start_reading()
 
     def add_uploads(self, count: int) -> None:
-        """Each announces 1 MiB and sends up to half of it."""
+        """Each announces 1 MiB and sends up to half of it. None is stored, so all can be alike."""
+        half = random.Random(count).randbytes(MIB // 2)
         for number in range(count):
-            self.send(self.server.put_head(STALLED_KEY + 1 + number, MIB) + bytes(MIB // 2))
+            self.send(self.server.put_head(STALLED_KEY + 1 + number, MIB) + half)

@@ -35,6 +35,23 @@ void buffer_add_number(struct buffer *buffer, uint64_t number) {
     buffer_add(buffer, (struct bytes){digits + start, sizeof digits - start});
 }
 
+void buffer_add_base64(struct buffer *buffer, struct bytes bytes) {
+    static const char DIGITS[] = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/";
+    size_t length = (bytes.length + 2) / 3 * 4;
+    char *out = buffer_reserve(buffer, length);
+    for (size_t start = 0; start < bytes.length; start += 3) {
+        size_t count = size_min(3, bytes.length - start);
+        uint32_t bits = 0;
+        for (size_t i = 0; i < 3; i++) {
+            bits = bits << 8 | (i < count ? (unsigned char)bytes.data[start + i] : 0U);
+        }
+        for (size_t i = 0; i < 4; i++) {
+            *out++ = (char)(i <= count ? DIGITS[bits >> (18 - 6 * i) & 63] : '=');
+        }
+    }
+    buffer->end += length;
+}
+
 struct bytes buffer_content(const struct buffer *buffer) {
     return (struct bytes){buffer->data ? buffer->data + buffer->start : "",
                           buffer->end - buffer->start};

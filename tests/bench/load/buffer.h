@@ -18,6 +18,7 @@ char *buffer_reserve(struct buffer *buffer, size_t length);
 void buffer_add(struct buffer *buffer, struct bytes bytes);
 void buffer_add_text(struct buffer *buffer, const char *text);
 void buffer_add_number(struct buffer *buffer, uint64_t number);
+void buffer_add_base64(struct buffer *buffer, struct bytes bytes);
 
 struct bytes buffer_content(const struct buffer *buffer);
 void buffer_consume(struct buffer *buffer, size_t length);

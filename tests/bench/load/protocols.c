@@ -77,8 +77,13 @@ static struct reply read_http(struct bytes input, enum operation operation) {
 /* ---- larder's batches ---- */
 
 static void add_json_item(struct buffer *out, const struct item *item) {
-    add_key(out, "{\"key\":\"", item, "\",\"value\":\"");
-    buffer_add(out, item->value);
+    if (item->is_letters) {
+        add_key(out, "{\"key\":\"", item, "\",\"value\":\"");
+        buffer_add(out, item->value);
+    } else {
+        add_key(out, "{\"key\":\"", item, "\",\"value_base64\":\"");
+        buffer_add_base64(out, item->value);
+    }
     if (item->ttl_ms) {
         add_number(out, "\",\"ttl\":\"", item->ttl_ms, "ms");
     }
@@ -108,10 +113,11 @@ static void write_batch(struct buffer *out, enum operation operation, const stru
     }
 }
 
+/* Every value counts as a hit, but only those of letters have their bytes counted rightly. */
 static struct reply read_batch(struct bytes input, enum operation operation) {
     struct reply reply = read_http(input, PUT);
     struct bytes rest = {input.data, reply.length};
-    while (operation == GET && (rest = after(rest, "\"value\":\"")).data) {
+    while (operation == GET && (rest = after(after(rest, "\"value"), ":\"")).data) {
         struct bytes next = after(rest, "\"");
         reply.hits++;
         reply.value_bytes += rest.length - next.length - 1;

@@ -13,8 +13,9 @@ enum operation {
 
 struct item {
     char key[KEY_BYTES];
-    struct bytes value; /* letters and digits only */
-    uint64_t ttl_ms;    /* 0 for none */
+    struct bytes value;
+    bool is_letters; /* the value can stand in a JSON string as it is */
+    uint64_t ttl_ms; /* 0 for none */
 };
 
 struct reply {

@@ -5,9 +5,6 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
-/* Values start at any of this many places, so that they differ and do not compress. */
-#define VALUE_STARTS (64 * KIB)
-
 static const struct option {
     const char *prefix;
     size_t offset;
@@ -24,6 +21,10 @@ static void set_number(struct work *work, const struct option *option, uint64_t 
 }
 
 static void read_option(struct work *work, const char *argument) {
+    if (bytes_start_with(bytes_of(argument), bytes_of("file="))) {
+        work->file = argument + strlen("file=");
+        return;
+    }
     for (const struct option *option = OPTIONS; option < OPTIONS + COUNT_OF(OPTIONS); option++) {
         if (bytes_start_with(bytes_of(argument), bytes_of(option->prefix))) {
             const char *digits = argument + strlen(option->prefix);
@@ -50,23 +51,19 @@ static enum operation operation_named(const char *name) {
     errx(EXIT_FAILURE, "%s: the operation is get, put or delete", name);
 }
 
-static char *make_letters(size_t length) {
-    static const char ALPHABET[] = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789";
-    char *letters = malloc(length);
-    if (!letters) {
-        err(EXIT_FAILURE, "values of %zu bytes", length);
+static struct values *open_values(const struct work *work) {
+    if (work->file) {
+        return values_open_file(work->file);
     }
-    for (size_t i = 0; i < length; i++) {
-        letters[i] = ALPHABET[scramble(i) % (sizeof ALPHABET - 1)];
-    }
-    return letters;
+    return work->letters ? values_open_letters(work->most_bytes)
+                         : values_open_random(work->most_bytes, work->group);
 }
 
 void work_open(struct work *work, int argument_count, char **arguments) {
     *work = (struct work){.protocol = argument_count >= 3 ? protocol_named(arguments[1]) : NULL};
     if (!work->protocol) {
         errx(EXIT_FAILURE, "usage: http|http-batch|webdis|resp|memcached get|put|delete "
-                           "port=NUMBER [NAME=NUMBER]...");
+                           "port=NUMBER [file=PATH] [NAME=NUMBER]...");
     }
     work->operation = operation_named(arguments[2]);
     for (size_t i = 0; i < COUNT_OF(OPTIONS); i++) {
@@ -78,11 +75,11 @@ void work_open(struct work *work, int argument_count, char **arguments) {
     if (work->port == 0 || work->least_bytes > work->most_bytes) {
         errx(EXIT_FAILURE, "port is required, and least_bytes may not be more than most_bytes");
     }
-    work->letters = make_letters(VALUE_STARTS + work->most_bytes);
+    work->values = open_values(work);
 }
 
 void work_close(struct work *work) {
-    free(work->letters);
+    values_close(work->values);
 }
 
 size_t work_next(struct work *work, uint64_t elapsed_ms, struct item *items) {
@@ -99,11 +96,12 @@ size_t work_next(struct work *work, uint64_t elapsed_ms, struct item *items) {
         }
         struct item *item = &items[count++];
         chance = scramble(chance);
+        size_t length = work->least_bytes + chance % (work->most_bytes - work->least_bytes + 1);
+        *item = (struct item){.value.length = work->operation == PUT ? length : 0,
+                              .ttl_ms = work->ttl_ms - (work->due_together ? elapsed_ms : 0)};
         spell_key(item->key, number);
-        item->value.data = work->letters + (chance >> 32) % VALUE_STARTS;
-        item->value.length =
-            work->least_bytes + chance % (work->most_bytes - work->least_bytes + 1);
-        item->ttl_ms = work->ttl_ms - (work->due_together ? elapsed_ms : 0);
+        /* Loads that share a seed must not write the same bytes under different keys. */
+        values_fill(work->values, item, number, chance + number);
     }
     return count;
 }

@@ -3,7 +3,7 @@
 #ifndef LARDER_TESTS_BENCH_LOAD_WORK_H
 #define LARDER_TESTS_BENCH_LOAD_WORK_H
 
-#include "tests/bench/load/protocols.h"
+#include "tests/bench/load/values.h"
 
 #define MOST_GROUP 1000
 
@@ -20,6 +20,7 @@
     X(milliseconds, 1000, 1, 3600 * 1000)                \
     X(least_bytes, 100, 0, GIB)                          \
     X(most_bytes, 100, 0, GIB)                           \
+    X(letters, 0, 0, 1)                                  \
     X(ttl_ms, 0, 0, UINT32_MAX)                          \
     X(due_together, 0, 0, 1)                             \
     X(seed, 1, 0, UINT32_MAX)
@@ -30,15 +31,18 @@ struct work {
 #define X(name, ...) uint64_t name;
     WORK_NUMBERS(X)
 #undef X
-    char *letters; /* values are cut from these */
+    const char *file; /* of values; NULL for none */
+    struct values *values;
     uint64_t drawn;
 };
 
-/* Ends the program, saying why, unless the arguments are PROTOCOL OPERATION [NAME=NUMBER]... */
+/* Ends the program, saying why, unless the arguments are
+ * PROTOCOL OPERATION [file=PATH] [NAME=NUMBER]... */
 void work_open(struct work *work, int argument_count, char **arguments);
 void work_close(struct work *work);
 
-/* Fills in up to `group` items and returns how many; 0 once `count` have been drawn. */
+/* Fills in up to `group` items and returns how many; 0 once `count` have been drawn. Their values
+ * are valid until the next call. */
 size_t work_next(struct work *work, uint64_t elapsed_ms, struct item *items);
 
 #endif
