@@ -46,9 +46,9 @@ def proc_bytes(path: str, name: str) -> int:
 
 
 def cpu_seconds(pid: int) -> float:
-    """User and system time of all of a process's threads, to the nanosecond."""
-    return sum(int(path.read_text().split()[0])
-               for path in Path(f"/proc/{pid}/task").glob("*/schedstat")) / 1e9
+    """User and system time of all of a process's threads, also of those that have ended."""
+    # The clock that clock_getcpuclockid() gives, which Python does not offer.
+    return time.clock_gettime(~pid << 3 | 2)
 
 
 def children_private_bytes(pid: int) -> int:

@@ -2,6 +2,7 @@
 import math
 import time
 from dataclasses import replace
+from typing import NamedTuple
 
 from loads import HOUR_MS, KEY_BYTES, Load, bulk, race, run
 from machine import MIB, BenchError, sleep_until, wait_until
@@ -9,6 +10,9 @@ from report import Row, Rows, Scale, Target, ratio_at_most
 from servers import Cache, Larder, Memcached, Redis, RedisLike
 
 SMALL_VALUES = (20, 200)
+# Each power of two, the byte after it, and sizes on the way to the next that suit no allocator.
+PAYLOAD_SIZES = [size for power in range(10, 23) for size in (
+    1 << power, (1 << power) + 1, *(int(factor * (1 << power)) for factor in (1.13, 1.26, 1.51)))]
 
 
 def overhead_per_key(server: Cache, keys: int, ttl_ms: int) -> float:
@@ -128,3 +132,37 @@ def release(scale: Scale) -> Rows:
                  for server, size in at_start.items()}
         yield Row("RSS above start-up after expiry, MB", extra[larder], (redis.name, extra[redis]),
                   Target("≤", 10))
+
+
+class Filled(NamedTuple):
+    size: int       # of each value
+    payload: float  # this and the next as percentages of maxmemory
+    resident: float
+
+
+def fill_up(server: RedisLike, limit: int, size: int) -> Filled:
+    with server:
+        bulk(server, Load("put", limit * 5 // 4 // size + 1, size=size, batches=False))
+        time.sleep(0.2)
+        return Filled(size, 100 * server.keys() * size / limit,
+                      100 * server.resident_bytes() / limit)
+
+
+def payload(scale: Scale) -> Rows:
+    """How much of maxmemory 128mb is the values themselves, once a new server has been written a
+    quarter more than that in random values of one size. The sizes are each power of two from 1 KiB
+    to 4 MiB, one byte more, and 1.13, 1.26 and 1.51 times it."""
+    limit = 128 * MIB
+    ours: list[Filled] = []
+    theirs: list[Filled] = []
+    for size in PAYLOAD_SIZES[::11] if scale.quick else PAYLOAD_SIZES:
+        ours.append(fill_up(Larder(maxmemory=limit), limit, size))
+        theirs.append(fill_up(Redis(maxmemory=limit), limit, size))
+        yield Row(f"{size:,} bytes: payload, %", ours[-1].payload, (Redis.name, theirs[-1].payload))
+        yield Row(f"{size:,} bytes: RSS, %", ours[-1].resident, (Redis.name, theirs[-1].resident))
+    our, their = (min(fills, key=lambda fill: fill.payload) for fills in (ours, theirs))
+    yield Row(f"the least payload, at {our.size:,} bytes, %", our.payload,
+              (f"Redis, at {their.size:,} bytes", their.payload), Target("≥", 85))
+    our, their = (max(fills, key=lambda fill: fill.resident) for fills in (ours, theirs))
+    yield Row(f"the most RSS, at {our.size:,} bytes, %", our.resident,
+              (f"Redis, at {their.size:,} bytes", their.resident))

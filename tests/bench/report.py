@@ -9,9 +9,10 @@ from typing import Literal
 
 @dataclass(frozen=True)
 class Scale:
-    """Full size, or small enough for a smoke test; and the folder of traces, if there is one."""
+    """Full size, or small enough for a smoke test; and the folders that were given."""
     quick: bool
     traces: Path | None = None
+    documents: Path | None = None
 
     @property
     def rounds(self) -> int:
@@ -91,5 +92,5 @@ TABLE_HEAD = ("| figure | larder | beside | its figure | ratio | target | met |\
               "|---|--:|---|--:|--:|---|---|")
 
 Rows = Iterator[Row]
-# Its name is the workload's name, and its docstring is printed as the method.
+# Its name, with - for _, is the workload's name, and its docstring is printed as the method.
 Workload = Callable[[Scale], Rows]

@@ -10,7 +10,9 @@ import sys
 import time
 from pathlib import Path
 
+import compressing
 import containment
+import corpus
 import hit_ratios
 import machine
 import memory
@@ -20,14 +22,17 @@ import servers
 import speed
 from report import TABLE_HEAD, Row, Scale, Workload
 
-WORKLOADS: dict[str, Workload] = {workload.__name__: workload for workload in (
+WORKLOADS: dict[str, Workload] = {workload.__name__.replace("_", "-"): workload for workload in (
     speed.get, speed.million, speed.evicting, speed.batch, speed.large, speed.idle, speed.startup,
     memory.density, memory.growth, memory.lingering, memory.shifting, memory.release,
+    memory.payload,
+    compressing.documents, compressing.zipf, compressing.compression_cpu,
     containment.stalled, containment.container,
     pauses.slices, pauses.latency,
     persistence.snapshot,
     hit_ratios.hits,
 )}
+WITH_DOCUMENTS = {"documents", "zipf", "compression-cpu"}
 
 
 def method(name: str) -> str:
@@ -41,12 +46,22 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("workloads", nargs="*", help="those to run; by default all")
     parser.add_argument("--quick", action="store_true", help="a smoke test at a tenth of the size")
     parser.add_argument("--traces", type=Path, metavar="FOLDER", help="the traces for `hits`")
+    parser.add_argument("--documents", type=Path, metavar="FOLDER",
+                        help="JSON documents, one on each line and one set in each file that ends\n"
+                        f"in {' or '.join(corpus.SUFFIXES)};\n"
+                        f"by default those of Debian's {corpus.PACKAGE}")
     arguments = parser.parse_intermixed_args()
     for name in arguments.workloads:
         if name not in WORKLOADS:
             parser.error(f"no workload is named {name}; there are {', '.join(WORKLOADS)}")
     if not arguments.workloads:
         arguments.workloads = [name for name in WORKLOADS if name != "hits" or arguments.traces]
+    arguments.uses_documents = not WITH_DOCUMENTS.isdisjoint(arguments.workloads)
+    if arguments.documents or arguments.uses_documents:
+        try:
+            corpus.load(arguments.documents)
+        except machine.BenchError as error:
+            parser.error(str(error))
     return arguments
 
 
@@ -83,13 +98,15 @@ def summarise(rows: list[tuple[str, Row]], broken: list[str]) -> None:
 
 def main() -> int:
     arguments = parse_arguments()
-    scale = Scale(arguments.quick, arguments.traces)
+    scale = Scale(arguments.quick, arguments.traces, arguments.documents)
     prepare_process()
     print(f"# Benchmarks\n\n{machine.describe()}\n\n{servers.versions()}\n")
     print("**A smoke test at a tenth of the size: its figures say nothing about the targets.**"
           if scale.quick else
           f"Speeds are medians of {scale.turns} rounds, which the servers take in turns. CPU is "
           "the server's user and system time.")
+    if arguments.uses_documents:
+        print(f"\n{corpus.load(scale.documents).describe()}")
     rows: list[tuple[str, Row]] = []
     broken = [name for name in arguments.workloads if not measure(name, scale, rows)]
     summarise(rows, broken)
