@@ -8,6 +8,7 @@
 #include "api/text/text.h"
 #include "service/base/clock.h"
 #include "service/base/complaint.h"
+#include "service/base/helper.h"
 #include "service/container/process.h"
 #include "service/settings/warnings.h"
 
@@ -173,7 +174,8 @@ static uint64_t host_ask_for_snapshot(void *context) {
 bool server_open(struct server *server, struct api_complaint *complaint) {
     const struct settings *settings = &server->config.settings;
     struct store_options store_options = {.config = settings->store,
-                                          .clock = {clock_microseconds, NULL}};
+                                          .clock = {clock_microseconds, NULL},
+                                          .helper = {helper_start, NULL}};
     server->config.settings.log.backlog = &server->log_backlog;
     server->status_file = process_open_status();
     if (getrandom(store_options.seed, sizeof store_options.seed, 0) != sizeof store_options.seed) {

@@ -1,9 +1,11 @@
 /* Adds up what the parts hold. It changes nothing, and calls no other operation. */
+#include "store/figures.h"
+
 #include "store/internal.h"
 
 size_t store_used_bytes(const struct store *store) {
     return keyspace_bytes(&store->keyspace) + eviction_bytes(&store->eviction) +
-           detached_pending_bytes(&store->detached);
+           detached_pending_bytes(&store->detached) + store->compression.charged_bytes;
 }
 
 size_t store_transit_bytes(const struct store *store) {
@@ -12,6 +14,20 @@ size_t store_transit_bytes(const struct store *store) {
 
 size_t store_departing_bytes(const struct store *store) {
     return store->detached.departing.bytes + (store->restoring ? store->detached.held_bytes : 0);
+}
+
+static size_t resident_bytes(const struct store *store) {
+    return allocator_resident_bytes(store->allocator) +
+           learner_reserved_bytes(&store->compression.learner);
+}
+
+struct occupancy figures_occupancy(const struct store *store) {
+    struct occupancy now = {.used_bytes = store_used_bytes(store)};
+    if (store->quota.resident_limit) {
+        now.resident_bytes = resident_bytes(store);
+        now.transit_bytes = store_transit_bytes(store);
+    }
+    return now;
 }
 
 struct store_stats store_stats(const struct store *store) {
@@ -27,17 +43,19 @@ struct store_stats store_stats(const struct store *store) {
         .pending_bytes = detached_pending_bytes(&store->detached),
         .rehashing_bytes = table_surplus(&keyspace->table, TABLE_TIGHT),
         .transit_bytes = store_transit_bytes(store),
-        .resident_bytes = allocator_resident_bytes(store->allocator),
+        .resident_bytes = resident_bytes(store),
         .record_bytes = allocator_pages(store->allocator).records,
         .resident_limit = store->quota.resident_limit,
         .pending_objects = detached_unfreed_count(&store->detached),
         .defrag_effort = defrag_effort(&store->defrag),
         .counters = store->counters,
+        .compression = compression_stats(&store->compression),
     };
 }
 
 double store_predict_hit_ratio(const struct store *store, size_t max_bytes) {
-    return curve_hit_ratio(&store->eviction.curve, store_footprint_capacity(max_bytes));
+    size_t bytes = size_over(max_bytes, store->compression.charged_bytes);
+    return curve_hit_ratio(&store->eviction.curve, store_footprint_capacity(bytes));
 }
 
 uint64_t store_sampled_reads(const struct store *store) {

@@ -1,4 +1,5 @@
-/* Reading: looking keys up, counting their use, pinning their entries, and scanning. */
+/* Reading: looking keys up, counting their use, decompressing and pinning entries, and scanning. */
+#include "store/index/digest.h"
 #include "store/internal.h"
 #include "store/keys.h"
 
@@ -30,6 +31,27 @@ void store_touch(struct store *store, struct store_entry *entry) {
 
 void store_miss(struct store *store, struct bytes key) {
     eviction_note_miss(&store->eviction, key);
+}
+
+/* ---- Compressed values ---- */
+
+void store_decompress(const struct store *store, struct store_item *item, char *space) {
+    item->value = dictionaries_expand(&store->compression.dictionaries, item->entry, space);
+}
+
+struct store_digest store_item_digest(const struct store *store, const struct store_item *item) {
+    if (item->entry->is_long) {
+        return entry_stored_digest(item->entry);
+    }
+    char space[ENTRY_LONG_VALUE_BYTES];
+    return digest_of(item->entry, item->value.data
+                                      ? item->value
+                                      : dictionaries_expand(&store->compression.dictionaries,
+                                                            item->entry, space));
+}
+
+struct store_dictionary store_dictionary(const struct store *store, unsigned number) {
+    return dictionaries_describe(&store->compression.dictionaries, number);
 }
 
 /* ---- Pins ---- */

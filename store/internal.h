@@ -3,6 +3,7 @@
 #ifndef LARDER_STORE_INTERNAL_H
 #define LARDER_STORE_INTERNAL_H
 
+#include "store/compression/compression.h"
 #include "store/defrag.h"
 #include "store/eviction/eviction.h"
 #include "store/index/detached.h"
@@ -20,6 +21,7 @@ struct store {
     bool restoring;
     bool expiry_held;
     bool eviction_held;
+    bool compression_held;
 
     /* The parts share these. */
     struct clock clock;
@@ -35,6 +37,7 @@ struct store {
     struct defrag defrag;
     struct recovery recovery;
     struct tick tick;
+    struct compression compression;
     struct eviction eviction;
 };
 

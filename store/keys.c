@@ -57,6 +57,16 @@ static uint64_t hash_of(const struct store *store, const struct store_entry *ent
     return table_hash(&store->keyspace.table, entry_key(entry));
 }
 
+void keys_exchange(struct store *store, struct store_entry *entry, struct store_entry *old) {
+    struct keyspace *keyspace = &store->keyspace;
+    size_t cost = keyspace_install(keyspace, entry, old, hash_of(store, old),
+                                   deadlines_get(&keyspace->deadlines, old));
+    detached_hand_over(&store->detached, entry, cost);
+    eviction_note_form(&store->eviction, entry, old);
+    detached_take(&store->detached, old, FREE_AT_ONCE);
+    watchers_record(&store->watchers, STORE_CHANGE_FORM, keyspace, entry);
+}
+
 bool keys_expire_one(struct store *store) {
     const struct deadlines *deadlines = &store->keyspace.deadlines;
     if (store->expiry_held || !deadlines_any_due(deadlines, clock_now_ms(&store->clock))) {

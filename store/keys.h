@@ -14,7 +14,9 @@ struct store_entry *keys_find(struct store *store, struct bytes key, uint64_t ha
 void keys_install(struct store *store, struct store_entry *entry, struct store_entry *old,
                   uint64_t hash, uint64_t deadline_ms);
 
-/* These two tell the watchers themselves. */
+/* These three tell the watchers themselves. keys_exchange stores a held entry that has the value of
+ * `old` in another form, and frees `old`. */
+void keys_exchange(struct store *store, struct store_entry *entry, struct store_entry *old);
 void keys_set_deadline(struct store *store, struct store_entry *entry, uint64_t deadline_ms);
 void keys_remove(struct store *store, struct store_entry *entry, uint64_t hash,
                  enum store_removal why);

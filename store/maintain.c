@@ -1,9 +1,13 @@
-/* Housekeeping, a slice at a time. Expiry, rehashing and defrag each get a share of every tick.
- * Freeing and getting under a limit are not rationed: memory depends on them. */
+/* Housekeeping, a slice at a time. Expiry, rehashing, defrag and compression each get a share of
+ * every tick. Freeing and getting under a limit are not rationed: memory depends on them. */
+#include "store/compress.h"
 #include "store/internal.h"
 #include "store/keys.h"
 #include "store/make_room.h"
 #include "store/out_of_memory.h"
+
+/* How often to look whether the helper thread has finished. */
+#define TRAINING_POLL_US ((uint64_t)1000)
 
 typedef bool stepper(struct store *store);
 
@@ -78,6 +82,14 @@ static bool defragment(struct store *store) {
     return slice.worked;
 }
 
+static bool learn(struct store *store) {
+    return run_slice(store, compress_learn_step, SLICE_US).worked;
+}
+
+static bool sweep(struct store *store) {
+    return run_share(store, compress_sweep_step, &store->tick.compression_us).worked;
+}
+
 void store_purge(struct store *store) {
     allocator_purge(store->allocator);
     allocator_purge_process();
@@ -101,6 +113,7 @@ static void start_tick(struct store *store) {
     purge_if_idle(store);
     allocator_fill_reserve(store->allocator);
     defrag_review(&store->defrag);
+    compress_tick(store);
     eviction_note_tick(&store->eviction, clock_now_ms(&store->clock), store->config.max_bytes);
     tick_begin(&store->tick, &store->config, store->clock.now_us, defrag_effort(&store->defrag));
 }
@@ -115,7 +128,8 @@ bool store_catch_up(struct store *store) {
 }
 
 uint64_t store_maintain(struct store *store) {
-    static stepper *const CHORES[] = {make_room, recover, free_pending, expire, rehash, defragment};
+    static stepper *const CHORES[] = {make_room, recover,    free_pending, expire,
+                                      rehash,    defragment, learn,        sweep};
     struct tick *tick = &store->tick;
     clock_advance(&store->clock);
     if (store->clock.now_us >= tick->next_us) {
@@ -128,5 +142,7 @@ uint64_t store_maintain(struct store *store) {
             return 0;
         }
     }
-    return tick->next_us - store->clock.now_us;
+    uint64_t wait_us = tick->next_us - store->clock.now_us;
+    return learner_is_training(&store->compression.learner) ? size_min(wait_us, TRAINING_POLL_US)
+                                                            : wait_us;
 }

@@ -1,6 +1,8 @@
-/* Frees, expires, defragments and evicts, for as long as the quota finds a shortage. */
+/* Frees, expires, defragments, compresses and evicts, for as long as the quota finds a shortage. */
 #include "store/make_room.h"
 
+#include "store/compress.h"
+#include "store/figures.h"
 #include "store/internal.h"
 #include "store/keys.h"
 
@@ -14,15 +16,6 @@ uint64_t make_room_slice_us(const struct store_config *config) {
         slice_us += slice_us * 15 / 100;
     }
     return slice_us;
-}
-
-static inline struct occupancy measure(const struct store *store) {
-    struct occupancy now = {.used_bytes = store_used_bytes(store)};
-    if (store->quota.resident_limit) {
-        now.resident_bytes = allocator_resident_bytes(store->allocator);
-        now.transit_bytes = store_transit_bytes(store);
-    }
-    return now;
 }
 
 /* One step that costs no live key. */
@@ -49,7 +42,7 @@ static bool eviction_can_meet(const struct store *store, const struct demand *de
         return quota_fits_when_empty(&store->quota, demand);
     }
     size_t evictable = size_over(store->keyspace.volatile_bytes, demand->outgoing_volatile_bytes);
-    return quota_fits_after_freeing(&store->quota, measure(store), demand, evictable);
+    return quota_fits_after_freeing(&store->quota, figures_occupancy(store), demand, evictable);
 }
 
 static bool evict_for(struct store *store, const struct demand *demand) {
@@ -61,7 +54,8 @@ static bool evict_for(struct store *store, const struct demand *demand) {
 /* With nothing left to evict, the write may use the margin. */
 static enum store_status answer_without_margin(const struct store *store,
                                                const struct demand *demand) {
-    if (quota_shortage_for(&store->quota, measure(store), demand, 0) == SHORT_OF_NOTHING) {
+    if (quota_shortage_for(&store->quota, figures_occupancy(store), demand, 0) ==
+        SHORT_OF_NOTHING) {
         return STORE_OK;
     }
     /* Waiting for other writes, with no claim of our own, cannot deadlock. */
@@ -84,27 +78,39 @@ enum store_status make_room_for(struct store *store, const struct demand *demand
     uint64_t stop_us = 0;
     for (unsigned steps = 0;; steps++) {
         size_t spare_bytes = quota_margin(quota, demand) + ghost_growth_bytes(store);
-        enum shortage shortage = quota_shortage_for(quota, measure(store), demand, spare_bytes);
+        enum shortage shortage =
+            quota_shortage_for(quota, figures_occupancy(store), demand, spare_bytes);
         if (shortage == SHORT_OF_NOTHING) {
             return STORE_OK;
         }
         if (steps == 0) {
             stop_us = clock_read_us(&store->clock) + make_room_slice_us(&store->config);
         } else if (clock_read_us(&store->clock) >= stop_us) {
-            quota_claim(quota, measure(store), demand, claim);
-            return STORE_BUSY;
+            break;
         }
         if (free_without_evicting(store, shortage)) {
             continue;
         }
-        if (!evicting && !eviction_can_meet(store, demand)) {
-            return STORE_FULL;
+        if (!evicting) {
+            bool can_evict = eviction_can_meet(store, demand);
+            enum progress progress = compress_for_room(store, can_evict);
+            if (progress == PROGRESS_WAITING) {
+                break;
+            }
+            if (progress == PROGRESS_MADE) {
+                continue;
+            }
+            if (!can_evict) {
+                return STORE_FULL;
+            }
         }
         evicting = true;
-        if (!evict_for(store, demand)) {
+        if (!evict_for(store, demand) && !compress_give_way(store)) {
             return answer_without_margin(store, demand);
         }
     }
+    quota_claim(quota, figures_occupancy(store), demand, claim);
+    return STORE_BUSY;
 }
 
 void store_drop_claim(struct store *store, struct store_claim *claim) {
@@ -117,7 +123,7 @@ void make_room_grow_ghosts(struct store *store) {
     if (bytes == 0 || quota_is_catching_up(&store->quota)) {
         return;
     }
-    struct occupancy now = measure(store);
+    struct occupancy now = figures_occupancy(store);
     struct demand demand = {.used_before = now.used_bytes, .incoming_bytes = bytes};
     if (quota_shortage_for(&store->quota, now, &demand, 0) == SHORT_OF_NOTHING) {
         adaptive_grow(&store->eviction.adaptive);
@@ -127,7 +133,7 @@ void make_room_grow_ghosts(struct store *store) {
 /* ---- In the background ---- */
 
 static enum shortage standing_shortage(struct store *store) {
-    struct occupancy now = measure(store);
+    struct occupancy now = figures_occupancy(store);
     quota_lower_ceiling(&store->quota, now.used_bytes);
     return quota_shortage(&store->quota, now);
 }
@@ -138,6 +144,10 @@ bool make_room_is_needed(struct store *store) {
 
 bool make_room_step(struct store *store) {
     enum shortage shortage = standing_shortage(store);
-    return shortage != SHORT_OF_NOTHING && (free_without_evicting(store, shortage) ||
-                                            (!store->eviction_held && keys_evict_one(store, 0)));
+    if (shortage == SHORT_OF_NOTHING) {
+        return false;
+    }
+    return free_without_evicting(store, shortage) ||
+           (!store->eviction_held && (compress_for_room(store, true) != PROGRESS_NONE ||
+                                      keys_evict_one(store, 0) || compress_give_way(store)));
 }

@@ -1,6 +1,6 @@
 /* Keeping within max_bytes and the resident limit: before each write, and in the background after a
  * limit was lowered. The cheapest memory goes first: what is already removed, then what is due,
- * then holes between entries, and only then live keys. */
+ * then holes between entries, then what compression saves, and only then live keys. */
 #ifndef LARDER_STORE_MAKE_ROOM_H
 #define LARDER_STORE_MAKE_ROOM_H
 

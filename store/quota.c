@@ -53,8 +53,7 @@ size_t store_footprint_capacity(size_t max_bytes) {
     return size_over(max_bytes, margin_of(max_bytes) + table_bytes_for(0) / 2);
 }
 
-/* The lower of the two limits; SIZE_MAX if there is none. */
-static size_t capacity(const struct quota *quota) {
+size_t quota_capacity(const struct quota *quota) {
     return size_min(quota->max_bytes ? quota->max_bytes : SIZE_MAX,
                     quota->resident_limit ? quota->resident_limit : SIZE_MAX);
 }
@@ -62,7 +61,7 @@ static size_t capacity(const struct quota *quota) {
 bool quota_fits_when_empty(const struct quota *quota, const struct demand *demand) {
     size_t fixed = table_bytes_for(demand->writes) + deadlines_bytes_for(demand->writes) +
                    quota_margin(quota, demand);
-    return demand->incoming_bytes <= size_over(capacity(quota), fixed);
+    return demand->incoming_bytes <= size_over(quota_capacity(quota), fixed);
 }
 
 static size_t used_after(struct occupancy now, const struct demand *demand) {
@@ -77,8 +76,8 @@ static size_t resident_after(struct occupancy now, const struct demand *demand) 
 
 static bool short_of_pages(const struct quota *quota, struct occupancy now,
                            const struct demand *demand, size_t spare_bytes) {
-    return quota->resident_limit &&
-           resident_after(now, demand) + quota->claimed_bytes + spare_bytes > page_limit(quota);
+    size_t kept = quota->claimed_bytes + quota->wanted_pages + spare_bytes;
+    return quota->resident_limit && resident_after(now, demand) + kept > page_limit(quota);
 }
 
 enum shortage quota_shortage_for(const struct quota *quota, struct occupancy now,
@@ -119,6 +118,17 @@ bool quota_may_borrow(const struct quota *quota, size_t used_bytes, size_t borro
     size_t limit = quota->max_bytes;
     bool is_on_its_way_down = quota->ceiling > limit && used_bytes > limit;
     return limit == 0 || is_on_its_way_down || used_bytes + borrowed_bytes <= limit;
+}
+
+size_t quota_free_bytes(const struct quota *quota, struct occupancy now, size_t spare_bytes) {
+    return quota->max_bytes
+               ? size_over(quota->max_bytes, now.used_bytes + quota->claimed_bytes + spare_bytes)
+               : SIZE_MAX;
+}
+
+size_t quota_free_pages(const struct quota *quota, struct occupancy now) {
+    size_t taken = resident_after(now, &(struct demand){0}) + quota->claimed_bytes;
+    return quota->resident_limit ? size_over(quota->resident_limit, taken) : SIZE_MAX;
 }
 
 /* ---- Claims ---- */

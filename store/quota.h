@@ -15,6 +15,7 @@ struct quota {
      * below what is in use, the ceiling starts at that and follows it down. */
     size_t ceiling;
     size_t claimed_bytes; /* the sum of all claims */
+    size_t wanted_pages;  /* in bytes: kept free under the resident limit, for a training */
 };
 
 /* What the store takes now, as in store_stats. The last two matter only under a resident limit. */
@@ -65,6 +66,13 @@ bool quota_fits_after_freeing(const struct quota *quota, struct occupancy now,
                               const struct demand *demand, size_t freed_bytes);
 /* Whether the store may allocate a few bytes on the way to freeing more. */
 bool quota_may_borrow(const struct quota *quota, size_t used_bytes, size_t borrowed_bytes);
+
+/* How many more bytes fit under max_bytes with `spare_bytes` left over, and how many under the
+ * resident limit, wanted_pages included. SIZE_MAX if there is no such limit. */
+size_t quota_free_bytes(const struct quota *quota, struct occupancy now, size_t spare_bytes);
+size_t quota_free_pages(const struct quota *quota, struct occupancy now);
+/* The lower of the two limits; SIZE_MAX if there is none. */
+size_t quota_capacity(const struct quota *quota);
 
 /* ---- Claims ---- */
 

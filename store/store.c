@@ -24,6 +24,8 @@ static void wire_parts(struct store *store, const struct store_options *options)
         .random = &store->random,
         .counters = &store->counters,
     };
+    compression_init(&store->compression, &store->keyspace, &store->detached, &store->random,
+                     options->helper);
 }
 
 struct store *store_open(const struct store_options *options) {
@@ -46,6 +48,7 @@ void store_close(struct store *store) {
     while (detached_free_step(&store->detached)) {
     }
     keyspace_close(&store->keyspace, store->allocator);
+    compression_close(&store->compression);
     adaptive_close(&store->eviction.adaptive);
     assert(allocator_pages(store->allocator).allocated == 0);
     allocator_close(store->allocator);
@@ -87,6 +90,10 @@ void store_hold_expiry(struct store *store, bool hold) {
 
 void store_hold_eviction(struct store *store, bool hold) {
     store->eviction_held = hold;
+}
+
+void store_hold_compression(struct store *store, bool hold) {
+    store->compression_held = hold;
 }
 
 uint64_t store_advance(struct store *store) {

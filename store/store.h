@@ -1,6 +1,7 @@
 /* The cache as a library: keys, deadlines, eviction and memory accounting.
  *
- * A store belongs to one thread. It is handed its clock and its seed, and knows no I/O.
+ * A store belongs to one thread. It is handed its clock, its seed and a way to start a helper
+ * thread, and knows no I/O.
  *
  * Time stands still between calls of store_advance, so a sequence of calls sees one instant and is
  * atomic. No call runs much longer than one time slice: work that needs more either answers
@@ -19,6 +20,7 @@
  *     footprint  an entry's memory, with its share of the table and of the deadline index
  *     resident   in physical memory: whole pages, with the holes between entries
  *     ghost      four bytes that allkeys-adaptive remembers of an evicted key
+ *     dictionary what zstd has learned from the stored values, and compresses each one against
  *     slice      the longest stretch of work in one call, as a rule half a millisecond
  *     tick       one period of housekeeping, of which there are `hz` a second */
 #ifndef LARDER_STORE_STORE_H
@@ -32,6 +34,12 @@
 #define STORE_MAX_VALUE_BYTES GIB
 #define STORE_MAX_LABEL_BYTES ((size_t)255) /* a content type or a content encoding */
 #define STORE_DEFAULT_CONTENT_TYPE "application/octet-stream"
+
+/* Only values of these lengths are ever compressed. Dictionaries are numbered from 0. */
+#define STORE_LEAST_COMPRESSIBLE_BYTES ((size_t)32)
+#define STORE_MAX_COMPRESSIBLE_BYTES (64 * KIB)
+#define STORE_MAX_DICTIONARY_BYTES (128 * KIB)
+#define STORE_DICTIONARIES 16U
 
 /* Deadlines are milliseconds on the store's clock, as told by store_now_ms. */
 #define STORE_NO_DEADLINE ((uint64_t)0)
@@ -89,9 +97,16 @@ struct store_defrag_config {
     unsigned cycle_max;
 };
 
+/* Whatever the mode, values that are already compressed stay so, and can be read. */
+enum store_compression {
+    STORE_COMPRESSION_NO,
+    STORE_COMPRESSION_AUTO, /* once the values, if plain, would fill a quarter of the limit */
+    STORE_COMPRESSION_YES,
+};
+
 /* Everything here may change while the store runs. */
 struct store_config {
-    size_t max_bytes; /* entries, table, deadline index, ghosts and pending frees; 0 is no limit */
+    size_t max_bytes; /* limits used_bytes of store_stats; 0 is no limit */
     enum store_policy policy;
     unsigned samples;           /* 1 to 64 keys looked at for each eviction */
     unsigned tenacity;          /* 0 to 100: the length of a slice of eviction; 10 is 500 us */
@@ -102,6 +117,7 @@ struct store_config {
     bool active_rehashing;      /* shrink the table to a tight fit in the background */
     bool lazy_free[STORE_REMOVAL_COUNT]; /* release values of 1 MiB or more in slices */
     struct store_defrag_config defrag;
+    enum store_compression compression;
 };
 
 struct store_clock {
@@ -109,10 +125,19 @@ struct store_clock {
     void *context;
 };
 
+/* Training a dictionary takes too long for a slice. `start` has another thread call work(argument),
+ * and returns at once; false if it cannot. store_close waits until that call has been made. Without
+ * `start`, the store's own thread trains, for tens of milliseconds at a time. */
+struct store_helper {
+    bool (*start)(void *context, void (*work)(void *argument), void *argument);
+    void *context;
+};
+
 struct store_options {
     struct store_config config;
     struct store_clock clock;
     unsigned char seed[24]; /* keep it secret: it keys the hash */
+    struct store_helper helper;
 };
 
 /* NULL when memory is short. */
@@ -136,9 +161,9 @@ uint64_t store_advance(struct store *store);
 /* The instant of the last store_advance; never 0. */
 uint64_t store_now_ms(const struct store *store);
 
-/* Advances, then does at most one slice of expiry, eviction, freeing, rehashing or defrag. Returns
- * the microseconds until it has more to do, 0 for at once. Cheap when there is nothing; call it
- * again after any other operation, which may have made work. */
+/* Advances, then does at most one slice of expiry, eviction, freeing, rehashing, defrag or
+ * compression. Returns the microseconds until it has more to do, 0 for at once. Cheap when there is
+ * nothing; call it again after any other operation, which may have made work. */
 uint64_t store_maintain(struct store *store);
 
 /* Returns the process's free pages to the system now. */
@@ -157,11 +182,21 @@ void store_fill_reserve(struct store *store);
 struct store_item {
     struct store_entry *entry;
     struct bytes key;
-    struct bytes value;
+    struct bytes value; /* of a compressed value, only the length: its data is NULL */
     const char *content_type;
     const char *content_encoding; /* "" for none */
     uint64_t deadline_ms;
+    struct bytes compressed; /* a zstd frame without its magic number; empty for a plain value */
+    unsigned dictionary;     /* that the frame needs */
 };
+
+static inline bool store_is_compressed(const struct store_item *item) {
+    return item->compressed.length > 0;
+}
+
+/* Writes a compressed value to `space`, which has room for value.length bytes, and points the
+ * item's value to that. It cannot fail. */
+void store_decompress(const struct store *store, struct store_item *item, char *space);
 
 /* Says that the key will soon be asked for, so that its memory is fetched meanwhile. This works in
  * stages: it pays to stay STORE_PREFETCH_LEAD keys ahead, or more. */
@@ -180,6 +215,9 @@ struct store_digest {
     unsigned char bytes[16];
 };
 
+/* The item's value must be whole. Decompressing it first spares this call from doing so again. */
+struct store_digest store_item_digest(const struct store *store, const struct store_item *item);
+/* The same, for an entry that is not compressed. */
 struct store_digest store_digest(const struct store_entry *entry);
 
 struct store_usage {
@@ -274,7 +312,8 @@ enum store_status store_set_deadline(struct store *store, struct bytes key, uint
 /* Whether the key was there. */
 bool store_delete(struct store *store, struct bytes key);
 
-/* Empties the store at once; store_maintain frees the memory. Fails only with STORE_NO_MEMORY. */
+/* Empties the store at once, and forgets what its dictionaries have learned; store_maintain frees
+ * the memory. Fails only with STORE_NO_MEMORY. */
 enum store_status store_flush(struct store *store);
 
 /* ---- Hashing a key only once ----
@@ -321,17 +360,32 @@ enum store_change {
     STORE_CHANGE_REMOVAL, /* deleted or evicted */
     STORE_CHANGE_EXPIRY,  /* follows from the deadline, so a copy can do without it */
     STORE_CHANGE_FLUSH,   /* its item is empty */
+    /* The same value, compressed anew. A copy that leaves this out may not fit the same limits. */
+    STORE_CHANGE_FORM,
 };
 
 /* Like an observer, but told all that a copy of the store needs to know. It may pin the entry. */
 typedef void store_recorder(void *context, enum store_change change, const struct store_item *item);
 void store_journal(struct store *store, store_recorder *recorder, void *context);
 
+/* A copy needs a value's dictionary before the value. A number passes to another dictionary only
+ * when no entry uses it, and the serial tells the two apart. */
+struct store_dictionary {
+    struct bytes content; /* holds as long as an entry uses it; empty if the number is free */
+    uint64_t serial;      /* never 0, unless the number is free */
+};
+
+struct store_dictionary store_dictionary(const struct store *store, unsigned number);
+
 /* While this is held, no key is due. That is for replays, where a later change may extend a
  * deadline that has passed. */
 void store_hold_expiry(struct store *store, bool hold);
-/* While this is held, store_maintain evicts nothing, so that a slow journal can catch up. */
+/* While this is held, store_maintain evicts and compresses nothing, so that a slow journal can
+ * catch up. */
 void store_hold_eviction(struct store *store, bool hold);
+/* While this is held, nothing is compressed at all. That is for the time between restoring a copy
+ * and starting the journal that continues it. */
+void store_hold_compression(struct store *store, bool hold);
 
 /* ---- Restoring a copy ---- */
 
@@ -347,6 +401,17 @@ void store_expect_keys(struct store *store, size_t count);
  * It answers as store_commit does. */
 enum store_status store_make_room(struct store *store, const struct store_outline *outline,
                                   struct store_claim *claim);
+/* Gives a number this dictionary. If it had another, the keys that need that one are deleted, since
+ * the store that was copied no longer had them. STORE_INVALID if zstd does not accept it. */
+enum store_status store_restore_dictionary(struct store *store, unsigned number,
+                                           struct bytes content);
+/* Opens a complete draft from the `compressed` and `dictionary` of an item. The outline has the
+ * plain length. STORE_INVALID if the dictionary is missing, or the frame does not give that many
+ * bytes. */
+enum store_status store_draft_open_compressed(struct store *store,
+                                              const struct store_outline *outline,
+                                              struct bytes compressed, unsigned dictionary,
+                                              struct store_draft **draft);
 /* One slice of expiry and of getting within the limits, whatever the tick's shares. False once
  * there is nothing left that it can do. */
 bool store_catch_up(struct store *store);
@@ -365,12 +430,29 @@ struct store_counters {
     uint64_t defrag_us;
     uint64_t refusals; /* of memory, by the system */
     uint64_t refusals_at_map_count;
+    uint64_t trainings;        /* that have ended, whatever came of them */
+    uint64_t failed_trainings; /* for want of memory or of a thread, or in zstd */
+    uint64_t adopted_dictionaries;
+};
+
+struct store_compression_stats {
+    size_t keys;
+    size_t plain_bytes;      /* the lengths of their values */
+    size_t compressed_bytes; /* and of their frames */
+    size_t saved_bytes;      /* how much more memory their entries would take if plain */
+    size_t dictionaries;
+    size_t memory_bytes; /* dictionaries, contexts, and a training that is under way */
+    /* The part of that in used_bytes. Dictionaries and contexts join it as soon as there is room,
+     * so that no key is evicted for them before they have saved any. A training never does. */
+    size_t charged_bytes;
+    bool is_active; /* the mode, the limit and the fill call for compression */
+    bool is_busy;   /* it is learning a dictionary, or going through the stored values */
 };
 
 struct store_stats {
     size_t keys; /* with those that are due and not yet removed */
     size_t expires;
-    size_t used_bytes; /* what max_bytes limits: the sum of the next five */
+    size_t used_bytes; /* what max_bytes limits: the next five, and compression.charged_bytes */
     size_t entry_bytes;
     size_t table_bytes;
     size_t deadline_bytes;
@@ -378,12 +460,13 @@ struct store_stats {
     size_t pending_bytes;   /* removed or flushed, and not yet freed */
     size_t rehashing_bytes; /* the part of table_bytes that shrinking would give back */
     size_t transit_bytes;   /* drafts, and old values that are pinned or being released */
-    size_t resident_bytes;  /* the pages that hold all of the above, and record_bytes */
+    size_t resident_bytes;  /* the pages of all the above and of compression, and record_bytes */
     size_t record_bytes;    /* what the allocator keeps about those pages */
     size_t resident_limit;
     size_t pending_objects;
     unsigned defrag_effort; /* percent of a tick; 0 when not running */
     struct store_counters counters;
+    struct store_compression_stats compression;
 };
 
 struct store_stats store_stats(const struct store *store);

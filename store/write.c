@@ -1,6 +1,7 @@
 /* Writing: drafts, commits, deadlines and deletion. A write goes in an order that lets it fail
  * cleanly: first everything that the allocator may refuse, then making room, which knows beforehand
  * whether it can, and last the changes, which cannot fail. */
+#include "store/compress.h"
 #include "store/index/draft.h"
 #include "store/internal.h"
 #include "store/keys.h"
@@ -102,6 +103,28 @@ static enum store_status seal_all(struct store *store, struct store_write *write
     return status;
 }
 
+/* Compresses drafts for a slice; true once each has had its try. */
+static bool compress_all(struct store *store, struct store_write *writes, size_t count) {
+    if (!compress_is_ready(store)) {
+        return true;
+    }
+    uint64_t stop_us = count > 1 ? clock_read_us(&store->clock) + SLICE_US : 0;
+    for (size_t i = 0; i < count; i++) {
+        if (!compression_is_untried(draft_entry(writes[i].draft))) {
+            continue;
+        }
+        struct store_entry *copy =
+            compression_try(&store->compression, draft_entry(writes[i].draft));
+        if (copy) {
+            draft_exchange(&store->detached, writes[i].draft, copy);
+        }
+        if (i + 1 < count && clock_read_us(&store->clock) >= stop_us) {
+            return false;
+        }
+    }
+    return true;
+}
+
 /* Does a slice of the defrag that these writes owe; true once they owe none. */
 static bool pay_for_defrag(struct store *store, const struct store_write *writes, size_t count,
                            struct store_claim *claim) {
@@ -152,8 +175,9 @@ static void apply(struct store *store, struct store_write *write) {
     struct store_entry *old = table_find(&store->keyspace.table, entry_key(entry), write->hash);
     write->replaced = old && !keys_is_due(store, old);
     if (!store->restoring) {
-        write->digest = store_digest(entry);
+        write->digest = draft_digest(write->draft);
     }
+    compression_note_write(&store->compression, entry);
     eviction_note_write(&store->eviction, entry, old, write->deadline_ms);
     keys_install(store, entry, old, write->hash, write->deadline_ms);
     watchers_record(&store->watchers, STORE_CHANGE_VALUE, &store->keyspace, entry);
@@ -165,7 +189,8 @@ static void apply(struct store *store, struct store_write *write) {
 enum store_status store_commit(struct store *store, struct store_write *writes, size_t count,
                                struct store_claim *claim) {
     enum store_status status = seal_all(store, writes, count);
-    if (status == STORE_OK && !pay_for_defrag(store, writes, count, claim)) {
+    if (status == STORE_OK &&
+        !(compress_all(store, writes, count) && pay_for_defrag(store, writes, count, claim))) {
         status = STORE_BUSY;
     }
     if (status != STORE_OK) {
@@ -269,6 +294,7 @@ enum store_status store_flush(struct store *store) {
         eviction_note_flush(&store->eviction);
         watchers_record(&store->watchers, STORE_CHANGE_FLUSH, &store->keyspace, NULL);
     }
+    compress_start_over(store);
     watchers_tell(&store->watchers, STORE_EVENT_FLUSH, (struct bytes){NULL, 0});
     return STORE_OK;
 }

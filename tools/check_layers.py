@@ -31,6 +31,7 @@ ORDER = [
     "store/record",
     "store",
     "store/eviction",
+    "store/compression",
     "store/index",
     "store/memory",
     "store/base",

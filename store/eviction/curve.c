@@ -158,6 +158,15 @@ void curve_write(struct curve *curve, uint64_t hash, size_t bytes, uint64_t dead
     }
 }
 
+void curve_resize(struct curve *curve, uint64_t hash, size_t bytes) {
+    struct curve_key *key = find(curve, hash);
+    if (key) {
+        vacate(curve, key);
+        key->bytes = (uint32_t)bytes;
+        curve->block_bytes[(key - curve->slots) / CURVE_BLOCK_SLOTS] += key->bytes;
+    }
+}
+
 void curve_set_deadline(struct curve *curve, uint64_t hash, uint64_t deadline_ms) {
     struct curve_key *key = find(curve, hash);
     if (key) {

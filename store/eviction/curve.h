@@ -53,6 +53,7 @@ static inline bool curve_samples(const struct curve *curve, uint64_t hash) {
  * that missed. */
 void curve_read(struct curve *curve, uint64_t hash, size_t bytes);
 void curve_write(struct curve *curve, uint64_t hash, size_t bytes, uint64_t deadline_ms);
+void curve_resize(struct curve *curve, uint64_t hash, size_t bytes);
 void curve_set_deadline(struct curve *curve, uint64_t hash, uint64_t deadline_ms);
 void curve_delete(struct curve *curve, uint64_t hash);
 void curve_flush(struct curve *curve);

@@ -66,6 +66,14 @@ void eviction_note_write(struct eviction *eviction, struct store_entry *entry,
     }
 }
 
+void eviction_note_form(struct eviction *eviction, struct store_entry *entry,
+                        const struct store_entry *old) {
+    usage_inherit(entry, old);
+    pool_follow(&eviction->pool, old, entry);
+    curve_resize(&eviction->curve, eviction_hash(eviction, entry_key(entry)),
+                 keyspace_footprint(entry_cost(entry), entry->expires));
+}
+
 void eviction_note_deadline(struct eviction *eviction, uint64_t hash, uint64_t deadline_ms) {
     curve_set_deadline(&eviction->curve, hash, deadline_ms);
 }

@@ -32,6 +32,9 @@ void eviction_note_miss(struct eviction *eviction, struct bytes key);
 /* Call it before the entry is stored. `old` is the one that it will replace, or NULL. */
 void eviction_note_write(struct eviction *eviction, struct store_entry *entry,
                          const struct store_entry *old, uint64_t deadline_ms);
+/* `entry` has taken the place of `old`, with the same value in another form. That is no use. */
+void eviction_note_form(struct eviction *eviction, struct store_entry *entry,
+                        const struct store_entry *old);
 /* `hash` is the key's eviction_hash. */
 void eviction_note_deadline(struct eviction *eviction, uint64_t hash, uint64_t deadline_ms);
 /* Call it before an entry's deadline is taken away. */

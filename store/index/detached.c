@@ -13,6 +13,9 @@ struct flushed {
 };
 
 static void release(struct detached *detached, struct store_entry *entry) {
+    if (entry_is_compressed(entry)) {
+        detached->dictionary_users[entry_form(entry).dictionary]--;
+    }
     allocator_put(detached->allocator, entry, entry_size(entry));
 }
 
@@ -32,6 +35,7 @@ struct store_entry *detached_create(struct detached *detached, const struct entr
     if (entry) {
         entry_lay_out(entry, layout);
         detached->held_bytes += allocator_cost(size);
+        detached->dictionary_users[layout->form.dictionary] += entry_is_compressed(entry);
     }
     return entry;
 }
@@ -45,6 +49,21 @@ struct store_entry *detached_copy(struct detached *detached, const struct store_
     struct store_entry *copy = detached_create(detached, &layout);
     if (copy) {
         memcpy(entry_value_space(copy), entry_value(entry).data, value_length);
+    }
+    return copy;
+}
+
+struct store_entry *detached_reform(struct detached *detached, const struct store_entry *entry,
+                                    struct entry_form form, struct bytes value) {
+    struct entry_layout layout = entry_layout_of(entry);
+    layout.form = form;
+    layout.value_length = value.length;
+    struct store_entry *copy = detached_create(detached, &layout);
+    if (copy) {
+        memcpy(entry_value_space(copy), value.data, value.length);
+        if (entry->is_long) {
+            entry_set_digest(copy, entry_stored_digest(entry));
+        }
     }
     return copy;
 }

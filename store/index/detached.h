@@ -26,6 +26,8 @@ struct detached {
     struct flushed *flushed;
     size_t flushed_count; /* of entries */
     size_t flushed_bytes;
+    /* Every entry is made and freed here, so this counts them all, stored or not. */
+    size_t dictionary_users[STORE_DICTIONARIES];
 };
 
 /* ---- Held entries ---- */
@@ -36,6 +38,10 @@ struct store_entry *detached_create(struct detached *detached, const struct entr
  * fewer than ENTRY_LONG_VALUE_BYTES. NULL if the system refuses. */
 struct store_entry *detached_copy(struct detached *detached, const struct store_entry *entry,
                                   size_t value_length, bool has_position);
+/* A new one with the key, the labels and the digest of `entry`, and its value in another form. NULL
+ * if the system refuses. */
+struct store_entry *detached_reform(struct detached *detached, const struct store_entry *entry,
+                                    struct entry_form form, struct bytes value);
 /* Gives a long entry another length of value. NULL on failure, with the entry untouched. */
 struct store_entry *detached_resize(struct detached *detached, struct store_entry *entry,
                                     size_t value_length);

@@ -1,6 +1,8 @@
 /* Computes digests: the 128-bit XXH3 of the value, seeded by its labels. */
 #include "store/index/digest.h"
 
+#include <assert.h>
+
 /* ETags are made from digests: changing how these come out would break every client's. */
 static uint64_t digest_seed(const struct store_entry *entry) {
     struct bytes type = bytes_of(entry_content_type(entry));
@@ -17,12 +19,13 @@ static struct store_digest digest_from(XXH128_hash_t hash) {
     return digest;
 }
 
+struct store_digest digest_of(const struct store_entry *entry, struct bytes plain) {
+    return digest_from(XXH3_128bits_withSeed(plain.data, plain.length, digest_seed(entry)));
+}
+
 struct store_digest store_digest(const struct store_entry *entry) {
-    if (entry->is_long) {
-        return entry_stored_digest(entry);
-    }
-    struct bytes value = entry_value(entry);
-    return digest_from(XXH3_128bits_withSeed(value.data, value.length, digest_seed(entry)));
+    assert(!entry_is_compressed(entry));
+    return entry->is_long ? entry_stored_digest(entry) : digest_of(entry, entry_value(entry));
 }
 
 void digest_begin(XXH3_state_t *hasher, const struct store_entry *entry) {

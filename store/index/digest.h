@@ -1,11 +1,14 @@
 /* The digest of a long value, which is hashed piece by piece as it arrives and then kept in its
- * entry. A short value's is computed by each call of store_digest. */
+ * entry. A short value's is computed each time that it is asked for. */
 #ifndef LARDER_STORE_INDEX_DIGEST_H
 #define LARDER_STORE_INDEX_DIGEST_H
 
 #include <xxhash.h>
 
 #include "store/index/entry.h"
+
+/* The digest of this entry's labels, and of the value as a client sees it. */
+struct store_digest digest_of(const struct store_entry *entry, struct bytes plain);
 
 /* Between these two, the caller gives the value to XXH3_128bits_update. */
 void digest_begin(XXH3_state_t *hasher, const struct store_entry *entry);

@@ -9,8 +9,9 @@ struct store_draft {
     struct store_entry *entry; /* its value length is the capacity, until it is sealed */
     struct store_hash hash;    /* of the key */
     uint32_t length;
-    bool growing;         /* its length was not known, and it is not sealed */
-    XXH3_state_t *hasher; /* for a long entry, until it is sealed */
+    bool growing;               /* its length was not known, and it is not sealed */
+    XXH3_state_t *hasher;       /* for a long entry, until it is sealed */
+    struct store_digest digest; /* once it is compressed */
 };
 
 static struct entry_layout layout_for(const struct store_outline *outline) {
@@ -57,6 +58,32 @@ enum store_status draft_open(struct detached *detached, const struct store_outli
     }
     if (draft->hasher) {
         digest_begin(draft->hasher, draft->entry);
+    }
+    *opened = draft;
+    return STORE_OK;
+}
+
+enum store_status draft_open_compressed(struct detached *detached,
+                                        const struct store_outline *outline, struct bytes plain,
+                                        struct bytes frame, unsigned dictionary,
+                                        struct store_draft **opened) {
+    struct entry_layout layout = layout_for(outline);
+    if (!is_valid(&layout) || layout.content_encoding[0]) {
+        return STORE_INVALID;
+    }
+    layout.value_length = frame.length;
+    layout.form = (struct entry_form){plain.length, dictionary};
+    struct store_draft *draft = calloc(1, sizeof *draft);
+    struct store_entry *entry = draft ? detached_create(detached, &layout) : NULL;
+    if (!entry) {
+        free(draft);
+        return STORE_NO_MEMORY;
+    }
+    memcpy(entry_value_space(entry), frame.data, frame.length);
+    *draft = (struct store_draft){
+        .entry = entry, .length = (uint32_t)frame.length, .digest = digest_of(entry, plain)};
+    if (entry->is_long) {
+        entry_set_digest(entry, draft->digest);
     }
     *opened = draft;
     return STORE_OK;
@@ -121,7 +148,8 @@ enum store_status draft_seal(struct detached *detached, struct store_draft *draf
     if (!draft->growing && draft->length != capacity_of(draft)) {
         return STORE_INVALID;
     }
-    if (draft->length >= ENTRY_LONG_VALUE_BYTES) {
+    size_t plain_length = entry_is_compressed(entry) ? entry_plain_length(entry) : draft->length;
+    if (plain_length >= ENTRY_LONG_VALUE_BYTES) {
         if (!set_capacity(detached, draft, draft->length)) {
             return STORE_NO_MEMORY;
         }
@@ -144,6 +172,18 @@ enum store_status draft_seal(struct detached *detached, struct store_draft *draf
 
 struct store_entry *draft_entry(const struct store_draft *draft) {
     return draft->entry;
+}
+
+void draft_exchange(struct detached *detached, struct store_draft *draft,
+                    struct store_entry *compressed) {
+    draft->digest = store_digest(draft->entry);
+    detached_discard(detached, draft->entry);
+    draft->entry = compressed;
+    draft->length = (uint32_t)capacity_of(draft);
+}
+
+struct store_digest draft_digest(const struct store_draft *draft) {
+    return entry_is_compressed(draft->entry) ? draft->digest : store_digest(draft->entry);
 }
 
 void store_draft_set_hash(struct store_draft *draft, struct store_hash hash) {

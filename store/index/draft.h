@@ -13,9 +13,20 @@ enum store_status draft_append(struct detached *detached, struct store_draft *dr
                                struct bytes piece);
 void draft_discard(struct detached *detached, struct store_draft *draft);
 
+/* A complete draft of a compressed value. `plain` is what the frame holds. */
+enum store_status draft_open_compressed(struct detached *detached,
+                                        const struct store_outline *outline, struct bytes plain,
+                                        struct bytes frame, unsigned dictionary,
+                                        struct store_draft **opened);
+
 /* Makes the draft's entry final, with or without room for a deadline. May be repeated. */
 enum store_status draft_seal(struct detached *detached, struct store_draft *draft, bool expires);
 struct store_entry *draft_entry(const struct store_draft *draft);
+/* Puts a compressed copy in the place of a sealed draft's entry, which is freed. */
+void draft_exchange(struct detached *detached, struct store_draft *draft,
+                    struct store_entry *compressed);
+/* Of a sealed draft. */
+struct store_digest draft_digest(const struct store_draft *draft);
 /* The table's hash of the key. The draft keeps it, in case the commit has to be repeated. */
 uint64_t draft_hash(struct store_draft *draft, const struct table *table);
 /* Frees the draft and leaves its entry. */

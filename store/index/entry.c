@@ -9,7 +9,11 @@
 #define LENGTH_OFFSET sizeof(uint32_t)
 #define DIGEST_OFFSET (LENGTH_OFFSET + sizeof(uint32_t))
 #define LONG_KEY_OFFSET (DIGEST_OFFSET + sizeof(struct store_digest))
+#define TAG_DICTIONARY_BITS 4
 
+static_assert(STORE_DICTIONARIES == 1 << TAG_DICTIONARY_BITS &&
+                  ENTRY_LONG_VALUE_BYTES << TAG_DICTIONARY_BITS == 1 << 16,
+              "a short entry's tag must fit in two bytes");
 static_assert(HEADER_BYTES == 14, "every key pays for this header");
 
 static size_t key_offset(bool is_long, bool has_position) {
@@ -32,9 +36,36 @@ static size_t encoding_offset(const struct store_entry *entry) {
     return offset + label_bytes(entry->type_id, entry->rest + offset);
 }
 
+size_t entry_tag_bytes(bool is_long) {
+    return is_long ? sizeof(uint32_t) : sizeof(uint16_t);
+}
+
+/* A compressed value has no encoding, so its tag lies where that would. */
 static size_t value_offset(const struct store_entry *entry) {
     size_t offset = encoding_offset(entry);
-    return offset + label_bytes(entry->encoding_id, entry->rest + offset);
+    return offset + (entry_is_compressed(entry)
+                         ? entry_tag_bytes(entry->is_long)
+                         : label_bytes(entry->encoding_id, entry->rest + offset));
+}
+
+static void set_form(struct store_entry *entry, struct entry_form form) {
+    entry->encoding_id = LABEL_COMPRESSED;
+    size_t tag = form.plain_length << TAG_DICTIONARY_BITS | form.dictionary;
+    char *bytes = entry->rest + encoding_offset(entry);
+    for (size_t i = 0; i < entry_tag_bytes(entry->is_long); i++) {
+        bytes[i] = (char)(tag >> 8 * i);
+    }
+}
+
+struct entry_form entry_form(const struct store_entry *entry) {
+    size_t tag = 0;
+    if (entry_is_compressed(entry)) {
+        const char *bytes = entry->rest + encoding_offset(entry);
+        for (size_t i = 0; i < entry_tag_bytes(entry->is_long); i++) {
+            tag |= (size_t)(unsigned char)bytes[i] << 8 * i;
+        }
+    }
+    return (struct entry_form){tag >> TAG_DICTIONARY_BITS, tag % STORE_DICTIONARIES};
 }
 
 static size_t value_length(const struct store_entry *entry) {
@@ -50,6 +81,7 @@ size_t entry_layout_size(const struct entry_layout *layout) {
     return HEADER_BYTES + key_offset(layout->is_long, layout->has_position) + layout->key.length +
            label_bytes(label_type_id(layout->content_type), layout->content_type) +
            label_bytes(label_encoding_id(layout->content_encoding), layout->content_encoding) +
+           (layout->form.plain_length ? entry_tag_bytes(layout->is_long) : 0) +
            layout->value_length;
 }
 
@@ -71,6 +103,9 @@ void entry_lay_out(struct store_entry *entry, const struct entry_layout *layout)
            label_bytes(entry->type_id, layout->content_type));
     memcpy(entry->rest + encoding_offset(entry), layout->content_encoding,
            label_bytes(entry->encoding_id, layout->content_encoding));
+    if (layout->form.plain_length) {
+        set_form(entry, layout->form);
+    }
 }
 
 struct entry_layout entry_layout_of(const struct store_entry *entry) {
@@ -81,6 +116,7 @@ struct entry_layout entry_layout_of(const struct store_entry *entry) {
         .content_encoding = entry_content_encoding(entry),
         .is_long = entry->is_long,
         .has_position = entry->has_position,
+        .form = entry_form(entry),
     };
 }
 
@@ -90,6 +126,16 @@ size_t entry_size(const struct store_entry *entry) {
 
 size_t entry_cost(const struct store_entry *entry) {
     return allocator_cost(entry_size(entry));
+}
+
+size_t entry_plain_length(const struct store_entry *entry) {
+    return entry_is_compressed(entry) ? entry_form(entry).plain_length : value_length(entry);
+}
+
+size_t entry_plain_cost(const struct store_entry *entry) {
+    return entry_is_compressed(entry)
+               ? allocator_cost(HEADER_BYTES + encoding_offset(entry) + entry_plain_length(entry))
+               : entry_cost(entry);
 }
 
 struct bytes entry_key(const struct store_entry *entry) {

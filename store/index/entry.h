@@ -5,7 +5,8 @@
  *     length and digest     20 bytes, if is_long
  *     key
  *     type, encoding        each with a NUL, if not one of the common ones
- *     value
+ *     tag                    2 bytes, or 4 if is_long: plain length and dictionary, if compressed
+ *     value                 or its frame, if compressed
  *
  * A long entry always has a position, so giving a key a deadline never copies much. Other kinds of
  * entry can take the values of type_id that labels.c leaves free. */
@@ -15,7 +16,7 @@
 #include "store/index/labels.h"
 #include "store/store.h"
 
-/* From this length on, a value's digest is stored and not computed on each read. */
+/* From this plain length on, a value's digest is stored and not computed on each read. */
 #define ENTRY_LONG_VALUE_BYTES ((size_t)4096)
 #define ENTRY_CLASS_BITS 5
 #define ENTRY_MOST_PINS 32767
@@ -38,6 +39,12 @@ struct store_entry {
     char rest[];
 };
 
+/* How a value is compressed; all zero if it is not. */
+struct entry_form {
+    size_t plain_length;
+    unsigned dictionary;
+};
+
 /* What an entry is made from. Unlike in a store_outline, nothing is NULL or unknown. */
 struct entry_layout {
     struct bytes key;
@@ -46,6 +53,7 @@ struct entry_layout {
     const char *content_encoding;
     bool is_long;
     bool has_position;
+    struct entry_form form;
 };
 
 size_t entry_layout_size(const struct entry_layout *layout);
@@ -58,10 +66,22 @@ size_t entry_size(const struct store_entry *entry);
 size_t entry_cost(const struct store_entry *entry);
 
 struct bytes entry_key(const struct store_entry *entry);
+/* The bytes as they are held. */
 struct bytes entry_value(const struct store_entry *entry);
 char *entry_value_space(struct store_entry *entry);
 const char *entry_content_type(const struct store_entry *entry);
 const char *entry_content_encoding(const struct store_entry *entry);
+
+static inline bool entry_is_compressed(const struct store_entry *entry) {
+    return entry->encoding_id == LABEL_COMPRESSED;
+}
+
+struct entry_form entry_form(const struct store_entry *entry);
+size_t entry_plain_length(const struct store_entry *entry);
+/* What entry_cost would be if the value were plain. */
+size_t entry_plain_cost(const struct store_entry *entry);
+/* The bytes that a compressed entry takes beside those of a plain one. */
+size_t entry_tag_bytes(bool is_long);
 
 /* For long entries only. */
 void entry_set_length(struct store_entry *entry, size_t value_length);

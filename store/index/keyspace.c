@@ -7,6 +7,8 @@ void keyspace_init(struct keyspace *keyspace, struct allocator *allocator,
     deadlines_init(&keyspace->deadlines, allocator);
     keyspace->entry_bytes = 0;
     keyspace->volatile_bytes = 0;
+    keyspace->saved_bytes = 0;
+    memset(keyspace->compressed, 0, sizeof keyspace->compressed);
 }
 
 void keyspace_close(struct keyspace *keyspace, struct allocator *allocator) {
@@ -28,7 +30,7 @@ size_t keyspace_footprint(size_t cost, bool expires) {
 }
 
 struct store_item keyspace_item(const struct keyspace *keyspace, struct store_entry *entry) {
-    return (struct store_item){
+    struct store_item item = {
         .entry = entry,
         .key = entry_key(entry),
         .value = entry_value(entry),
@@ -36,6 +38,13 @@ struct store_item keyspace_item(const struct keyspace *keyspace, struct store_en
         .content_encoding = entry_content_encoding(entry),
         .deadline_ms = deadlines_get(&keyspace->deadlines, entry),
     };
+    if (entry_is_compressed(entry)) {
+        struct entry_form form = entry_form(entry);
+        item.compressed = item.value;
+        item.dictionary = form.dictionary;
+        item.value = (struct bytes){NULL, form.plain_length};
+    }
+    return item;
 }
 
 void keyspace_set_deadline(struct keyspace *keyspace, struct store_entry *entry,
@@ -49,16 +58,40 @@ void keyspace_set_deadline(struct keyspace *keyspace, struct store_entry *entry,
     deadlines_set(&keyspace->deadlines, entry, deadline_ms);
 }
 
+static void count_compressed(struct keyspace *keyspace, const struct store_entry *entry) {
+    struct entry_form form = entry_form(entry);
+    struct compressed_tally *tally = &keyspace->compressed[form.dictionary];
+    tally->count++;
+    tally->plain_bytes += form.plain_length;
+    tally->frame_bytes += entry_value(entry).length;
+    keyspace->saved_bytes += size_over(entry_plain_cost(entry), entry_cost(entry));
+}
+
+static void discount_compressed(struct keyspace *keyspace, const struct store_entry *entry) {
+    struct entry_form form = entry_form(entry);
+    struct compressed_tally *tally = &keyspace->compressed[form.dictionary];
+    tally->count--;
+    tally->plain_bytes -= form.plain_length;
+    tally->frame_bytes -= entry_value(entry).length;
+    keyspace->saved_bytes -= size_over(entry_plain_cost(entry), entry_cost(entry));
+}
+
 /* For an entry that the table no longer points to. */
 static void forget(struct keyspace *keyspace, struct store_entry *entry) {
     keyspace_set_deadline(keyspace, entry, STORE_NO_DEADLINE);
     keyspace->entry_bytes -= entry_cost(entry);
+    if (entry_is_compressed(entry)) {
+        discount_compressed(keyspace, entry);
+    }
 }
 
 size_t keyspace_install(struct keyspace *keyspace, struct store_entry *entry,
                         struct store_entry *old, uint64_t hash, uint64_t deadline_ms) {
     size_t cost = entry_cost(entry);
     keyspace->entry_bytes += cost;
+    if (entry_is_compressed(entry)) {
+        count_compressed(keyspace, entry);
+    }
     if (old) {
         table_replace(&keyspace->table, old, entry, hash);
         if (old->expires && deadline_ms != STORE_NO_DEADLINE) {

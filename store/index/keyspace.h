@@ -6,11 +6,20 @@
 #include "store/index/deadlines.h"
 #include "store/index/table.h"
 
+/* The stored values that are compressed against one dictionary. */
+struct compressed_tally {
+    size_t count;
+    size_t plain_bytes;
+    size_t frame_bytes;
+};
+
 struct keyspace {
     struct table table;
     struct deadlines deadlines;
     size_t entry_bytes;
     size_t volatile_bytes; /* the part of entry_bytes that has a deadline */
+    size_t saved_bytes;    /* how much larger entry_bytes would be if every value were plain */
+    struct compressed_tally compressed[STORE_DICTIONARIES];
 };
 
 void keyspace_init(struct keyspace *keyspace, struct allocator *allocator,

@@ -33,7 +33,16 @@ static const char *const TYPES[] = {
     "image/svg+xml",
 };
 
-static const char *const ENCODINGS[] = {NULL, "", "gzip", "br", "zstd", "deflate"};
+static const char *const ENCODINGS[] = {
+    NULL,
+    [LABEL_UNENCODED] = "",
+    "gzip",
+    "br",
+    "zstd",
+    "deflate",
+    [LABEL_DECLINED] = "",
+    [LABEL_COMPRESSED] = "",
+};
 
 static_assert(COUNT_OF(TYPES) <= 1 << LABEL_TYPE_BITS, "an id must fit in the entry");
 static_assert(COUNT_OF(ENCODINGS) <= 1 << LABEL_ENCODING_BITS, "an id must fit in the entry");

@@ -7,6 +7,12 @@
 #define LABEL_TYPE_BITS 5
 #define LABEL_ENCODING_BITS 3
 
+/* Three ids say that a value has no content encoding. The last two also say what came of an attempt
+ * to compress it. */
+#define LABEL_UNENCODED 1U
+#define LABEL_DECLINED 6U
+#define LABEL_COMPRESSED 7U
+
 unsigned label_type_id(const char *content_type);
 unsigned label_encoding_id(const char *content_encoding);
 
