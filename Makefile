@@ -14,9 +14,7 @@ WARNINGS := -Wall -Wextra -Wpedantic -Wshadow -Wformat=2 -Wstrict-prototypes -Wm
 # libunistring's soname changes with each Debian release. With the three functions that we use built
 # in, where there is a static library, one binary runs on them all.
 UNISTRING = $(or $(filter /%,$(shell $(CC) -print-file-name=libunistring.a)),-lunistring)
-# zstd promises the functions that work in memory of our own only to programs that have it built in.
-ZSTD = $(or $(filter /%,$(shell $(CC) -print-file-name=libzstd.a)),-lzstd)
-LIBRARIES = -lmicrohttpd -ljansson -lgnutls -lxxhash -lsodium $(UNISTRING) $(ZSTD) -lm -pthread
+LIBRARIES = -lmicrohttpd -ljansson -lgnutls -lxxhash -lsodium $(UNISTRING) -lm -pthread
 
 # The C files of some folders, and of the folders in them.
 sources = $(wildcard $(1:%=%/*.c) $(1:%=%/*/*.c))
@@ -45,7 +43,8 @@ LINK = $(CC) $(CFLAGS) $(FLAVOUR_FLAGS) $(FLAVOUR_LINK) $(LDFLAGS)
 SUBMAKE = $(MAKE) --no-print-directory $(if $(filter -j%,$(MAKEFLAGS)),,-j$(JOBS))
 
 objects = $(patsubst %.c,$(OUT)/%.o,$(1))
-STORE := $(call objects,$(filter-out $(ALLOCATORS),$(call sources,store)) $(ALLOCATOR))
+ZSTD := $(OUT)/libzstd.a
+STORE := $(call objects,$(filter-out $(ALLOCATORS),$(call sources,store)) $(ALLOCATOR)) $(ZSTD)
 API := $(call objects,$(call sources,api))
 SERVICE := $(call objects,$(filter-out service/main.c,$(call sources,service)))
 
@@ -77,6 +76,15 @@ $(SERVER): $(OUT)/service/main.o $(SERVICE) $(API) $(STORE)
 $(OUT)/%.o: %.c Makefile | needs-build
 	@mkdir -p $(@D)
 	$(COMPILE) -MMD -MP -c -o $@ $<
+
+# zstd is built in, since only then does it promise the functions that work in memory of our own.
+# store/compression/trainer_heap.h says why its calls of malloc are renamed.
+SYSTEM_ZSTD = $(shell $(CC) -print-file-name=libzstd.a 2>/dev/null)
+$(ZSTD): $(wildcard $(SYSTEM_ZSTD)) Makefile | needs-build
+	@mkdir -p $(@D)
+	$(shell $(CC) -print-prog-name=objcopy) \
+		$(foreach name,malloc calloc free,--redefine-sym $(name)=trainer_heap_$(name)) \
+		$(SYSTEM_ZSTD) $@
 
 $(OUT)/api/resources/embedded.o: openapi/openapi.json $(wildcard api/dashboard/*)
 

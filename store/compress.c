@@ -114,12 +114,21 @@ bool compress_sweep_step(struct store *store) {
     return !store->eviction_held && sweep(store);
 }
 
+/* During a restore, the values that need a dictionary may be yet to come. */
+bool compress_tidy(struct store *store) {
+    size_t count = store->compression.dictionaries.count;
+    if (!store->restoring) {
+        compression_tidy(&store->compression);
+    }
+    return store->compression.dictionaries.count < count;
+}
+
 void compress_tick(struct store *store) {
     struct compression *compression = &store->compression;
     if (store->restoring) {
-        return; /* the values that need a dictionary may be yet to come */
+        return;
     }
-    compression_tidy(compression);
+    compress_tidy(store);
     compression_charge(compression, quota_free_bytes(&store->quota, figures_occupancy(store),
                                                      margin_bytes(store)));
     if (encoder_is_ready(&compression->encoder)) {
@@ -131,7 +140,8 @@ void compress_tick(struct store *store) {
 
 enum progress compress_for_room(struct store *store, bool can_evict) {
     struct compression *compression = &store->compression;
-    if ((!can_evict || sweep_is_gaining(&compression->sweep)) && sweep(store)) {
+    if ((!can_evict && compress_tidy(store)) ||
+        ((!can_evict || sweep_is_gaining(&compression->sweep)) && sweep(store))) {
         return PROGRESS_MADE;
     }
     /* A first dictionary changes everything. A later one, or a second try, seldom does. */
@@ -152,7 +162,7 @@ bool compress_give_way(struct store *store) {
         return false;
     }
     compress_start_over(store);
-    compression_tidy(compression);
+    compress_tidy(store);
     compression->charged_bytes = 0;
     return true;
 }

@@ -15,6 +15,8 @@ bool compress_is_ready(struct store *store);
 bool compress_learn_step(struct store *store);
 bool compress_sweep_step(struct store *store);
 void compress_tick(struct store *store);
+/* Frees the dictionaries that no entry needs; false if there were none. */
+bool compress_tidy(struct store *store);
 
 /* One step towards saving memory, before a key is evicted or a write refused. If evicting is an
  * option, it does only what is likely to pay soon. */

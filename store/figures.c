@@ -16,15 +16,10 @@ size_t store_departing_bytes(const struct store *store) {
     return store->detached.departing.bytes + (store->restoring ? store->detached.held_bytes : 0);
 }
 
-static size_t resident_bytes(const struct store *store) {
-    return allocator_resident_bytes(store->allocator) +
-           learner_reserved_bytes(&store->compression.learner);
-}
-
 struct occupancy figures_occupancy(const struct store *store) {
     struct occupancy now = {.used_bytes = store_used_bytes(store)};
     if (store->quota.resident_limit) {
-        now.resident_bytes = resident_bytes(store);
+        now.resident_bytes = allocator_resident_bytes(store->allocator);
         now.transit_bytes = store_transit_bytes(store);
     }
     return now;
@@ -43,7 +38,7 @@ struct store_stats store_stats(const struct store *store) {
         .pending_bytes = detached_pending_bytes(&store->detached),
         .rehashing_bytes = table_surplus(&keyspace->table, TABLE_TIGHT),
         .transit_bytes = store_transit_bytes(store),
-        .resident_bytes = resident_bytes(store),
+        .resident_bytes = allocator_resident_bytes(store->allocator),
         .record_bytes = allocator_pages(store->allocator).records,
         .resident_limit = store->quota.resident_limit,
         .pending_objects = detached_unfreed_count(&store->detached),

@@ -52,9 +52,13 @@ static bool free_step(struct store *store) {
 }
 
 static bool free_pending(struct store *store) {
-    return (detached_has_unfreed(&store->detached) ||
-            adaptive_has_surplus(&store->eviction.adaptive)) &&
-           run_slice(store, free_step, SLICE_US).worked;
+    if (!detached_has_unfreed(&store->detached) &&
+        !adaptive_has_surplus(&store->eviction.adaptive)) {
+        return false;
+    }
+    bool worked = run_slice(store, free_step, SLICE_US).worked;
+    compress_tidy(store);
+    return worked;
 }
 
 static bool expire(struct store *store) {

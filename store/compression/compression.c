@@ -322,12 +322,10 @@ struct store_entry *compression_retry(struct compression *compression, struct st
 /* ---- Figures ---- */
 
 struct store_compression_stats compression_stats(const struct compression *compression) {
-    const struct learner *learner = &compression->learner;
     struct store_compression_stats stats = {
         .saved_bytes = compression->keyspace->saved_bytes,
         .dictionaries = compression->dictionaries.count,
-        .memory_bytes = lasting_bytes(compression) + learner_sample_bytes(learner) +
-                        learner_reserved_bytes(learner),
+        .memory_bytes = lasting_bytes(compression) + learner_bytes(&compression->learner),
         .charged_bytes = compression->charged_bytes,
         .is_active = compression->plan != NULL,
         .is_busy = compression_is_learning(compression) || compression->sweep.is_running,

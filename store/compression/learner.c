@@ -25,24 +25,20 @@ static size_t lasting_bytes(const struct learner *learner) {
            (encoder->dictionaries->count > 0 ? 0 : dictionaries_context_cost());
 }
 
-/* zstd has freed its part by the time that the rest is needed. */
+/* The training's heap also keeps the room for what is needed after it. */
 static size_t working_bytes(const struct learner *learner) {
     return size_max(training_heap_bytes(learner->plan), lasting_bytes(learner));
 }
 
 size_t learner_wanted_bytes(const struct learner *learner) {
-    return learner->stage == LEARNER_ASKING ? samples_cost(learner->plan) + working_bytes(learner)
-                                            : 0;
-}
-
-size_t learner_sample_bytes(const struct learner *learner) {
-    return learner->samples.lengths ? samples_cost(learner->plan) : 0;
-}
-
-size_t learner_reserved_bytes(const struct learner *learner) {
-    return learner->stage == LEARNER_GATHERING || learner->stage == LEARNER_TRAINING
-               ? working_bytes(learner)
+    return learner->stage == LEARNER_ASKING
+               ? samples_cost(learner->plan) + allocator_cost(working_bytes(learner))
                : 0;
+}
+
+size_t learner_bytes(const struct learner *learner) {
+    return (learner->samples.lengths ? samples_cost(learner->plan) : 0) +
+           (learner->training.heap ? allocator_cost(learner->training.heap_bytes) : 0);
 }
 
 /* ---- Beginning and ending ---- */
@@ -74,6 +70,7 @@ void learner_begin(struct learner *learner, const struct plan *plan, double leas
 
 static void end(struct learner *learner, enum attempt outcome) {
     encoder_reject(learner->encoder);
+    training_close(&learner->training);
     samples_close(&learner->samples);
     learner->stage = LEARNER_IDLE;
     learner->outcome = outcome;
@@ -130,8 +127,9 @@ static void probe(struct learner *learner) {
 }
 
 static void open_samples(struct learner *learner) {
-    if (!samples_open(&learner->samples, learner->encoder->dictionaries->allocator,
-                      learner->plan)) {
+    struct allocator *allocator = learner->encoder->dictionaries->allocator;
+    if (!samples_open(&learner->samples, allocator, learner->plan) ||
+        !training_open(&learner->training, allocator, working_bytes(learner))) {
         fail(learner);
         return;
     }
@@ -176,6 +174,8 @@ static bool propose(struct learner *learner, struct bytes content) {
 }
 
 static void take_result(struct learner *learner) {
+    training_close(&learner->training);
+    allocator_purge(learner->training.allocator);
     if (learner->is_abandoned) {
         end(learner, ATTEMPT_FUTILE);
     } else if (propose(learner, learner->training.dictionary)) {

@@ -77,9 +77,8 @@ void learner_close(struct learner *learner);
 
 /* The room that it is asking for; 0 in other stages. */
 size_t learner_wanted_bytes(const struct learner *learner);
-/* What it has from the allocator, and what it has been granted beyond that. */
-size_t learner_sample_bytes(const struct learner *learner);
-size_t learner_reserved_bytes(const struct learner *learner);
+/* What the samples and the training take. */
+size_t learner_bytes(const struct learner *learner);
 
 static inline bool learner_is_training(const struct learner *learner) {
     return learner->stage == LEARNER_TRAINING;

@@ -6,16 +6,23 @@
 
 #include "store/compression/samples.h"
 
-/* Neither it nor the samples may be touched from training_start until training_is_over. */
+/* Starts zeroed. Neither it nor the samples may be touched from training_start until it is over. */
 struct training {
+    struct allocator *allocator;
+    void *heap; /* zstd's; NULL while it is closed */
+    size_t heap_bytes;
+
     const struct samples *samples;
     size_t count;            /* of the first samples, from which it learns */
     struct bytes dictionary; /* the result, among the samples; empty if it failed */
     atomic_bool is_over;
 };
 
-/* The most that zstd takes from the heap meanwhile. */
+/* The least heap that it needs. */
 size_t training_heap_bytes(const struct plan *plan);
+bool training_open(struct training *training, struct allocator *allocator, size_t heap_bytes);
+/* Also for one that is closed. The result stays. */
+void training_close(struct training *training);
 
 /* If the helper cannot start, the training is over, and has failed. */
 void training_start(struct training *training, const struct samples *samples, size_t count,

@@ -42,7 +42,7 @@ $(FUZZ_SHORT): fuzz-short-%: build/fuzz/%
 	$< -seed=1 -runs=$(FUZZ_RUNS) -reload=0 $(FUZZ_OPTIONS) \
 		build/fuzz/quick/$* tests/fuzz/seeds/$* $(FUZZ_REPORT)
 
-$(FUZZ_PROGRAMS): build/fuzz/%: build/fuzz/objects/tests/fuzz/targets/%.o build/fuzz/liblarder.a
+$(FUZZ_PROGRAMS): build/fuzz/%: build/fuzz/objects/tests/fuzz/targets/%.o build/fuzz/liblarder.a $(ZSTD)
 	$(FUZZ_CC) $(FUZZ_FLAGS) -fsanitize=fuzzer -o $@ $^ $(filter-out -ljemalloc,$(LIBRARIES))
 
 # From an archive a target takes only what it uses, and libFuzzer has fewer counters to go through.
