@@ -1,14 +1,17 @@
 /* Random operations, settings and allocation failures, against an array that says what each key
  * holds. The model does not predict which keys are evicted; it checks that each one that went was
- * counted, and was the policy's to take. The row is the seed. */
+ * counted, and was the policy's to take. The row is the seed. In the later rows most values are
+ * documents, and compression is among the settings. */
 #include "store/base/random.h"
 #include "tests/unit/faults.h"
-#include "tests/unit/store/fixture.h"
+#include "tests/unit/store/compression/documents.h"
 
-#define SEEDS 12
+#define PLAIN_SEEDS 12
+#define SEEDS 21
 #define OPERATIONS 20000
 #define MOST_KEYS 4000U
 #define MOST_WRITES 4U
+#define VARIANTS 100000U
 
 static const char *const TYPES[] = {STORE_DEFAULT_CONTENT_TYPE, "text/plain", "x/spelled-out"};
 
@@ -36,6 +39,9 @@ struct reader {
 static struct model {
     uint64_t random;
     unsigned key_count;
+    bool has_documents;
+    unsigned shape;
+    size_t most_compressed;
     struct record records[MOST_KEYS];
     struct writer writers[3];
     struct reader readers[8];
@@ -57,8 +63,17 @@ static bool is_live(const struct record *record) {
            (record->deadline_ms == STORE_NO_DEADLINE || record->deadline_ms > store_now_ms(store));
 }
 
+/* A variant decides the shape too, so that it changes over time. */
+static struct bytes value_of(const struct record *record) {
+    if (!model.has_documents || record->length > LONGEST_DOCUMENT || record->variant % 8 == 0) {
+        return value_for(record->variant, record->length);
+    }
+    return document_text((struct document){
+        .key = record->variant, .length = record->length, .shape = record->variant / VARIANTS});
+}
+
 static void expect_match(const struct store_item *item, const struct record *record) {
-    EXPECT(bytes_equal(item->value, value_for(record->variant, record->length)));
+    EXPECT(bytes_equal(expanded(*item).value, value_of(record)));
     EXPECT_TEXT(item->content_type, TYPES[record->variant % COUNT_OF(TYPES)]);
     EXPECT_EQUAL(item->deadline_ms, record->deadline_ms);
 }
@@ -96,6 +111,7 @@ static void check(void) {
     if (stats().counters.evicted_keys != model.evicted || one_in(500)) {
         compare_keys();
     }
+    model.most_compressed = size_max(model.most_compressed, stats().compression.keys);
     EXPECT_AT_MOST(store_used_bytes(store), model.ceiling);
     EXPECT_AT_LEAST(stats().resident_bytes, store_used_bytes(store) + store_transit_bytes(store));
 }
@@ -134,7 +150,7 @@ static void begin_writes(struct writer *writer) {
         writer->keys[i] = i > 0 && one_in(3) ? writer->keys[0] : below(model.key_count);
         struct record *record = &writer->records[i];
         record->present = true;
-        record->variant = below(100000);
+        record->variant = model.shape * VARIANTS + below(VARIANTS);
         record->length = any_length();
         record->deadline_ms = any_deadline();
         struct store_outline outline = {.key = key_for(writer->keys[i]),
@@ -144,9 +160,7 @@ static void begin_writes(struct writer *writer) {
         struct store_write *write = &writer->writes[i];
         write->deadline_ms = record->deadline_ms;
         EXPECT_EQUAL(store_draft_open(store, &outline, &write->draft), STORE_OK);
-        EXPECT_EQUAL(
-            store_draft_append(store, write->draft, value_for(record->variant, record->length)),
-            STORE_OK);
+        EXPECT_EQUAL(store_draft_append(store, write->draft, value_of(record)), STORE_OK);
     }
 }
 
@@ -256,6 +270,11 @@ static void reconfigure(void) {
     config.defrag.enabled = !one_in(4);
     config.defrag.ignore_bytes = below(64 * KIB);
     config.defrag.threshold_lower = below(20);
+    if (model.has_documents) {
+        config.max_bytes *= 4;
+        config.compression = one_in(2) ? STORE_COMPRESSION_YES : (enum store_compression)below(2);
+        model.shape += one_in(4);
+    }
     store_configure(store, &config);
     store_limit_resident(store, one_in(5) ? 512 * KIB + below(4 * MIB) : 0);
     test_clock.step_us = below(50);
@@ -288,6 +307,7 @@ TEST_EACH(the_store_agrees_with_a_simple_model, SEEDS) {
     static const unsigned KEY_COUNTS[] = {200, 1000, MOST_KEYS};
     model = (struct model){.random = (uint64_t)row,
                            .key_count = KEY_COUNTS[row % COUNT_OF(KEY_COUNTS)],
+                           .has_documents = row >= PLAIN_SEEDS,
                            .ceiling = SIZE_MAX};
     open_unlimited();
     for (unsigned done = 0; done < OPERATIONS; done++) {
@@ -297,6 +317,7 @@ TEST_EACH(the_store_agrees_with_a_simple_model, SEEDS) {
     compare_keys();
     EXPECT(model.evicted > 0 && stats().counters.expired_keys > 0);
     EXPECT(model.answers[STORE_BUSY] > 0 && model.answers[STORE_NO_MEMORY] > 0);
+    EXPECT_EQUAL(model.most_compressed > 0, model.has_documents);
     EXPECT_EQUAL(stats().counters.refused_writes, model.answers[STORE_FULL]);
     for (size_t i = 0; i < COUNT_OF(model.writers); i++) {
         end_writes(&model.writers[i]);
