@@ -53,7 +53,7 @@ static bool apply_flag(struct settings *settings, struct duplicates *duplicates,
                        struct api_complaint *complaint) {
     const struct setting *setting = setting_named(flag.name, complaint);
     struct bytes value = bytes_of(flag.value ? flag.value : "yes");
-    if (setting && !flag.value && !setting_is_boolean(setting)) {
+    if (setting && !flag.value && !setting_is_switch(setting)) {
         complain(complaint, "%s needs a value: %s", setting->name, value_allowed(setting).text);
     } else if (setting && setting_set(settings, setting, value, complaint)) {
         duplicates_note(duplicates, settings, setting, value, flag.place);

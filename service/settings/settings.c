@@ -37,6 +37,8 @@ static const struct setting SETTINGS[] = {
      .help = "The higher, the more hits it takes to raise a key's frequency"},
     {"lfu-decay-time", &VALUE_NUMBER, AT(store.lfu_decay_minutes), "1", .most = INT32_MAX,
      .help = "Minutes in which a key's frequency falls by one; 0 is never"},
+    {"compression", &VALUE_COMPRESSION, AT(store.compression), "no",
+     .help = "Hold values compressed, unseen by clients; auto starts when the cache is a quarter full"},
 
     {"default-ttl", &VALUE_TTL, AT(api.default_ttl_ms), "none",
      .help = "TTL for writes that give none"},
@@ -247,8 +249,8 @@ bool setting_check_alone(const char *name, struct bytes value, struct api_compla
     return true;
 }
 
-bool setting_is_boolean(const struct setting *setting) {
-    return setting->type == &VALUE_BOOLEAN;
+bool setting_is_switch(const struct setting *setting) {
+    return setting->type == &VALUE_BOOLEAN || setting->type == &VALUE_COMPRESSION;
 }
 
 bool setting_is_secret(const struct setting *setting) {

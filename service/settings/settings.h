@@ -59,7 +59,8 @@ bool setting_check_alone(const char *name, struct bytes value, struct api_compla
 /* On failure the settings may hold part of the value. */
 bool setting_set(struct settings *settings, const struct setting *setting, struct bytes value,
                  struct api_complaint *complaint);
-bool setting_is_boolean(const struct setting *setting);
+/* Whether its flag alone means yes. */
+bool setting_is_switch(const struct setting *setting);
 bool setting_is_secret(const struct setting *setting);
 /* The value in force. NULL for want of memory. */
 json_t *setting_show(const struct settings *settings, const struct setting *setting);

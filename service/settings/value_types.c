@@ -167,6 +167,26 @@ static json_t *show_policy(const struct setting *setting, const void *field) {
 
 const struct value_type VALUE_POLICY = {parse_policy, show_policy, "NAME", NULL};
 
+static bool parse_compression(const struct setting *setting, void *field, struct bytes text) {
+    bool is_on = false;
+    bool is_boolean = parse_boolean(setting, &is_on, text);
+    *(enum store_compression *)field = !is_boolean ? STORE_COMPRESSION_AUTO
+                                       : is_on     ? STORE_COMPRESSION_YES
+                                                   : STORE_COMPRESSION_NO;
+    return is_boolean || text_is(text, "auto");
+}
+
+static json_t *show_compression(const struct setting *setting, const void *field) {
+    (void)setting;
+    static const char *const NAMES[] = {[STORE_COMPRESSION_NO] = "no",
+                                        [STORE_COMPRESSION_AUTO] = "auto",
+                                        [STORE_COMPRESSION_YES] = "yes"};
+    return json_string(NAMES[*(const enum store_compression *)field]);
+}
+
+const struct value_type VALUE_COMPRESSION = {parse_compression, show_compression, "auto|yes|no",
+                                             "auto, yes or no (or true, false, on, off, 1, 0)"};
+
 /* ---- Output limits ---- */
 
 static bool parse_output_limits(const struct setting *setting, void *field, struct bytes text) {

@@ -23,6 +23,7 @@ extern const struct value_type VALUE_TTL;           /* the same, and 0 for none 
 extern const struct value_type VALUE_CHOICE;        /* unsigned: a place in `choices` */
 extern const struct value_type VALUE_LOG_LEVEL;     /* the same, with Redis's names too */
 extern const struct value_type VALUE_POLICY;        /* enum store_policy */
+extern const struct value_type VALUE_COMPRESSION;   /* enum store_compression */
 extern const struct value_type VALUE_OUTPUT_LIMITS; /* struct api_output_limit[] */
 extern const struct value_type VALUE_SAVE_RULES;    /* struct save_rules */
 extern const struct value_type VALUE_PATH;          /* char[SETTING_TEXT_BYTES] */

@@ -18,7 +18,7 @@ def test_the_defaults_are_shown(cache):
         "client-output-buffer-limit": f"normal {128 * MIB} {16 * MIB} 60 "
                                       f"pubsub {32 * MIB} {8 * MIB} 60",
         "protected-mode": True, "cors-origins": "none", "loglevel": "info", "log-format": "text",
-        "access-log": False, "metrics-prefix": "larder"}
+        "access-log": False, "metrics-prefix": "larder", "compression": "no"}
     settings = cache.fetch("/admin/config")
     assert {name: settings[name] for name in expected} == expected
 
