@@ -111,7 +111,7 @@ static bool sweep(struct store *store) {
 }
 
 bool compress_sweep_step(struct store *store) {
-    return !store->eviction_held && sweep(store);
+    return !store->eviction_held && !store->sweep_held && sweep(store);
 }
 
 /* During a restore, the values that need a dictionary may be yet to come. */

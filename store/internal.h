@@ -21,6 +21,7 @@ struct store {
     bool restoring;
     bool expiry_held;
     bool eviction_held;
+    bool sweep_held;
     bool compression_held;
 
     /* The parts share these. */

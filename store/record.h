@@ -1,11 +1,15 @@
 /* The data file's format, as docs/file-format.md describes it: a header, then checksummed frames
- * whose payloads together are a stream of records. Version 1 must stay readable for ever. */
+ * whose payloads together are a stream of records. Every version must stay readable for ever.
+ *
+ * A file has the lowest version that knows all of its records, so that as many releases as possible
+ * can read it. It starts as version 1, and is raised before the first record that needs more. */
 #ifndef LARDER_STORE_RECORD_H
 #define LARDER_STORE_RECORD_H
 
 #include "store/store.h"
 
-#define FORMAT_VERSION 1U
+#define FIRST_FORMAT_VERSION 1U
+#define FORMAT_VERSION 2U /* the newest */
 
 /* ---- The file's header ---- */
 
@@ -24,7 +28,10 @@ struct file_header {
     uint64_t salt; /* random, so that frames of another file never pass for this one's */
 };
 
+/* The header of a new file, which has the first version. */
 void file_header_write(char out[FILE_HEADER_BYTES], uint64_t salt);
+/* This may be written over a header with the same salt: any mixture of the two can be read. */
+void file_header_write_version(char out[FILE_HEADER_BYTES], struct file_header header);
 enum header_reading file_header_read(struct bytes bytes, struct file_header *header);
 
 /* ---- Frames ---- */
@@ -59,9 +66,21 @@ enum record_type {
     RECORD_DEADLINE = 3,
     RECORD_FLUSH = 4,
     RECORD_SNAPSHOT_END = 5,
+    RECORD_DICTIONARY = 6,
+    RECORD_COMPRESSED_VALUE = 7,
 };
 
-/* All of a record but the value, which follows it in the stream. */
+/* The first version of the format that has this type. */
+static inline uint32_t record_version(enum record_type type) {
+    return type <= RECORD_SNAPSHOT_END ? FIRST_FORMAT_VERSION : 2;
+}
+
+static inline bool record_sets_value(enum record_type type) {
+    return type == RECORD_VALUE || type == RECORD_COMPRESSED_VALUE;
+}
+
+/* All of a record but the value, which follows it in the stream. For a compressed value that is its
+ * zstd frame, and for a dictionary its content. */
 struct record {
     enum record_type type;
     struct bytes key;
@@ -69,6 +88,8 @@ struct record {
     struct bytes content_type;
     struct bytes content_encoding;
     size_t value_length;
+    unsigned dictionary; /* its number, or that of the one that a compressed value needs */
+    size_t plain_length; /* of a compressed value */
 };
 
 #define RECORD_MAX_BYTES (32 + STORE_MAX_KEY_BYTES + 2 * STORE_MAX_LABEL_BYTES)
@@ -82,7 +103,11 @@ enum record_reading {
     RECORD_INVALID,
 };
 
-/* Takes a record off the stream, which the record then points into. */
+/* Takes a record off the stream, which the record then points into. A type that is newer
+ * than the stream's version is invalid. */
+enum record_reading record_read_version(struct bytes *stream, uint32_t version,
+                                        struct record *record);
+/* The same, for a stream of the first version. */
 enum record_reading record_read(struct bytes *stream, struct record *record);
 
 #endif

@@ -109,6 +109,7 @@ static void squeeze_table(struct store *store) {
 void store_end_restoring(struct store *store) {
     store->restoring = false;
     store->quota.leeway_bytes = 0;
+    compression_tidy(&store->compression);
     squeeze_table(store);
     quota_reset_ceiling(&store->quota, store_used_bytes(store));
 }

@@ -92,6 +92,10 @@ void store_hold_eviction(struct store *store, bool hold) {
     store->eviction_held = hold;
 }
 
+void store_hold_sweep(struct store *store, bool hold) {
+    store->sweep_held = hold;
+}
+
 void store_hold_compression(struct store *store, bool hold) {
     store->compression_held = hold;
 }

@@ -383,6 +383,8 @@ void store_hold_expiry(struct store *store, bool hold);
 /* While this is held, store_maintain evicts and compresses nothing, so that a slow journal can
  * catch up. */
 void store_hold_eviction(struct store *store, bool hold);
+/* While this is held, stored values are compressed only when room has to be made. */
+void store_hold_sweep(struct store *store, bool hold);
 /* While this is held, nothing is compressed at all. That is for the time between restoring a copy
  * and starting the journal that continues it. */
 void store_hold_compression(struct store *store, bool hold);

@@ -24,8 +24,8 @@ void append_log_close(struct append_log *log) {
 
 /* ---- Starting and ending ---- */
 
-void append_log_continue(struct append_log *log, struct frame_place end) {
-    log->appender = writer_pool_open_writer(log->pool, end, ROOM_AS_NEEDED, NULL);
+void append_log_continue(struct append_log *log, struct frame_place end, uint32_t version) {
+    log->appender = writer_pool_open_log(log->pool, end, version);
     if (log->appender) {
         /* Drops a torn tail, and syncs what the last process left unsynced. */
         writer_send(log->appender, TASK_SYNC, log->context->status->last_change);
@@ -141,7 +141,12 @@ static struct log_outcome run_stalled(struct append_log *log, struct snapshot_pr
 
 void append_log_note_expiry(struct append_log *log, bool is_recorded) {
     log->file->facts.lacks_expiries |= !is_recorded || !log->appender;
-    log->has_unsynced_expiries |= is_recorded;
+    log->has_unsynced_extras |= is_recorded;
+}
+
+void append_log_note_form(struct append_log *log) {
+    log->file->facts.lacks_forms = true;
+    log->has_unsynced_extras = true;
 }
 
 /* After a step of the date, the log's deadlines are wrong until it is rewritten. Answers wait up to
@@ -172,7 +177,7 @@ static bool is_due_to_sync(const struct append_log *log, enum appendfsync append
     bool has_changes = status->last_change > synced_change;
     return (has_changes && appendfsync == FSYNC_ALWAYS) ||
            status->demanded_change > synced_change ||
-           ((has_changes || log->has_unsynced_expiries) && appendfsync != FSYNC_NEVER &&
+           ((has_changes || log->has_unsynced_extras) && appendfsync != FSYNC_NEVER &&
             disk_now_ms(log->context) - log->synced_ms >= SECOND_MS);
 }
 
@@ -207,7 +212,7 @@ static bool run_working(struct append_log *log, enum appendfsync appendfsync,
         writer_look_for_room(log->appender, snapshot.is_under_way ? 0 : ample_bytes(context));
         writer_send(log->appender, syncs ? TASK_SYNC : TASK_WRITE, status->last_change);
         log->synced_ms = syncs ? disk_now_ms(context) : log->synced_ms;
-        log->has_unsynced_expiries &= !syncs;
+        log->has_unsynced_extras &= !syncs;
         status->syncs += syncs;
     }
     return false;

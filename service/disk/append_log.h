@@ -18,7 +18,7 @@ struct append_log {
     struct writer *stalled;  /* or while it is stalled */
     uint64_t resume_ms;      /* from then on, a stalled log's next try comes before any snapshot */
     uint64_t synced_ms;
-    bool has_unsynced_expiries;
+    bool has_unsynced_extras;  /* records that have no change's number */
     uint64_t clock_stepped_ms; /* 0 while the date agrees with the file */
 };
 
@@ -42,7 +42,7 @@ static inline const struct writer *append_log_stalled_writer(const struct append
 }
 
 /* Goes on from the end of a file that was just loaded. If that fails, the log stays absent. */
-void append_log_continue(struct append_log *log, struct frame_place end);
+void append_log_continue(struct append_log *log, struct frame_place end, uint32_t version);
 /* Goes on with the writer of a snapshot that was just published. The log must be absent. */
 void append_log_adopt(struct append_log *log, struct writer *writer);
 /* Makes the log absent, and has its writer closed. */
@@ -54,6 +54,8 @@ void append_log_report_failure(struct append_log *log, const char *step, int err
 
 /* A key has expired. `is_recorded` if its removal goes to the writers that there are. */
 void append_log_note_expiry(struct append_log *log, bool is_recorded);
+/* A stored value was compressed, and goes to the writers that there are. */
+void append_log_note_form(struct append_log *log);
 
 /* Whether the log is stalled, and it is its turn to try again. */
 bool append_log_is_due_to_resume(const struct append_log *log);

@@ -9,11 +9,14 @@
 #include <unistd.h>
 
 #include "service/base/complaint.h"
+#include "service/disk/item_record.h"
 #include "service/disk/journal.h"
 #include "service/disk/monitor.h"
 #include "service/disk/startup.h"
 
 #define CHECK_MS 100
+/* The sweep's records may fill this part of the buffer. */
+#define SWEEP_SHARE_DIVISOR 4
 
 /* A part uses only those that stand before it here. */
 struct disk {
@@ -34,6 +37,7 @@ struct disk {
 static void start_recording(struct disk *disk) {
     snapshot_note_saved(&disk->snapshot);
     journal_start(&disk->journal);
+    store_hold_compression(disk->context.store, false);
 }
 
 void disk_reconfigure(struct disk *disk) {
@@ -47,10 +51,20 @@ void disk_reconfigure(struct disk *disk) {
     api_notice_disk(disk->context.api);
 }
 
+/* Compressing stored values in the background can wait. So it leaves most of the buffer to clients'
+ * changes, and the last of the volume too, once that is too little to rewrite the log in. */
+static bool sweep_must_wait(const struct disk *disk, size_t backlog_bytes) {
+    const struct disk_context *context = &disk->context;
+    return backlog_bytes >= context->config->buffer_bytes / SWEEP_SHARE_DIVISOR ||
+           (append_log_writer(&disk->log) &&
+            disk->file.free_bytes < estimate_snapshot_bytes(context->store));
+}
+
 static void publish_status(struct disk *disk) {
     struct api_disk *status = disk->context.status;
     schedule_update_log_limit(&disk->schedule);
-    journal_measure_backlog(&disk->journal);
+    size_t backlog_bytes = journal_measure_backlog(&disk->journal);
+    store_hold_sweep(disk->context.store, sweep_must_wait(disk, backlog_bytes));
     store_hold_eviction(disk->context.store, status->backlogged); /* evictions are changes too */
     status->saving = snapshot_is_under_way(&disk->snapshot);
     status->unsaved_changes = status->last_change - disk->snapshot.saved_change;
@@ -109,10 +123,13 @@ static void save_and_wait(struct disk *disk) {
 
 /* An expired key that is still in the file would come back if the date were set back. Without a
  * log, a last snapshot leaves it out. With one, stopping should be quick, so it is enough that the
- * time is noted on the file. */
+ * time is noted on the file.
+ *
+ * A file that has values plain which are compressed in memory may not fit the present limits. */
 static bool file_is_behind(const struct disk *disk, bool time_is_noted) {
     const struct api_disk *status = disk->context.status;
     return status->durable_change < status->last_change || file_state_is_misdated(&disk->file) ||
+           (disk->file.facts.lacks_forms && !append_log_is_working(&disk->log)) ||
            (disk->file.facts.lacks_expiries && status->file_bytes > 0 &&
             !(append_log_is_working(&disk->log) && time_is_noted));
 }
@@ -184,6 +201,7 @@ static bool start(struct disk *disk, struct api_complaint *complaint) {
     if (!writer_pool_map_stacks(&disk->pool) || !monitor_start(&disk->monitor)) {
         return complain_of_errno(complaint);
     }
+    store_hold_compression(context->store, true); /* until the journal can record it */
     return startup_open_file(&disk->startup, complaint);
 }
 

@@ -13,6 +13,7 @@ struct file_facts {
     uint64_t salt;
     int64_t unix_offset_ms; /* by which its deadlines were turned into dates */
     bool lacks_expiries;    /* it holds expired keys, and no record of their removal */
+    bool lacks_forms;       /* values were compressed after its snapshot; only a log has them so */
 };
 
 struct file_state {

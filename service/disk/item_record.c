@@ -18,10 +18,20 @@ struct record item_record(enum record_type type, const struct store_item *item,
         record.content_encoding = bytes_of(item->content_encoding);
         record.value_length = item->value.length;
     }
+    if (type == RECORD_VALUE && store_is_compressed(item)) {
+        record.type = RECORD_COMPRESSED_VALUE;
+        record.value_length = item->compressed.length;
+        record.dictionary = item->dictionary;
+        record.plain_length = item->value.length;
+    }
     return record;
 }
 
 uint64_t estimate_snapshot_bytes(const struct store *store) {
     struct store_stats stats = store_stats(store);
-    return stats.entry_bytes + stats.keys * LABEL_BYTES_EACH + BLOCK_BYTES;
+    uint64_t bytes = stats.entry_bytes + stats.keys * LABEL_BYTES_EACH + BLOCK_BYTES;
+    for (unsigned number = 0; number < STORE_DICTIONARIES; number++) {
+        bytes += store_dictionary(store, number).content.length;
+    }
+    return bytes;
 }

@@ -4,7 +4,8 @@
 
 #include "store/record.h"
 
-/* `unix_offset_ms` is Unix time less the store's time. The record points into the item. */
+/* `unix_offset_ms` is Unix time less the store's time. The record points into the item. For a
+ * compressed item, RECORD_VALUE gives a RECORD_COMPRESSED_VALUE. */
 struct record item_record(enum record_type type, const struct store_item *item,
                           int64_t unix_offset_ms);
 

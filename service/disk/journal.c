@@ -4,7 +4,7 @@
 #include "service/disk/item_record.h"
 
 /* Cheap, since it runs after every change: one turn of the loop can bring many. */
-void journal_measure_backlog(const struct journal *journal) {
+size_t journal_measure_backlog(const struct journal *journal) {
     const struct writer *writers[] = {append_log_writer(journal->log),
                                       journal->snapshot->draft.writer, journal->pool->closing[0],
                                       journal->pool->closing[1]};
@@ -20,17 +20,20 @@ void journal_measure_backlog(const struct journal *journal) {
     }
     status->backlogged = backlog >= journal->context->config->buffer_bytes ||
                          schedule_log_is_over_limit(journal->schedule);
+    return backlog;
 }
 
 /* An expiry gets no number: nobody waits for it, and it calls for no snapshot. It is recorded so
  * that the key stays gone even if the date is set back. But expiry cannot be held back as writes
- * are, so its record is left out while the buffer is full. */
+ * are, so its record is left out while the buffer is full.
+ *
+ * A value's new form gets no number either. It is always recorded, or else the file would come to
+ * hold more than fits in memory. */
 static void record_change(void *context, enum store_change change, const struct store_item *item) {
-    static const enum record_type TYPES[] = {[STORE_CHANGE_VALUE] = RECORD_VALUE,
-                                             [STORE_CHANGE_DEADLINE] = RECORD_DEADLINE,
-                                             [STORE_CHANGE_REMOVAL] = RECORD_DELETE,
-                                             [STORE_CHANGE_EXPIRY] = RECORD_DELETE,
-                                             [STORE_CHANGE_FLUSH] = RECORD_FLUSH};
+    static const enum record_type TYPES[] = {
+        [STORE_CHANGE_VALUE] = RECORD_VALUE,    [STORE_CHANGE_DEADLINE] = RECORD_DEADLINE,
+        [STORE_CHANGE_REMOVAL] = RECORD_DELETE, [STORE_CHANGE_EXPIRY] = RECORD_DELETE,
+        [STORE_CHANGE_FLUSH] = RECORD_FLUSH,    [STORE_CHANGE_FORM] = RECORD_VALUE};
     const struct journal *journal = context;
     struct api_disk *status = journal->context->status;
     struct writer *log = append_log_writer(journal->log);
@@ -40,6 +43,9 @@ static void record_change(void *context, enum store_change change, const struct 
     if (is_expiry) {
         append_log_note_expiry(journal->log, is_recorded);
         snapshot_note_expiry(journal->snapshot, is_recorded);
+    } else if (change == STORE_CHANGE_FORM) {
+        append_log_note_form(journal->log);
+        snapshot_note_form(journal->snapshot);
     } else {
         status->last_change++;
     }

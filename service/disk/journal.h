@@ -18,7 +18,8 @@ void journal_start(struct journal *journal);
 /* Also for one that was never started. */
 void journal_stop(struct journal *journal);
 
-/* Sets `buffer_bytes` and `backlogged` in the status. */
-void journal_measure_backlog(const struct journal *journal);
+/* Sets `buffer_bytes` and `backlogged` in the status. Returns the bytes that are yet to be written.
+ */
+size_t journal_measure_backlog(const struct journal *journal);
 
 #endif

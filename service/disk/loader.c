@@ -42,6 +42,7 @@ struct loader {
     enum stage stage;
     struct replay *replay;
     uint64_t bad_offset;
+    uint64_t sound_offset; /* the end of the last commit that this pass has taken */
     struct load_report report;
     struct reader reader;
 };
@@ -83,11 +84,11 @@ void loader_close(struct loader *loader) {
 static enum load_progress damaged(const struct loader *loader, uint64_t offset, const char *how,
                                   struct api_complaint *complaint) {
     char rescue[128] = "";
-    if (loader->report.end.offset > FILE_HEADER_BYTES) {
+    if (loader->sound_offset > FILE_HEADER_BYTES) {
         snprintf(rescue, sizeof rescue,
                  "; or, to keep what comes before the damage, save a copy and run in its folder: "
                  "truncate -s %" PRIu64 " " DATA_FILE,
-                 loader->report.end.offset);
+                 loader->sound_offset);
     }
     complain(complaint,
              "%s is damaged at offset %" PRIu64 ": %s. It is untouched. Move it away to start "
@@ -117,9 +118,17 @@ static enum load_progress feed(struct loader *loader, const struct frame *frame,
     uint64_t offset = loader->reader.place.offset - FRAME_HEADER_BYTES - frame->length;
     switch (replay_feed(loader->replay, (struct bytes){payload, frame->length}, frame->commits)) {
     case REPLAY_FINE:
+        loader->sound_offset = frame->commits ? loader->reader.place.offset : loader->sound_offset;
         return LOAD_UNFINISHED;
     case REPLAY_INVALID:
         return damaged(loader, offset, "a frame holds something other than records", complaint);
+    case REPLAY_MISSING_DICTIONARY:
+        return damaged(loader, offset, "the dictionary of a compressed value is missing",
+                       complaint);
+    case REPLAY_BAD_DICTIONARY:
+        return damaged(loader, offset, "a compression dictionary is not valid", complaint);
+    case REPLAY_BAD_COMPRESSED_VALUE:
+        return damaged(loader, offset, "a compressed value cannot be decompressed", complaint);
     case REPLAY_FULL:
         return too_large(loader, complaint);
     default:
@@ -139,6 +148,8 @@ static enum load_progress start(struct loader *loader, struct api_complaint *com
     switch (reader_start(&loader->reader, &header)) {
     case HEADER_READ:
         loader->report.end = loader->reader.place;
+        loader->report.version = header.version;
+        replay_start_looking(loader->replay, header.version);
         loader->stage = CHECKING;
         return LOAD_UNFINISHED;
     case HEADER_CUT_SHORT:
@@ -176,7 +187,7 @@ static size_t tolerance(const struct loader *loader) {
 
 static enum load_progress start_pass(struct loader *loader, enum stage stage) {
     reader_release_cache(&loader->reader);
-    loader->reader.place.offset = FILE_HEADER_BYTES;
+    loader->reader.place.offset = loader->sound_offset = FILE_HEADER_BYTES;
     loader->stage = stage;
     return LOAD_UNFINISHED;
 }

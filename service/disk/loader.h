@@ -1,5 +1,6 @@
-/* Loads a data file into an empty store, a slice at a time. The whole file is checked before any of
- * it is applied, and it is never written to. */
+/* Loads a data file into an empty store, a slice at a time. All of its checksums and records are
+ * checked before any of it is applied; only what zstd refuses is found later. The file is never
+ * written to. */
 #ifndef LARDER_SERVICE_DISK_LOADER_H
 #define LARDER_SERVICE_DISK_LOADER_H
 
@@ -32,6 +33,7 @@ enum load_progress loader_step(struct loader *loader, struct api_complaint *comp
 
 struct load_report {
     unsigned percent;
+    uint32_t version; /* of the format */
     uint64_t file_bytes;
     struct frame_place end;  /* of the last commit; the rest of the file is a torn tail */
     uint64_t snapshot_bytes; /* the rest is log */

@@ -73,20 +73,27 @@ static bool flush_stretch(struct output *output) {
 
 /* ---- Writing ---- */
 
-static bool append(struct output *output, const char *data, size_t length) {
-    while (length > 0) {
+static bool write_at(struct output *output, uint64_t offset, struct bytes bytes) {
+    for (size_t done = 0; done < bytes.length;) {
         errno = ENOSPC; /* for a write of nothing, which sets none */
-        ssize_t written = pwrite(output->file, data, length, (off_t)output->end.offset);
+        ssize_t written =
+            pwrite(output->file, bytes.data + done, bytes.length - done, (off_t)(offset + done));
         if (written < 0 && errno == EINTR) {
             continue;
         }
         if (!got_room(output, written > 0)) {
             return false;
         }
-        data += written;
-        length -= (size_t)written;
-        output->end.offset += (uint64_t)written;
+        done += (size_t)written;
     }
+    return true;
+}
+
+static bool append(struct output *output, const char *data, size_t length) {
+    if (!write_at(output, output->end.offset, (struct bytes){data, length})) {
+        return false;
+    }
+    output->end.offset += length;
     return output->end.offset - output->flushed_offset < output->stretch_bytes ||
            flush_stretch(output);
 }
@@ -113,6 +120,23 @@ static bool write_queue(struct output *output) {
         }
     }
     return output->payload_length == 0 || write_frame(output, true);
+}
+
+/* The header must be on the disk before a record that its old version does not have. For a draft,
+ * the sync before it is published sees to that. */
+static bool raise_version(struct output *output) {
+    if (!output->queue.first || output->needed_version <= output->version) {
+        return true;
+    }
+    char header[FILE_HEADER_BYTES];
+    file_header_write_version(header,
+                              (struct file_header){output->needed_version, output->end.salt});
+    if (!write_at(output, 0, (struct bytes){header, sizeof header}) ||
+        (output->published && !sync_file(output))) {
+        return false;
+    }
+    output->version = output->needed_version;
+    return true;
 }
 
 /* ---- The file and its name ---- */
@@ -255,7 +279,8 @@ void output_run_task(struct output *output) {
     bool abandoned = output->task == TASK_CLOSE && !output->published;
     uint64_t commit_offset = output->end.offset;
     bool done = !abandoned && !output->error && prepare(output) && has_its_length(output) &&
-                write_queue(output) && (output->task != TASK_PUBLISH || trim(output)) &&
+                raise_version(output) && write_queue(output) &&
+                (output->task != TASK_PUBLISH || trim(output)) &&
                 (output->task == TASK_WRITE || sync_file(output)) && has_its_name(output);
     if (done && output->task == TASK_PUBLISH) {
         publish(output);

@@ -24,6 +24,8 @@ enum draft_room {
 struct output {
     enum task task;
     struct record_queue queue;
+    uint32_t needed_version; /* of the format, by the queue's records */
+    uint32_t version;        /* in the file's header */
     struct folder folder;
     int file;
     struct frame_place end;

@@ -41,25 +41,39 @@ static bool copy(struct record_queue *queue, struct bytes bytes) {
     return true;
 }
 
-static bool pin(struct record_queue *queue, const struct store_item *item) {
+static bool pin(struct record_queue *queue, struct store_entry *entry, struct bytes value) {
     struct queue_piece *piece = add_piece(queue, sizeof *piece);
-    if (!piece || !store_pin(item->entry)) {
+    if (!piece || !store_pin(entry)) {
         return false;
     }
-    piece->pinned = item->entry;
-    piece->bytes = item->value;
-    queue->pinned_bytes += item->value.length;
+    piece->pinned = entry;
+    piece->bytes = value;
+    queue->pinned_bytes += value.length;
     return true;
+}
+
+static bool copy_head(struct record_queue *queue, const struct record *record) {
+    char head[RECORD_MAX_BYTES];
+    return copy(queue, (struct bytes){head, record_write(head, record)});
 }
 
 bool record_queue_add(struct record_queue *queue, const struct record *record,
                       const struct store_item *item) {
-    char head[RECORD_MAX_BYTES];
-    if (!copy(queue, (struct bytes){head, record_write(head, record)})) {
+    if (!copy_head(queue, record)) {
         return false;
     }
-    return record->value_length == 0 ||
-           (record->value_length < PINNED_FROM_BYTES ? copy(queue, item->value) : pin(queue, item));
+    if (record->value_length == 0) {
+        return true;
+    }
+    struct bytes value = store_is_compressed(item) ? item->compressed : item->value;
+    return value.length < PINNED_FROM_BYTES ? copy(queue, value) : pin(queue, item->entry, value);
+}
+
+bool record_queue_add_dictionary(struct record_queue *queue, unsigned number,
+                                 struct bytes content) {
+    struct record record = {
+        .type = RECORD_DICTIONARY, .dictionary = number, .value_length = content.length};
+    return copy_head(queue, &record) && copy(queue, content);
 }
 
 void record_queue_put_back(struct record_queue *queue, struct record_queue *front) {

@@ -28,6 +28,8 @@ static inline size_t record_queue_bytes(const struct record_queue *queue) {
 /* `item` has the value, for a record that has one. A failure may leave half a record. */
 bool record_queue_add(struct record_queue *queue, const struct record *record,
                       const struct store_item *item);
+/* The content is copied, since a dictionary cannot be pinned. It can fail in the same way. */
+bool record_queue_add_dictionary(struct record_queue *queue, unsigned number, struct bytes content);
 /* Moves all of `front` to before what the queue has. */
 void record_queue_put_back(struct record_queue *queue, struct record_queue *front);
 /* Frees a slice's worth from the front. True once it is empty. */

@@ -5,14 +5,13 @@
 #include <xxhash.h>
 
 #include "api/text/text.h"
+#include "service/disk/restorer.h"
 #include "service/disk/survivors.h"
 
 /* A bit for each hash of a key says that some record gives the key a deadline which has not passed.
  * Without that bit, an expired value is gone for good and needs no place in the survey, which would
  * fill up with such values if the stream lacks their expiries. */
 #define REPRIEVE_BITS ((size_t)1 << 21)
-/* From this size on, a value's room is made before it is read. */
-#define LARGE_VALUE_BYTES (32 * KIB)
 
 enum pass {
     LOOKING,
@@ -25,33 +24,32 @@ struct progress {
     uint64_t values;
     uint64_t last_flush;
     uint64_t snapshot_end;
+    bool has_dictionary[STORE_DICTIONARIES];
 };
 
 struct replay {
     struct store *store;
     int64_t unix_offset_ms;
     uint64_t started_unix_ms;
+    uint32_t version;
     enum pass pass;
     struct survivors *survivors;
     bool beyond_survey;
     struct progress seen;
     struct progress committed;
-    struct replay_tally tally;
+    uint64_t expired;
 
     size_t value_left;
-    struct store_write write; /* its draft is NULL while a value is being passed over */
-    size_t key_length;
-    char key[STORE_MAX_KEY_BYTES];
-
     size_t carried; /* the start of a record that goes on in the next frame */
     char window[2 * RECORD_MAX_BYTES];
     unsigned char reprieved[REPRIEVE_BITS / 8];
+    struct restorer restorer;
 };
 
 struct replay *replay_open(struct store *store, int64_t unix_offset_ms) {
     struct replay *replay = calloc(1, sizeof *replay);
     if (replay) {
-        replay->store = store;
+        replay->store = replay->restorer.store = store;
         replay->unix_offset_ms = unix_offset_ms;
         replay->started_unix_ms = (uint64_t)((int64_t)store_now_ms(store) + unix_offset_ms);
     }
@@ -60,16 +58,16 @@ struct replay *replay_open(struct store *store, int64_t unix_offset_ms) {
 
 void replay_close(struct replay *replay) {
     if (replay) {
-        store_draft_discard(replay->store, replay->write.draft);
+        restorer_close(&replay->restorer);
         survivors_close(replay->survivors);
         free(replay);
     }
 }
 
 struct replay_tally replay_tally(const struct replay *replay) {
-    struct replay_tally tally = replay->tally;
-    tally.snapshot_is_whole = replay->committed.snapshot_end > 0;
-    return tally;
+    return (struct replay_tally){.snapshot_is_whole = replay->committed.snapshot_end > 0,
+                                 .expired = replay->expired,
+                                 .left_out = replay->restorer.left_out};
 }
 
 /* ---- Looking ---- */
@@ -82,18 +80,26 @@ static size_t reprieve_bit(struct bytes key) {
     return XXH3_64bits(key.data, key.length) % REPRIEVE_BITS;
 }
 
-static void look_at(struct replay *replay, const struct record *record) {
-    if (record->type == RECORD_VALUE) {
+static enum replay_fault look_at(struct replay *replay, const struct record *record) {
+    if (record->type == RECORD_COMPRESSED_VALUE &&
+        !replay->seen.has_dictionary[record->dictionary]) {
+        return REPLAY_MISSING_DICTIONARY;
+    }
+    if (record_sets_value(record->type)) {
         replay->seen.values++;
+    } else if (record->type == RECORD_DICTIONARY) {
+        replay->seen.has_dictionary[record->dictionary] = true;
     } else if (record->type == RECORD_FLUSH) {
         replay->seen.last_flush = replay->seen.records;
         replay->seen.values = 0;
+        memset(replay->seen.has_dictionary, 0, sizeof replay->seen.has_dictionary);
     } else if (record->type == RECORD_SNAPSHOT_END) {
         replay->seen.snapshot_end = replay->seen.records;
     } else if (record->type == RECORD_DEADLINE && !has_expired(replay, record)) {
         size_t bit = reprieve_bit(record->key);
         replay->reprieved[bit / 8] |= 1U << bit % 8;
     }
+    return REPLAY_FINE;
 }
 
 static void start_pass(struct replay *replay, enum pass pass) {
@@ -103,6 +109,11 @@ static void start_pass(struct replay *replay, enum pass pass) {
     replay->carried = 0;
 }
 
+void replay_start_looking(struct replay *replay, uint32_t version) {
+    start_pass(replay, LOOKING);
+    replay->version = version;
+}
+
 /* ---- Surveying ---- */
 
 bool replay_start_surveying(struct replay *replay, size_t table_bytes, size_t fate_bytes) {
@@ -110,10 +121,6 @@ bool replay_start_surveying(struct replay *replay, size_t table_bytes, size_t fa
     replay->survivors = survivors_open(
         &(struct survivors_options){replay->committed.values, table_bytes, fate_bytes});
     return replay->survivors != NULL;
-}
-
-static bool counts(const struct replay *replay, const struct record *record) {
-    return replay->seen.records > replay->committed.last_flush && record->key.length > 0;
 }
 
 static bool is_gone_for_good(const struct replay *replay, const struct record *record) {
@@ -132,6 +139,9 @@ static enum fate fate_by_deadline(const struct replay *replay, const struct reco
 }
 
 static void survey(struct replay *replay, const struct record *record) {
+    if (record->key.length == 0) {
+        return;
+    }
     if (record->type == RECORD_DEADLINE) {
         survivors_change(replay->survivors, record->key, fate_by_deadline(replay, record));
     } else if (record->type == RECORD_DELETE || is_gone_for_good(replay, record)) {
@@ -145,7 +155,9 @@ static void survey(struct replay *replay, const struct record *record) {
 
 bool replay_start_applying(struct replay *replay) {
     start_pass(replay, APPLYING);
-    return survivors_finish(replay->survivors);
+    bool is_whole = survivors_finish(replay->survivors);
+    replay->restorer.expected_keys = survivors_count(replay->survivors);
+    return is_whole;
 }
 
 static uint64_t deadline_of(const struct replay *replay, const struct record *record) {
@@ -154,80 +166,6 @@ static uint64_t deadline_of(const struct replay *replay, const struct record *re
     }
     int64_t deadline_ms = (int64_t)record->expires_at_ms - replay->unix_offset_ms;
     return deadline_ms > 0 ? (uint64_t)deadline_ms : 1;
-}
-
-/* A key that does not fit is left out if the policy could have evicted it, and so is whatever value
- * it had before. */
-static enum replay_fault conclude(struct replay *replay, enum store_status status, struct bytes key,
-                                  uint64_t deadline_ms) {
-    if (status == STORE_OK || status == STORE_MISSING) {
-        return REPLAY_FINE;
-    }
-    if (status != STORE_FULL && status != STORE_TOO_LARGE) {
-        return status == STORE_NO_MEMORY ? REPLAY_NO_MEMORY : REPLAY_INVALID;
-    }
-    enum store_policy policy = store_config(replay->store)->policy;
-    if (policy == STORE_NOEVICTION ||
-        (store_policy_is_volatile(policy) && deadline_ms == STORE_NO_DEADLINE)) {
-        return REPLAY_FULL;
-    }
-    store_delete(replay->store, key);
-    replay->tally.left_out++;
-    return REPLAY_FINE;
-}
-
-/* Nobody is being served yet, so this and the other writes do not stop between slices. */
-static enum store_status make_room(struct replay *replay, const struct store_outline *outline) {
-    if (outline->value_length < LARGE_VALUE_BYTES) {
-        return STORE_OK;
-    }
-    store_delete(replay->store, outline->key);
-    struct store_claim claim = {0};
-    enum store_status status;
-    while ((status = store_make_room(replay->store, outline, &claim)) == STORE_BUSY) {
-    }
-    return status;
-}
-
-static enum replay_fault open_value(struct replay *replay, const struct record *record,
-                                    uint64_t deadline_ms) {
-    char type[STORE_MAX_LABEL_BYTES + 1];
-    char encoding[STORE_MAX_LABEL_BYTES + 1];
-    *(char *)mempcpy(type, record->content_type.data, record->content_type.length) = '\0';
-    *(char *)mempcpy(encoding, record->content_encoding.data, record->content_encoding.length) =
-        '\0';
-    replay->write.deadline_ms = deadline_ms;
-    replay->key_length = record->key.length;
-    memcpy(replay->key, record->key.data, record->key.length);
-    struct store_outline outline = {record->key, record->value_length, type[0] ? type : NULL,
-                                    encoding, deadline_ms != STORE_NO_DEADLINE};
-    enum store_status status = make_room(replay, &outline);
-    if (status == STORE_OK) {
-        status = store_draft_open(replay->store, &outline, &replay->write.draft);
-    }
-    return conclude(replay, status, record->key, deadline_ms);
-}
-
-static enum replay_fault commit_value(struct replay *replay) {
-    struct store_claim claim = {0};
-    enum store_status status;
-    while ((status = store_commit(replay->store, &replay->write, 1, &claim)) == STORE_BUSY) {
-    }
-    store_draft_discard(replay->store, replay->write.draft);
-    replay->write.draft = NULL;
-    store_expect_keys(replay->store, survivors_count(replay->survivors));
-    return conclude(replay, status, (struct bytes){replay->key, replay->key_length},
-                    replay->write.deadline_ms);
-}
-
-static enum replay_fault set_deadline(struct replay *replay, const struct record *record) {
-    uint64_t deadline_ms = deadline_of(replay, record);
-    struct store_claim claim = {0};
-    enum store_status status;
-    while ((status = store_set_deadline(replay->store, record->key, deadline_ms, &claim)) ==
-           STORE_BUSY) {
-    }
-    return conclude(replay, status, record->key, deadline_ms);
 }
 
 /* A value has a deadline from the start if and only if it ends with one, so that a volatile policy
@@ -239,15 +177,16 @@ static enum replay_fault apply_value(struct replay *replay, const struct record 
     case FATE_REMOVED:
         return REPLAY_FINE;
     case FATE_EXPIRED:
-        replay->tally.expired++;
+        replay->expired++;
         return REPLAY_FINE;
     case FATE_EXPIRING:
-        return open_value(replay, record, deadline_ms ? deadline_ms : STORE_MAX_DEADLINE_MS);
+        return restorer_begin_value(&replay->restorer, record,
+                                    deadline_ms ? deadline_ms : STORE_MAX_DEADLINE_MS);
     case FATE_LASTING:
-        return open_value(replay, record, STORE_NO_DEADLINE);
+        return restorer_begin_value(&replay->restorer, record, STORE_NO_DEADLINE);
     default:
         replay->beyond_survey = true;
-        return open_value(replay, record, deadline_ms);
+        return restorer_begin_value(&replay->restorer, record, deadline_ms);
     }
 }
 
@@ -258,17 +197,24 @@ static bool moves_a_deadline(struct replay *replay, const struct record *record)
 }
 
 static enum replay_fault apply(struct replay *replay, const struct record *record) {
-    if (record->type == RECORD_DELETE || is_gone_for_good(replay, record)) {
-        bool was_there = replay->beyond_survey && store_delete(replay->store, record->key);
-        replay->tally.expired +=
-            record->type == RECORD_VALUE || (record->type == RECORD_DEADLINE && was_there);
+    if (record->type == RECORD_DICTIONARY) {
+        restorer_begin_dictionary(&replay->restorer, record);
+    }
+    if (record->key.length == 0) {
         return REPLAY_FINE;
     }
-    if (record->type == RECORD_VALUE) {
+    if (record->type == RECORD_DELETE || is_gone_for_good(replay, record)) {
+        bool was_there = replay->beyond_survey && store_delete(replay->store, record->key);
+        replay->expired +=
+            record_sets_value(record->type) || (record->type == RECORD_DEADLINE && was_there);
+        return REPLAY_FINE;
+    }
+    if (record_sets_value(record->type)) {
         return apply_value(replay, record);
     }
-    return replay->beyond_survey || moves_a_deadline(replay, record) ? set_deadline(replay, record)
-                                                                     : REPLAY_FINE;
+    return replay->beyond_survey || moves_a_deadline(replay, record)
+               ? restorer_set_deadline(&replay->restorer, record->key, deadline_of(replay, record))
+               : REPLAY_FINE;
 }
 
 /* ---- The stream ---- */
@@ -277,13 +223,9 @@ static enum replay_fault take_value(struct replay *replay, struct bytes *stream)
     struct bytes piece = {stream->data, size_min(stream->length, replay->value_left)};
     *stream = text_after(*stream, piece.length);
     replay->value_left -= piece.length;
-    if (!replay->write.draft) {
-        return REPLAY_FINE;
-    }
-    if (store_draft_append(replay->store, replay->write.draft, piece) != STORE_OK) {
-        return REPLAY_NO_MEMORY;
-    }
-    return replay->value_left == 0 ? commit_value(replay) : REPLAY_FINE;
+    return restorer_is_taking(&replay->restorer)
+               ? restorer_take(&replay->restorer, piece, replay->value_left == 0)
+               : REPLAY_FINE;
 }
 
 /* Has the store prefetch the next key of `ahead`, which runs a few records in front of the stream.
@@ -292,7 +234,7 @@ static void read_ahead(struct replay *replay, struct bytes *ahead, struct store_
     struct record record;
     *hash = (struct store_hash){0};
     if (replay->pass == APPLYING && ahead->length > 0 &&
-        record_read(ahead, &record) == RECORD_READ) {
+        record_read_version(ahead, replay->version, &record) == RECORD_READ) {
         *ahead = text_after(*ahead, size_min(ahead->length, record.value_length));
         if (record.key.length > 0) {
             store_prefetch_hashed(replay->store, record.key, hash);
@@ -310,21 +252,20 @@ static enum replay_fault take_records(struct replay *replay, struct bytes *strea
     for (size_t i = 0; fault == REPLAY_FINE && stream->length > 0; i++) {
         read_ahead(replay, &ahead, &hashes[(i + STORE_PREFETCH_LEAD) % COUNT_OF(hashes)]);
         struct record record;
-        enum record_reading reading = record_read(stream, &record);
+        enum record_reading reading = record_read_version(stream, replay->version, &record);
         if (reading != RECORD_READ) {
             return reading == RECORD_INCOMPLETE ? REPLAY_FINE : REPLAY_INVALID;
         }
         replay->seen.records++;
         replay->value_left = record.value_length;
+        bool counts = replay->seen.records > replay->committed.last_flush;
         if (replay->pass == LOOKING) {
-            look_at(replay, &record);
-        } else if (counts(replay, &record) && replay->pass == SURVEYING) {
+            fault = look_at(replay, &record);
+        } else if (counts && replay->pass == SURVEYING) {
             survey(replay, &record);
-        } else if (counts(replay, &record)) {
+        } else if (counts) {
             fault = apply(replay, &record);
-            if (replay->write.draft) {
-                store_draft_set_hash(replay->write.draft, hashes[i % COUNT_OF(hashes)]);
-            }
+            replay->restorer.hash = hashes[i % COUNT_OF(hashes)];
         }
         fault = fault == REPLAY_FINE ? take_value(replay, stream) : fault;
     }

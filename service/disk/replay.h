@@ -7,16 +7,10 @@
 #ifndef LARDER_SERVICE_DISK_REPLAY_H
 #define LARDER_SERVICE_DISK_REPLAY_H
 
+#include "service/disk/replay_fault.h"
 #include "store/record.h"
 
 struct replay;
-
-enum replay_fault {
-    REPLAY_FINE,
-    REPLAY_INVALID, /* not a stream of records */
-    REPLAY_FULL,    /* the data does not fit, and the policy evicts too little */
-    REPLAY_NO_MEMORY,
-};
 
 struct replay_tally {
     bool snapshot_is_whole; /* as of the last commit */
@@ -29,6 +23,8 @@ struct replay *replay_open(struct store *store, int64_t unix_offset_ms);
 /* Accepts NULL. */
 void replay_close(struct replay *replay);
 
+/* Starts the first time, for a stream of this version of the format. */
+void replay_start_looking(struct replay *replay, uint32_t version);
 enum replay_fault replay_feed(struct replay *replay, struct bytes payload, bool commits);
 /* Starts the second time, which like the third must stop at the last commit. The sizes are those of
  * survivors_options. False when memory is short. */

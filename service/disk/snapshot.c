@@ -50,6 +50,10 @@ void snapshot_note_expiry(struct snapshot *snapshot, bool is_recorded) {
     snapshot->draft.facts.lacks_expiries |= !is_recorded || !snapshot_writer(snapshot);
 }
 
+void snapshot_note_form(struct snapshot *snapshot) {
+    snapshot->draft.facts.lacks_forms |= !snapshot_writer(snapshot);
+}
+
 void snapshot_note_log(struct snapshot *snapshot, struct log_outcome outcome) {
     if (outcome.has_resumed) {
         snapshot->attempt = FIRST_ATTEMPT;
@@ -191,9 +195,8 @@ void snapshot_begin(struct snapshot *snapshot) {
                                      .follows_changes = true,
                                      .began_beside_log = append_log_is_working(snapshot->log)};
     if (salted) {
-        draft->writer = writer_pool_open_writer(snapshot->pool, (struct frame_place){facts.salt, 0},
-                                                room_for_draft(snapshot),
-                                                append_log_stalled_writer(snapshot->log));
+        draft->writer = writer_pool_open_draft(snapshot->pool, facts.salt, room_for_draft(snapshot),
+                                               append_log_stalled_writer(snapshot->log));
     }
     if (!draft->writer) {
         fail(snapshot, "start", errno);

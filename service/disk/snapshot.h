@@ -76,8 +76,9 @@ bool snapshot_is_outdated(const struct snapshot *snapshot);
 
 /* The time since the last save counts from now. */
 void snapshot_note_saved(struct snapshot *snapshot);
-/* As append_log_note_expiry. */
+/* As append_log_note_expiry and append_log_note_form. */
 void snapshot_note_expiry(struct snapshot *snapshot, bool is_recorded);
+void snapshot_note_form(struct snapshot *snapshot);
 void snapshot_note_log(struct snapshot *snapshot, struct log_outcome outcome);
 
 /* None may be under way, and no writer closing. */

@@ -158,7 +158,7 @@ static void finish_loading(struct startup *startup) {
          * loss counts as a change, which only a snapshot can make durable. */
         status->last_change++;
     } else if (context->config->appendonly) {
-        append_log_continue(startup->log, report.end);
+        append_log_continue(startup->log, report.end, report.version);
     }
 }
 

@@ -10,6 +10,9 @@
 struct writer {
     struct store *store;
     struct record_queue waiting;
+    /* Of all that was added. That reaches the file in order, or else nothing after it does. */
+    uint32_t needed_version;
+    uint64_t dictionary_serials[STORE_DICTIONARIES]; /* since the last flush; 0 for none */
     struct writer_state state;
     struct worker worker;
     struct output output; /* the thread's while it is busy, and otherwise the loop's */
@@ -43,6 +46,7 @@ struct writer *writer_open(const struct writer_options *options) {
                                      .stack = options->stack};
     output->folder = (struct folder){options->folder, options->folder_path};
     output->end = options->end;
+    output->version = options->end.offset > 0 ? options->version : FIRST_FORMAT_VERSION;
     output->quota_offset = output->free_bytes = writer->state.free_bytes = UINT64_MAX;
     output->stretch_bytes = size_max(options->stretch_bytes, FRAME_MAX_PAYLOAD);
     output->room = options->room;
@@ -82,8 +86,30 @@ void writer_free(struct writer *writer) {
     free(writer);
 }
 
+static bool provide_dictionary(struct writer *writer, unsigned number) {
+    struct store_dictionary dictionary = store_dictionary(writer->store, number);
+    if (writer->dictionary_serials[number] == dictionary.serial) {
+        return true;
+    }
+    writer->dictionary_serials[number] = dictionary.serial;
+    return record_queue_add_dictionary(&writer->waiting, number, dictionary.content);
+}
+
+static bool enqueue(struct writer *writer, const struct record *record,
+                    const struct store_item *item) {
+    if (record_version(record->type) > writer->needed_version) {
+        writer->needed_version = record_version(record->type);
+    }
+    if (record->type == RECORD_FLUSH) {
+        memset(writer->dictionary_serials, 0, sizeof writer->dictionary_serials);
+    }
+    return (record->type != RECORD_COMPRESSED_VALUE ||
+            provide_dictionary(writer, record->dictionary)) &&
+           record_queue_add(&writer->waiting, record, item);
+}
+
 void writer_add(struct writer *writer, const struct record *record, const struct store_item *item) {
-    if (!writer->state.error && !record_queue_add(&writer->waiting, record, item)) {
+    if (!writer->state.error && !enqueue(writer, record, item)) {
         writer->state.error = ENOMEM;
         writer->state.failed_step = "buffer writes for";
     }
@@ -100,6 +126,7 @@ void writer_send(struct writer *writer, enum task task, uint64_t last_change) {
     }
     writer->output.task = task;
     writer->output.queue = writer->waiting;
+    writer->output.needed_version = writer->needed_version;
     writer->waiting = (struct record_queue){0};
     writer->state.sent_change = last_change;
     writer->state.busy = true;

@@ -17,6 +17,7 @@ struct writer_options {
     int wakeup;              /* an eventfd, written to after each task */
     /* Where the valid part of DATA_FILE ends, to go on from there. At 0 it starts DRAFT_FILE. */
     struct frame_place end;
+    uint32_t version;     /* of DATA_FILE, if it goes on from there */
     size_t stretch_bytes; /* about twice this much of the file is in the page cache at most */
     enum draft_room room;
     uint64_t needed_bytes; /* by a draft */
@@ -49,6 +50,7 @@ struct writer *writer_open(const struct writer_options *options);
 /* Waits for the task under way, and closes the file if that is yet to be done. Accepts NULL. */
 void writer_free(struct writer *writer);
 
+/* A compressed value is preceded by its dictionary, unless this writer has added that already. */
 void writer_add(struct writer *writer, const struct record *record, const struct store_item *item);
 /* Hands over all that was added, which must end between two changes. It must not be busy. */
 void writer_send(struct writer *writer, enum task task, uint64_t last_change);

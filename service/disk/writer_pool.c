@@ -18,21 +18,35 @@ void writer_pool_close(struct writer_pool *pool) {
     worker_stack_unmap(&pool->stacks[1]);
 }
 
-struct writer *writer_pool_open_writer(struct writer_pool *pool, struct frame_place end,
-                                       enum draft_room room, const struct writer *old_writer) {
+static struct writer_options common_options(struct writer_pool *pool) {
     const struct disk_context *context = pool->context;
-    return writer_open(&(struct writer_options){
+    return (struct writer_options){
         .store = context->store,
         .folder = context->folder.descriptor,
         .folder_path = context->folder.path,
         .wakeup = context->wakeup,
-        .end = end,
         .stretch_bytes = context->config->buffer_bytes / 4, /* two writers, two stretches each */
-        .room = room,
+        .room = ROOM_AS_NEEDED,
         .needed_bytes = estimate_snapshot_bytes(context->store),
-        .old_writer = old_writer,
         .stack = &pool->stacks[pool->stacks[0].is_taken],
-    });
+    };
+}
+
+struct writer *writer_pool_open_log(struct writer_pool *pool, struct frame_place end,
+                                    uint32_t version) {
+    struct writer_options options = common_options(pool);
+    options.end = end;
+    options.version = version;
+    return writer_open(&options);
+}
+
+struct writer *writer_pool_open_draft(struct writer_pool *pool, uint64_t salt, enum draft_room room,
+                                      const struct writer *old_writer) {
+    struct writer_options options = common_options(pool);
+    options.end = (struct frame_place){salt, 0};
+    options.room = room;
+    options.old_writer = old_writer;
+    return writer_open(&options);
 }
 
 void writer_pool_retire(struct writer_pool *pool, struct writer **writer) {

@@ -19,8 +19,10 @@ bool writer_pool_map_stacks(struct writer_pool *pool);
 void writer_pool_close(struct writer_pool *pool);
 
 /* The arguments are those of writer_options. NULL, with errno, on failure. */
-struct writer *writer_pool_open_writer(struct writer_pool *pool, struct frame_place end,
-                                       enum draft_room room, const struct writer *old_writer);
+struct writer *writer_pool_open_log(struct writer_pool *pool, struct frame_place end,
+                                    uint32_t version);
+struct writer *writer_pool_open_draft(struct writer_pool *pool, uint64_t salt, enum draft_room room,
+                                      const struct writer *old_writer);
 /* Takes the writer over to close it, and sets it to NULL. It may be NULL already. */
 void writer_pool_retire(struct writer_pool *pool, struct writer **writer);
 /* Takes the retired writers a step further. True if the last of them has just ended. */

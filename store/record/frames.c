@@ -23,12 +23,32 @@ static uint64_t little_endian(const char *in, size_t bytes) {
 
 /* ---- The file's header ---- */
 
-void file_header_write(char out[FILE_HEADER_BYTES], uint64_t salt) {
+void file_header_write_version(char out[FILE_HEADER_BYTES], struct file_header header) {
     memcpy(out, MAGIC, MAGIC_BYTES);
-    put_little_endian(out + 8, FORMAT_VERSION, 4);
+    put_little_endian(out + 8, header.version, 4);
     put_little_endian(out + 12, 0, 4);
-    put_little_endian(out + 16, salt, 8);
+    put_little_endian(out + 16, header.salt, 8);
     put_little_endian(out + 24, XXH3_64bits(out, 24), 8);
+}
+
+void file_header_write(char out[FILE_HEADER_BYTES], uint64_t salt) {
+    file_header_write_version(out, (struct file_header){FIRST_FORMAT_VERSION, salt});
+}
+
+/* A file's version is raised in place, and a crash or a reader may meet that write half done. So
+ * each byte of the checksum may be that of any version. */
+static bool matches_checksum(const char header[FILE_HEADER_BYTES]) {
+    char fields[24];
+    unsigned matches = 0; /* a bit for each byte */
+    memcpy(fields, header, sizeof fields);
+    for (uint32_t version = FIRST_FORMAT_VERSION; version <= FORMAT_VERSION; version++) {
+        put_little_endian(fields + 8, version, 4);
+        uint64_t difference = XXH3_64bits(fields, sizeof fields) ^ little_endian(header + 24, 8);
+        for (unsigned i = 0; i < 8; i++) {
+            matches |= (unsigned)((difference >> 8 * i & 0xff) == 0) << i;
+        }
+    }
+    return matches == 0xff;
 }
 
 enum header_reading file_header_read(struct bytes bytes, struct file_header *header) {
@@ -44,9 +64,7 @@ enum header_reading file_header_read(struct bytes bytes, struct file_header *hea
         return HEADER_CUT_SHORT;
     }
     header->salt = little_endian(bytes.data + 16, 8);
-    return header->version > 0 && little_endian(bytes.data + 24, 8) == XXH3_64bits(bytes.data, 24)
-               ? HEADER_READ
-               : HEADER_DAMAGED;
+    return header->version > 0 && matches_checksum(bytes.data) ? HEADER_READ : HEADER_DAMAGED;
 }
 
 /* ---- Frames ---- */

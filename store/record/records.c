@@ -5,11 +5,11 @@
 #define LATEST_MS ((uint64_t)1 << 47)
 
 static bool has_key(enum record_type type) {
-    return type == RECORD_VALUE || type == RECORD_DELETE || type == RECORD_DEADLINE;
+    return record_sets_value(type) || type == RECORD_DELETE || type == RECORD_DEADLINE;
 }
 
 static bool has_deadline(enum record_type type) {
-    return type == RECORD_VALUE || type == RECORD_DEADLINE;
+    return record_sets_value(type) || type == RECORD_DEADLINE;
 }
 
 static char *put_number(char *out, uint64_t number) {
@@ -36,6 +36,11 @@ size_t record_write(char out[RECORD_MAX_BYTES], const struct record *record) {
     if (record->type == RECORD_VALUE) {
         end = put_text(put_text(end, record->content_type), record->content_encoding);
         end = put_number(end, record->value_length);
+    } else if (record->type == RECORD_COMPRESSED_VALUE) {
+        end = put_number(put_text(end, record->content_type), record->dictionary);
+        end = put_number(put_number(end, record->plain_length), record->value_length);
+    } else if (record->type == RECORD_DICTIONARY) {
+        end = put_number(put_number(end, record->dictionary), record->value_length);
     }
     return (size_t)(end - out);
 }
@@ -95,9 +100,15 @@ static struct bytes take_label(struct reader *reader) {
     return label;
 }
 
-enum record_reading record_read(struct bytes *stream, struct record *record) {
+static unsigned take_dictionary_number(struct reader *reader) {
+    return (unsigned)take_number(reader, 0, STORE_DICTIONARIES - 1);
+}
+
+enum record_reading record_read_version(struct bytes *stream, uint32_t version,
+                                        struct record *record) {
     struct reader reader = {*stream, RECORD_READ};
-    *record = (struct record){.type = take_number(&reader, RECORD_VALUE, RECORD_SNAPSHOT_END)};
+    *record = (struct record){.type = take_number(&reader, RECORD_VALUE, RECORD_COMPRESSED_VALUE)};
+    require(&reader, record_version(record->type) <= version);
     if (has_key(record->type)) {
         record->key = take_bytes(&reader, take_number(&reader, 1, STORE_MAX_KEY_BYTES));
     }
@@ -108,9 +119,23 @@ enum record_reading record_read(struct bytes *stream, struct record *record) {
         record->content_type = take_label(&reader);
         record->content_encoding = take_label(&reader);
         record->value_length = take_number(&reader, 0, STORE_MAX_VALUE_BYTES);
+    } else if (record->type == RECORD_COMPRESSED_VALUE) {
+        record->content_type = take_label(&reader);
+        record->content_encoding = take_bytes(&reader, 0);
+        record->dictionary = take_dictionary_number(&reader);
+        record->plain_length =
+            take_number(&reader, STORE_LEAST_COMPRESSIBLE_BYTES, STORE_MAX_COMPRESSIBLE_BYTES);
+        record->value_length = take_number(&reader, 1, record->plain_length);
+    } else if (record->type == RECORD_DICTIONARY) {
+        record->dictionary = take_dictionary_number(&reader);
+        record->value_length = take_number(&reader, 1, STORE_MAX_DICTIONARY_BYTES);
     }
     if (reader.result == RECORD_READ) {
         *stream = reader.rest;
     }
     return reader.result;
+}
+
+enum record_reading record_read(struct bytes *stream, struct record *record) {
+    return record_read_version(stream, FIRST_FORMAT_VERSION, record);
 }

@@ -1,6 +1,8 @@
 /* Builds the file in a static buffer, and gives it to the loader as a memory file. */
 #include "tests/unit/service/disk/data_file.h"
 
+#include <stdio.h>
+#include <stdlib.h>
 #include <sys/mman.h>
 #include <unistd.h>
 
@@ -32,6 +34,11 @@ void file_begin(void) {
     file_header_write(extend(&data_file, FILE_HEADER_BYTES), SALT);
 }
 
+void file_begin_version(uint32_t version) {
+    file_begin();
+    file_header_write_version(data_file.bytes, (struct file_header){version, SALT});
+}
+
 void file_add_frame(struct bytes payload, bool commits) {
     struct frame_place place = {SALT, data_file.length};
     frame_header_write(extend(&data_file, FRAME_HEADER_BYTES), place, payload, commits);
@@ -59,6 +66,21 @@ struct bytes file_bytes(void) {
     return (struct bytes){data_file.bytes, data_file.length};
 }
 
+void file_read(const char *path) {
+    FILE *file = fopen(path, "rb");
+    EXPECT(file);
+    data_file.length = fread(data_file.bytes, 1, sizeof data_file.bytes, file);
+    fclose(file);
+}
+
+struct bytes plain_value_of(struct store_item item) {
+    static char space[STORE_MAX_COMPRESSIBLE_BYTES];
+    if (store_is_compressed(&item)) {
+        store_decompress(loaded.store, &item, space);
+    }
+    return item.value;
+}
+
 static int64_t unix_offset_ms(void) {
     return (int64_t)(NOW_MS - store_now_ms(loaded.store));
 }
@@ -76,30 +98,44 @@ void unload(void) {
     loaded = (struct load){0};
 }
 
-bool load_under(struct bytes file, enum store_policy policy, size_t max_bytes) {
+void load_begin(struct bytes file, enum store_policy policy, size_t max_bytes) {
     unload();
     loaded.store = store_open(&(struct store_options){
         .config =
             {.max_bytes = max_bytes, .policy = policy, .samples = 5, .tenacity = 10, .hz = 10},
         .clock = {fake_clock_read, &frozen}});
-    int descriptor = memfd_create("data", 0);
-    EXPECT(loaded.store && descriptor >= 0);
-    EXPECT_EQUAL(write(descriptor, file.data, file.length), file.length);
+    loaded.descriptor = memfd_create("data", 0);
+    EXPECT(loaded.store && loaded.descriptor >= 0);
+    EXPECT_EQUAL(write(loaded.descriptor, file.data, file.length), file.length);
     store_advance(loaded.store);
-    struct loader *loader = loader_open(
-        &(struct loader_options){loaded.store, descriptor, "FILE", unix_offset_ms(), 0});
-    EXPECT(loader);
+    loaded.loader = loader_open(
+        &(struct loader_options){loaded.store, loaded.descriptor, "FILE", unix_offset_ms(), 0});
+    EXPECT(loaded.loader);
+}
+
+bool load_finish(void) {
     enum load_progress progress;
     do {
-        progress = loader_step(loader, &loaded.complaint);
-        loaded.report = loader_report(loader);
+        progress = loader_step(loaded.loader, &loaded.complaint);
+        loaded.report = loader_report(loaded.loader);
         EXPECT_AT_MOST(loaded.report.percent, 100);
     } while (progress == LOAD_UNFINISHED);
-    loader_close(loader);
-    close(descriptor);
+    loader_close(loaded.loader);
+    close(loaded.descriptor);
     return progress == LOAD_FINISHED;
+}
+
+bool load_under(struct bytes file, enum store_policy policy, size_t max_bytes) {
+    load_begin(file, policy, max_bytes);
+    return load_finish();
 }
 
 bool load(struct bytes file) {
     return load_under(file, STORE_NOEVICTION, 0);
+}
+
+size_t advised_length(void) {
+    static const char COMMAND[] = "truncate -s ";
+    const char *advice = strstr(loaded.complaint.text, COMMAND);
+    return advice ? strtoul(advice + strlen(COMMAND), NULL, 10) : 0;
 }

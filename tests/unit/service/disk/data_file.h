@@ -13,15 +13,21 @@ extern struct data_file {
     char bytes[8 * MIB];
 } data_file;
 
+/* The first begins a version 1 file. */
 void file_begin(void);
+void file_begin_version(uint32_t version);
 void file_add_frame(struct bytes payload, bool commits);
 /* Records wait for the next commit, which cuts them into frames. It returns the file's length. */
 void file_add_record(struct record record, struct bytes value);
 size_t file_commit(size_t payload_bytes);
 struct bytes file_bytes(void);
+/* Takes the file from the disk instead. */
+void file_read(const char *path);
 
 extern struct load {
     struct store *store;
+    struct loader *loader;
+    int descriptor;
     struct load_report report;
     struct api_complaint complaint;
 } loaded;
@@ -29,9 +35,16 @@ extern struct load {
 /* Each load has a new store, which lasts until the next or until unload. */
 bool load_under(struct bytes file, enum store_policy policy, size_t max_bytes);
 bool load(struct bytes file);
+/* The two halves of load_under. */
+void load_begin(struct bytes file, enum store_policy policy, size_t max_bytes);
+bool load_finish(void);
+/* The length to which the complaint says to truncate the file; 0 if it does not. */
+size_t advised_length(void);
 /* Expects that a load, even one that failed, has left no draft behind. */
 void unload(void);
 
+/* A loaded item's value as a client sees it, until the next call. */
+struct bytes plain_value_of(struct store_item item);
 /* Unix time; 0 for never. */
 uint64_t expiry_of(const struct store_item *item);
 

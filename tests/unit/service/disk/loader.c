@@ -165,9 +165,7 @@ TEST(damage_at_any_offset_is_refused_with_the_place_and_a_way_out_that_works) {
             EXPECT_EQUAL(strtoul(strstr(said, "offset ") + 7, NULL, 10),
                          offset >= 8 && offset < 12 ? 8 : frame);
             if (offset + 1 == next_frame) {
-                const char *advice = strstr(said, "truncate -s "); /* unless it keeps nothing */
-                size_t kept = advice ? strtoul(advice + 12, NULL, 10) : 0;
-                EXPECT(load((struct bytes){data_file.bytes, kept}));
+                EXPECT(load((struct bytes){data_file.bytes, advised_length()}));
                 EXPECT_TEXT(contents(), commits[last_commit_within(offset)].contents);
             }
         }

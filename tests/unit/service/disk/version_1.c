@@ -1,7 +1,5 @@
 /* tests/data/version-1.data was written by larder 0.1.0. Every later release must load it just so:
  * never change the file, nor what is expected of it. The tests run from the repository's root. */
-#include <stdio.h>
-
 #include "api/text/etag.h"
 #include "tests/unit/samples.h"
 #include "tests/unit/service/disk/data_file.h"
@@ -41,10 +39,7 @@ TEST(a_version_1_file_loads_for_ever) {
     for (size_t i = 0; i < sizeof digits; i++) {
         digits[i] = (char)('0' + i % 10);
     }
-    FILE *file = fopen("tests/data/version-1.data", "rb");
-    EXPECT(file);
-    data_file.length = fread(data_file.bytes, 1, sizeof data_file.bytes, file);
-    fclose(file);
+    file_read("tests/data/version-1.data");
 
     EXPECT(load(file_bytes()));
     EXPECT_EQUAL(loaded.report.end.offset, 66564);

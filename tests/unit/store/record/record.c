@@ -6,12 +6,13 @@
 
 static void expect_round_trip(const struct record *record, struct bytes encoded) {
     struct record read;
+    uint32_t version = record_version(record->type);
     for (size_t length = 0; length < encoded.length; length++) {
         struct bytes part = {encoded.data, length};
-        EXPECT_EQUAL(record_read(&part, &read), RECORD_INCOMPLETE);
+        EXPECT_EQUAL(record_read_version(&part, version, &read), RECORD_INCOMPLETE);
         EXPECT_EQUAL(part.length, length);
     }
-    EXPECT_EQUAL(record_read(&encoded, &read), RECORD_READ);
+    EXPECT_EQUAL(record_read_version(&encoded, version, &read), RECORD_READ);
     EXPECT_EQUAL(encoded.length, 0);
     EXPECT_EQUAL(read.type, record->type);
     EXPECT(bytes_equal(read.key, record->key));
@@ -19,6 +20,8 @@ static void expect_round_trip(const struct record *record, struct bytes encoded)
     EXPECT(bytes_equal(read.content_type, record->content_type));
     EXPECT(bytes_equal(read.content_encoding, record->content_encoding));
     EXPECT_EQUAL(read.value_length, record->value_length);
+    EXPECT_EQUAL(read.dictionary, record->dictionary);
+    EXPECT_EQUAL(read.plain_length, record->plain_length);
 }
 
 TEST(each_kind_of_record_has_these_bytes) {
@@ -26,7 +29,7 @@ TEST(each_kind_of_record_has_these_bytes) {
         struct record record;
         struct bytes encoded;
     } CASES[] = {
-        {{RECORD_VALUE, LITERAL("k"), 300, LITERAL("x/y"), LITERAL("gz"), 128},
+        {{RECORD_VALUE, LITERAL("k"), 300, LITERAL("x/y"), LITERAL("gz"), 128, 0, 0},
          LITERAL("\1\1k\xac\2\3x/y\2gz\x80\1")},
         {{.type = RECORD_VALUE, .key = LITERAL("\0")}, LITERAL("\1\1\0\0\0\0\0")},
         {{.type = RECORD_DELETE, .key = LITERAL("key")}, LITERAL("\2\3key")},
@@ -34,6 +37,10 @@ TEST(each_kind_of_record_has_these_bytes) {
          LITERAL("\3\1k\x7f")},
         {{.type = RECORD_FLUSH}, LITERAL("\4")},
         {{.type = RECORD_SNAPSHOT_END}, LITERAL("\5")},
+        {{.type = RECORD_DICTIONARY, .value_length = 128, .dictionary = 15},
+         LITERAL("\6\x0f\x80\1")},
+        {{RECORD_COMPRESSED_VALUE, LITERAL("k"), 300, LITERAL("x/y"), LITERAL(""), 9, 3, 128},
+         LITERAL("\7\1k\xac\2\3x/y\3\x80\1\x09")},
     };
     FOR_EACH(each, CASES) {
         char out[RECORD_MAX_BYTES];
@@ -47,8 +54,14 @@ TEST(the_largest_record_fits) {
     char out[RECORD_MAX_BYTES];
     memset(text, '~', sizeof text);
     struct bytes label = {text, STORE_MAX_LABEL_BYTES};
-    struct record record = {RECORD_VALUE, {text, sizeof text},  (uint64_t)1 << 47, label,
-                            label,        STORE_MAX_VALUE_BYTES};
+    struct record record = {RECORD_VALUE,
+                            {text, sizeof text},
+                            (uint64_t)1 << 47,
+                            label,
+                            label,
+                            STORE_MAX_VALUE_BYTES,
+                            0,
+                            0};
     size_t length = record_write(out, &record);
     EXPECT_AT_MOST(length, sizeof out);
     expect_round_trip(&record, (struct bytes){out, length});
@@ -71,6 +84,45 @@ TEST(a_field_outside_its_limits_is_invalid) {
         struct bytes stream = *each;
         struct record record;
         EXPECT_EQUAL(record_read(&stream, &record), RECORD_INVALID);
+    }
+}
+
+TEST(a_field_of_version_2_outside_its_limits_is_invalid) {
+    static const struct bytes CASES[] = {
+        LITERAL("\x08"),
+        LITERAL("\6\x10\1"),                /* a seventeenth dictionary */
+        LITERAL("\6\0\0"),                  /* an empty one */
+        LITERAL("\6\0\x81\x80\x08"),        /* one of over 128 KiB */
+        LITERAL("\7\1k\0\0\x10\x20\1"),     /* a value that needs the seventeenth */
+        LITERAL("\7\1k\0\0\0\x1f\1"),       /* one of 31 bytes */
+        LITERAL("\7\1k\0\0\0\x81\x80\4\1"), /* one of over 64 KiB */
+        LITERAL("\7\1k\0\0\0\x20\0"),       /* an empty frame */
+        LITERAL("\7\1k\0\0\0\x20\x21"),     /* one that is longer than its value */
+    };
+    FOR_EACH(each, CASES) {
+        struct bytes stream = *each;
+        struct record record;
+        EXPECT_EQUAL(record_read_version(&stream, 2, &record), RECORD_INVALID);
+    }
+}
+
+TEST(a_header_can_be_read_whichever_bytes_of_a_higher_version_have_reached_it) {
+    char old[FILE_HEADER_BYTES];
+    char new[FILE_HEADER_BYTES];
+    file_header_write(old, 7);
+    file_header_write_version(new, (struct file_header){2, 7});
+    for (size_t seam = 0; seam <= 2 * FILE_HEADER_BYTES; seam++) {
+        char mixed[FILE_HEADER_BYTES];
+        for (size_t i = 0; i < sizeof mixed; i++) {
+            mixed[i] = (i < seam && seam <= i + sizeof mixed ? new : old)[i];
+        }
+        struct file_header header;
+        EXPECT_EQUAL(file_header_read((struct bytes){mixed, sizeof mixed}, &header), HEADER_READ);
+        EXPECT_EQUAL(header.version, mixed[8]);
+        EXPECT_EQUAL(header.salt, 7);
+        mixed[16 + seam % 8] ^= 1;
+        EXPECT_EQUAL(file_header_read((struct bytes){mixed, sizeof mixed}, &header),
+                     HEADER_DAMAGED);
     }
 }
 
