@@ -278,6 +278,10 @@ size_t store_draft_bytes(const struct store_draft *draft, size_t extra);
 /* On failure the draft is as it was. */
 enum store_status store_draft_append(struct store *store, struct store_draft *draft,
                                      struct bytes piece);
+/* For reading a value of known length straight into its draft: where the next `length` bytes go, or
+ * NULL if they do not fit. store_draft_advance then says how many of them have been written. */
+char *store_draft_space(struct store_draft *draft, size_t length);
+void store_draft_advance(struct store_draft *draft, size_t length);
 /* Accepts NULL. */
 void store_draft_discard(struct store *store, struct store_draft *draft);
 

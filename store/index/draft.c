@@ -9,6 +9,7 @@ struct store_draft {
     struct store_entry *entry; /* its value length is the capacity, until it is sealed */
     struct store_hash hash;    /* of the key */
     uint32_t length;
+    uint32_t prepared;          /* the allocator has been told of writes up to this length */
     bool growing;               /* its length was not known, and it is not sealed */
     XXH3_state_t *hasher;       /* for a long entry, until it is sealed */
     struct store_digest digest; /* once it is compressed */
@@ -121,6 +122,28 @@ static bool set_capacity(struct detached *detached, struct store_draft *draft, s
     return entry != NULL;
 }
 
+char *store_draft_space(struct store_draft *draft, size_t length) {
+    if (length > capacity_of(draft) - draft->length) {
+        return NULL;
+    }
+    char *value = entry_value_space(draft->entry);
+    size_t end = draft->length + length;
+    if (end > draft->prepared) {
+        allocator_prepare(draft->entry, entry_size(draft->entry),
+                          (size_t)(value - (char *)draft->entry) + draft->prepared,
+                          end - draft->prepared);
+        draft->prepared = (uint32_t)end;
+    }
+    return value + draft->length;
+}
+
+void store_draft_advance(struct store_draft *draft, size_t length) {
+    if (draft->hasher) {
+        XXH3_128bits_update(draft->hasher, entry_value_space(draft->entry) + draft->length, length);
+    }
+    draft->length += (uint32_t)length;
+}
+
 enum store_status draft_append(struct detached *detached, struct store_draft *draft,
                                struct bytes piece) {
     size_t capacity = capacity_for(draft, piece.length);
@@ -131,14 +154,8 @@ enum store_status draft_append(struct detached *detached, struct store_draft *dr
         return STORE_NO_MEMORY;
     }
     if (piece.length > 0) {
-        char *space = entry_value_space(draft->entry) + draft->length;
-        allocator_prepare(draft->entry, entry_size(draft->entry),
-                          (size_t)(space - (char *)draft->entry), piece.length);
-        memcpy(space, piece.data, piece.length);
-        draft->length += (uint32_t)piece.length;
-        if (draft->hasher) {
-            XXH3_128bits_update(draft->hasher, piece.data, piece.length);
-        }
+        memcpy(store_draft_space(draft, piece.length), piece.data, piece.length);
+        store_draft_advance(draft, piece.length);
     }
     return STORE_OK;
 }

@@ -92,3 +92,25 @@ TEST(drafts_cost_the_data_nothing) {
     EXPECT_EQUAL(store_transit_bytes(store), 0);
     close_store();
 }
+
+TEST_EACH(a_value_written_in_place_ends_up_as_an_appended_one, COUNT_OF(BOUNDARIES)) {
+    size_t length = BOUNDARIES[row] + 1;
+    open_unlimited();
+    struct store_write appended = write_of((struct sample){.key = 1, .length = length});
+    EXPECT_EQUAL(commit(&appended, 1), STORE_OK);
+    delete_many(1, 1);
+
+    struct bytes value = value_for(1, length);
+    struct store_write placed = {.draft = open_draft(1, length), .deadline_ms = STORE_NO_DEADLINE};
+    for (size_t done = 0; done < length;) {
+        EXPECT(!store_draft_space(placed.draft, length - done + 1));
+        size_t written = size_min(length - done, 4099);
+        memcpy(store_draft_space(placed.draft, length - done), value.data + done, written);
+        store_draft_advance(placed.draft, written);
+        done += written;
+    }
+    EXPECT_EQUAL(commit(&placed, 1), STORE_OK);
+    EXPECT(HOLDS(.key = 1, .length = length));
+    EXPECT(memcmp(&placed.digest, &appended.digest, sizeof placed.digest) == 0);
+    close_store();
+}
