@@ -124,6 +124,7 @@ void api_close(struct api *api) {
     for (enum lane lane = 0; lane < LANE_COUNT && connections->daemons[lane]; lane++) {
         MHD_stop_daemon(connections->daemons[lane]);
     }
+    lifecycle_finish_returns(connections);
     connections_close(connections);
     free(api);
 }
@@ -145,6 +146,7 @@ size_t api_descriptors(const struct api *api, int descriptors[API_MAX_DESCRIPTOR
     size_t count = 0;
     descriptors[count++] = linger_descriptor(connections->linger);
     descriptors[count++] = connections->lobby.epoll;
+    descriptors[count++] = connections->bypass.epoll;
     for (enum lane lane = 0; lane < LANE_COUNT && connections->daemons[lane]; lane++) {
         descriptors[count++] = descriptor_of(connections->daemons[lane]);
     }
@@ -176,15 +178,18 @@ static void share_memory(struct connections *connections) {
 }
 
 /* Returns how long the next can wait. */
-static uint64_t run_pass(struct connections *connections) {
+static uint64_t run_pass(struct exchange *exchange) {
+    struct connections *connections = exchange->connections;
     struct roster *roster = &connections->roster;
     uint64_t wait_ms = UINT64_MAX;
     roster->run_again = false;
     lifecycle_reap(connections);
+    exchange_run_bypassed(exchange);
     for (enum lane lane = 0; lane < LANE_COUNT; lane++) {
         if (roster->in_lane[lane] > 0) {
             /* Never MHD_run_wait: after a full batch of events it sleeps before serving them. */
             MHD_run(connections->daemons[lane]);
+            lifecycle_finish_returns(connections);
         }
         MHD_UNSIGNED_LONG_LONG lane_ms;
         if (roster->in_lane[lane] > 0 &&
@@ -207,7 +212,7 @@ uint64_t api_run(struct api *api) {
     turn_begin(&api->turn);
     uint64_t wait_ms;
     do {
-        wait_ms = run_pass(&api->connections);
+        wait_ms = run_pass(&api->exchange);
     } while (turn_goes_on(&api->turn) && (wait_ms == 0 || api_has_work(api)));
     return watchdog_pace(&api->watchdog, turn_only_paused(&api->turn) ? 1 : wait_ms);
 }

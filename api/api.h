@@ -12,7 +12,7 @@
 
 #define LARDER_VERSION "0.1.0"
 
-#define API_MAX_DESCRIPTORS 5
+#define API_MAX_DESCRIPTORS 6
 #define API_MAX_ORIGINS_BYTES 1024
 #define API_MAX_PREFIX_BYTES 64
 /* The least maxmemory-clients with which a few small requests can be served. */

@@ -26,6 +26,7 @@
 /* A chunked body cannot be answered before it ends; this is how long we wait for that. */
 #define LONGEST_SKIPPED_BODY (2 * GIB)
 #define FAIR_AMOUNT_BYTES (4 * KIB)
+#define BYPASS_PASS_US (REQUEST_SLICE_US / 2)
 
 /* ---- The answer ---- */
 
@@ -77,6 +78,30 @@ static void record(const struct request *request) {
     }
 }
 
+static bool queue_response(struct request *request) {
+    struct response *response = request->response;
+    if (response->then_close) {
+        response_add_header(response, MHD_HTTP_HEADER_CONNECTION, "close");
+    }
+    return response->handle && MHD_queue_response(request->connection->handle, response->status,
+                                                  response->handle) == MHD_YES;
+}
+
+/* The way back is secured first, so that the answer can say if there is none. */
+static bool send_bypassed_response(struct request *request) {
+    const struct context *context = request->context;
+    struct response *response = request->response;
+    response->then_close = response->then_close || request->head.closes ||
+                           !lifecycle_begin_return(request->connections, request->connection);
+    const char *persistence = response->then_close        ? "close"
+                              : request->head.is_http_1_0 ? "Keep-Alive"
+                                                          : NULL;
+    return response->handle &&
+           connection_send_response(request->connection,
+                                    (int64_t)context_now_ms(context) + context->unix_offset_ms,
+                                    persistence);
+}
+
 static enum MHD_Result answer(struct request *request) {
     struct connection *connection = request->connection;
     struct budget *budget = &request->connections->budget;
@@ -85,11 +110,8 @@ static enum MHD_Result answer(struct request *request) {
     holdings_drop_input(budget, connection);
     access_add_headers(request);
     response->then_close = is_last_answer(request);
-    if (response->then_close) {
-        response_add_header(response, MHD_HTTP_HEADER_CONNECTION, "close");
-    }
-    if (!response->handle ||
-        MHD_queue_response(connection->handle, response->status, response->handle) != MHD_YES) {
+    if (!(connection->bypass == BYPASS_NONE ? queue_response(request)
+                                            : send_bypassed_response(request))) {
         return MHD_NO;
     }
     size_t head_bytes = response_head_bytes(response);
@@ -186,24 +208,30 @@ static enum MHD_Result take_head(struct exchange *exchange, struct request *requ
 
 /* ---- The body ---- */
 
+/* Once the piece is among the bytes received. */
+static void note_piece(struct request *request, size_t length) {
+    struct connection *connection = request->connection;
+    request->context->counters.input_bytes += length;
+    connection->active_ms = context_now_ms(request->context);
+    if ((request->input->received - length) % FAIR_AMOUNT_BYTES + length >= FAIR_AMOUNT_BYTES) {
+        connection->paced_ms = connection->active_ms;
+    }
+}
+
 /* Sets `length` to what is left of the piece. */
 static enum MHD_Result take_piece(struct request *request, const char *piece, size_t *length) {
     struct connection *connection = request->connection;
     const struct input *input = request->input;
-    bool is_fair_amount = input->received % FAIR_AMOUNT_BYTES + *length >= FAIR_AMOUNT_BYTES;
     if (!body_receive(request, (struct bytes){piece, *length})) {
         queue_join(&request->connections->queue, connection);
         return MHD_YES;
     }
-    request->context->counters.input_bytes += *length;
+    note_piece(request, *length);
     *length = 0;
     if (input->chunked && input->received > SMALL_REQUEST_BYTES) {
         budget_expect_upload(&request->connections->budget, connection);
     }
-    connection->active_ms = context_now_ms(request->context);
-    if (is_fair_amount) {
-        connection->paced_ms = connection->active_ms;
-    }
+    bypass_offer(&request->connections->bypass, connection, body_readable_bytes(request));
     return input->received > LONGEST_SKIPPED_BODY ? MHD_NO : MHD_YES;
 }
 
@@ -344,4 +372,68 @@ void exchange_notify(void *closure, struct MHD_Connection *handle, void **socket
     if (was_subscribed) {
         events_follow_subscribers(exchange->connections);
     }
+}
+
+/* ---- Around libmicrohttpd: see bypass.h ---- */
+
+static void finish_bypassed(struct exchange *exchange, struct connection *connection) {
+    struct connections *connections = exchange->connections;
+    if (finish(exchange, request_of(connection)) == MHD_NO) {
+        lifecycle_close(connections, connection, CLOSE_GENTLY);
+    } else if (connection->phase == PHASE_SENDING) {
+        note_sent(exchange->context, connection);
+        lifecycle_request_ended(connections, connection);
+        if (connection->bypass != BYPASS_SWAPPED) {
+            lifecycle_dismiss(connections, connection);
+        }
+    } else if (connection->phase == PHASE_WORKING && connection->disk_waiting == DISK_NOT_WAITING) {
+        roster_resume(&connections->roster, connection);
+    }
+}
+
+/* True if more of the body may be waiting. */
+static bool read_bypassed(struct exchange *exchange, struct connection *connection) {
+    struct connections *connections = exchange->connections;
+    struct request *request = request_of(connection);
+    size_t length;
+    if (!body_read(request, &length)) {
+        lifecycle_close(connections, connection, CLOSE_GENTLY);
+        return false;
+    }
+    note_piece(request, length);
+    if (body_readable_bytes(request) > 0) {
+        return length == BODY_READ_BYTES;
+    }
+    bypass_stop_reading(&connections->bypass, connection);
+    finish_bypassed(exchange, connection);
+    return false;
+}
+
+/* Each gets one read, and more while there is time. Uploads that end one after another hand on the
+ * pages of the values that they replace; ending together, they would free too many to keep. */
+static void read_all_bypassed(struct exchange *exchange) {
+    struct roster *roster = &exchange->connections->roster;
+    struct connection *found[BYPASS_READS_A_PASS];
+    size_t count = bypass_find_input(&exchange->connections->bypass, found);
+    if (count == 0) {
+        return;
+    }
+    roster->was_called = roster->moved = roster->run_again = true;
+    uint64_t stop_us = context_clock_us(exchange->context) + BYPASS_PASS_US;
+    for (size_t i = 0; i < count; i++) {
+        while (!found[i]->closing && read_bypassed(exchange, found[i]) &&
+               context_clock_us(exchange->context) < stop_us) {
+        }
+    }
+}
+
+void exchange_run_bypassed(struct exchange *exchange) {
+    struct roster *roster = &exchange->connections->roster;
+    for (size_t left = roster->due_count; left > 0 && roster->due_count > 0; left--) {
+        struct connection *connection = TAILQ_FIRST(&roster->due);
+        roster->was_called = true;
+        roster_take_due(roster, connection);
+        finish_bypassed(exchange, connection);
+    }
+    read_all_bypassed(exchange);
 }

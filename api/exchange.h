@@ -24,6 +24,9 @@ enum MHD_Result exchange_handle(void *closure, struct MHD_Connection *handle, co
 void exchange_end(void *closure, struct MHD_Connection *handle, void **request_context,
                   enum MHD_RequestTerminationCode why);
 
+/* Does for the requests that go around libmicrohttpd what one of its runs does for the others. */
+void exchange_run_bypassed(struct exchange *exchange);
+
 /* libmicrohttpd has taken a connection, or let go of one, perhaps in the middle of a request. */
 void exchange_notify(void *closure, struct MHD_Connection *handle, void **socket_context,
                      enum MHD_ConnectionNotificationCode code);

@@ -25,13 +25,25 @@ size_t connection_output_bytes(const struct connection *connection) {
 }
 
 void connection_suspend(struct connection *connection) {
-    library_suspend(connection->handle);
-    connection->has_library_timeout = true;
+    if (connection->bypass == BYPASS_NONE) {
+        library_suspend(connection->handle);
+        connection->has_library_timeout = true;
+    }
 }
 
 void connection_set_library_timeout(struct connection *connection, uint64_t timeout_ms) {
     library_set_timeout(connection->handle, timeout_ms);
     connection->has_library_timeout = timeout_ms > 0;
+}
+
+bool connection_send_response(const struct connection *connection, int64_t unix_ms,
+                              const char *persistence) {
+    const struct response *response = &connection->response;
+    char space[RESPONSE_HEAD_BYTES];
+    struct bytes head = response_format_head(space, response, unix_ms, persistence);
+    return head.length > 0 &&
+           socket_send_both(connection->socket, head,
+                            (struct bytes){response->body, response->body_bytes});
 }
 
 void connection_send_problem(const struct connection *connection, enum problem problem,

@@ -130,11 +130,21 @@ struct progress {
     uint64_t unread_at;       /* 1 + the body received when input was last found unread */
 };
 
+/* How far it has come on its way around libmicrohttpd: see bypass.h. */
+enum bypass_stage {
+    BYPASS_NONE,
+    BYPASS_READING,
+    BYPASS_HELD,     /* its handler is running, or it waits for memory or the disk */
+    BYPASS_DUE,      /* its handler is to be called again */
+    BYPASS_SWAPPED,  /* the library has a dead socket in its place */
+    BYPASS_RELEASED, /* and has let go of that */
+};
+
 /* The layer above keeps its record of the request right behind this one, in the same block. */
 struct connection {
     uint64_t id;
     size_t index;                 /* in the roster */
-    TAILQ_ENTRY(connection) link; /* in the lobby or the queue, or among the leaving or closed */
+    TAILQ_ENTRY(connection) link; /* in one list of the lobby, queue, roster or bypass */
     int socket;
     union peer peer;
     struct MHD_Connection *handle;   /* NULL while arriving and leaving */
@@ -143,6 +153,7 @@ struct connection {
 
     enum lane lane;
     enum phase phase;
+    enum bypass_stage bypass;
     uint64_t opened_ms;
     uint64_t phase_ms;  /* when the phase began */
     uint64_t active_ms; /* when a byte last moved, as far as we know */
@@ -197,6 +208,10 @@ void connection_suspend(struct connection *connection);
 /* libmicrohttpd's own timeout for it; 0 for none. */
 void connection_set_library_timeout(struct connection *connection, uint64_t timeout_ms);
 
+/* Sends its response, which must be short, without libmicrohttpd. `persistence` is the value of a
+ * Connection header to add, or NULL. False unless the kernel took all of it. */
+bool connection_send_response(const struct connection *connection, int64_t unix_ms,
+                              const char *persistence);
 /* Writes a whole response that libmicrohttpd knows nothing of, and ends our side. */
 void connection_send_problem(const struct connection *connection, enum problem problem,
                              const char *detail);

@@ -22,12 +22,14 @@ bool connections_open(struct connections *connections, struct context *context,
     connections->linger = linger_open();
     roster_init(roster, context);
     queue_init(&connections->queue, budget, roster);
-    return lobby_open(&connections->lobby, budget, roster, &connections->tickets) &&
-           connections->hangup_epoll >= 0 && connections->linger;
+    bool opened = lobby_open(&connections->lobby, budget, roster, &connections->tickets);
+    opened &= bypass_open(&connections->bypass, roster);
+    return opened && connections->hangup_epoll >= 0 && connections->linger;
 }
 
 void connections_close(struct connections *connections) {
     lobby_close(&connections->lobby);
+    bypass_close(&connections->bypass);
     linger_close(connections->linger);
     tls_release(connections->certificate);
     if (connections->hangup_epoll >= 0) {

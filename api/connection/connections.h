@@ -5,6 +5,7 @@
 #define LARDER_API_CONNECTION_CONNECTIONS_H
 
 #include "api/connection/budget.h"
+#include "api/connection/bypass.h"
 #include "api/connection/disk_waiters.h"
 #include "api/connection/guests.h"
 #include "api/connection/line.h"
@@ -23,6 +24,7 @@ struct connections {
     struct queue queue;
     struct disk_waiters disk_waiters;
     struct streams streams;
+    struct bypass bypass;
     struct lingerers *linger;
 
     struct MHD_Daemon *daemons[LANE_COUNT]; /* the caller's; the last may be NULL */

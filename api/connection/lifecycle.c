@@ -82,6 +82,28 @@ void lifecycle_request_ended(struct connections *connections, struct connection 
     }
 }
 
+static void stop_watching_for_hangup(struct connections *connections,
+                                     const struct connection *connection) {
+    epoll_ctl(connections->hangup_epoll, EPOLL_CTL_DEL, connection->socket, NULL);
+}
+
+bool lifecycle_begin_return(struct connections *connections, struct connection *connection) {
+    stop_watching_for_hangup(connections, connection); /* while the descriptor is the same */
+    return bypass_swap_socket(&connections->bypass, connection);
+}
+
+void lifecycle_finish_returns(struct connections *connections) {
+    for (struct connection *connection;
+         (connection = bypass_take_released(&connections->bypass));) {
+        if (connection->closing) {
+            close(connection->socket);
+            forget(connections, connection);
+        } else {
+            lifecycle_hand_over(connections, connection);
+        }
+    }
+}
+
 /* ---- Leaving ---- */
 
 static void begin_closing(struct connections *connections, struct connection *connection) {
@@ -95,6 +117,7 @@ static void begin_closing(struct connections *connections, struct connection *co
     connection->closing = true;
     roster_enter(roster, connection, PHASE_IDLE);
     disk_waiters_remove(&connections->disk_waiters, connection);
+    bypass_abandon(&connections->bypass, connection);
     holdings_drop_input(&connections->budget, connection);
     streams_abandon(connection);
     budget_note_closing(&connections->budget, connection);
@@ -146,6 +169,17 @@ void lifecycle_refuse_body(struct connections *connections, struct connection *c
     connection->lingers = true;
 }
 
+/* Closing with input unread would reset the connection, and the answer might be lost. */
+void lifecycle_dismiss(struct connections *connections, struct connection *connection) {
+    if (socket_unread(connection->socket) == 0) {
+        lifecycle_close(connections, connection, CLOSE_GENTLY);
+        return;
+    }
+    shutdown(connection->socket, SHUT_WR);
+    begin_closing(connections, connection);
+    connection->lingers = true;
+}
+
 void lifecycle_reap(struct connections *connections) {
     struct connection_list *closed = &connections->roster.closed;
     for (struct connection *connection; (connection = TAILQ_FIRST(closed));) {
@@ -182,14 +216,18 @@ static bool stay_for_output(struct connections *connections, struct connection *
 
 void lifecycle_released(struct connections *connections, struct connection *connection) {
     lifecycle_request_ended(connections, connection); /* libmicrohttpd does not always say so */
-    epoll_ctl(connections->hangup_epoll, EPOLL_CTL_DEL, connection->socket, NULL);
+    connection->handle = NULL;
+    connections->roster.in_lane[connection->lane]--;
+    if (connection->bypass == BYPASS_SWAPPED) {
+        bypass_note_released(&connections->bypass, connection);
+        return;
+    }
+    stop_watching_for_hangup(connections, connection);
     if (connection->lingers || (!connection->closing && socket_unread(connection->socket) > 0)) {
         linger_add(connections->linger, connection->socket, context_now_ms(connections->context));
     }
     tls_release(connection->certificate); /* its session is gone already */
     connection->certificate = NULL;
-    connection->handle = NULL;
-    connections->roster.in_lane[connection->lane]--;
     if (!stay_for_output(connections, connection)) {
         forget(connections, connection);
     }

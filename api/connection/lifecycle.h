@@ -17,6 +17,12 @@ void lifecycle_request_ended(struct connections *connections, struct connection 
 /* and that it has let go of a connection, which may then be freed. */
 void lifecycle_released(struct connections *connections, struct connection *connection);
 
+/* For a bypassed connection that is to stay open after its answer: starts its way back to
+ * libmicrohttpd. If that fails, it has to be closed. */
+bool lifecycle_begin_return(struct connections *connections, struct connection *connection);
+/* Ends that way for those that the library has let go of. To be called after each of its runs. */
+void lifecycle_finish_returns(struct connections *connections);
+
 enum close_manner {
     CLOSE_GENTLY,   /* what the kernel has queued is still delivered */
     CLOSE_ABRUPTLY, /* it is dropped */
@@ -33,6 +39,8 @@ void lifecycle_refuse(struct connections *connections, struct connection *connec
  * before it has read the answer. */
 void lifecycle_refuse_body(struct connections *connections, struct connection *connection,
                            enum problem problem, const char *detail);
+/* Closes a bypassed connection that has had its last answer. */
+void lifecycle_dismiss(struct connections *connections, struct connection *connection);
 
 /* Frees the closed connections that libmicrohttpd had no part in. */
 void lifecycle_reap(struct connections *connections);

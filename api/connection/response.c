@@ -1,9 +1,11 @@
 /* Builds libmicrohttpd's responses, and writes errors as RFC 9457 problems. */
 #include "api/connection/response.h"
 
+#include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "api/text/dates.h"
 #include "api/text/json_writer.h"
 
 #define PROBLEM_TYPE "application/problem+json"
@@ -46,13 +48,29 @@ void response_add_header(struct response *response, const char *name, const char
     response->header_bytes += strlen(name) + strlen(": \r\n") + strlen(value);
 }
 
+/* The copy is ours, so that we know where it is, but is freed with the handle. */
+static struct MHD_Response *create_with_copy(struct bytes *text) {
+    char *copy = malloc(size_max(text->length, 1));
+    struct MHD_Response *handle =
+        copy ? MHD_create_response_from_buffer(text->length, copy, MHD_RESPMEM_MUST_FREE) : NULL;
+    if (!handle) {
+        free(copy);
+        return NULL;
+    }
+    text->data = memcpy(copy, text->data, text->length);
+    return handle;
+}
+
 void response_set(struct response *response, struct store *store, unsigned status,
                   const struct response_body *body) {
+    struct bytes text = body->text;
     response_adopt(response, store, status,
-                   MHD_create_response_from_buffer(body->text.length, (void *)body->text.data,
-                                                   body->must_be_copied ? MHD_RESPMEM_MUST_COPY
-                                                                        : MHD_RESPMEM_PERSISTENT));
-    response->body_bytes = body->text.length;
+                   body->must_be_copied
+                       ? create_with_copy(&text)
+                       : MHD_create_response_from_buffer(text.length, (void *)text.data,
+                                                         MHD_RESPMEM_PERSISTENT));
+    response->body = text.data;
+    response->body_bytes = text.length;
     if (body->content_type) {
         response_add_header(response, MHD_HTTP_HEADER_CONTENT_TYPE, body->content_type);
     }
@@ -69,6 +87,45 @@ size_t response_head_bytes(const struct response *response) {
         }
     }
     return bytes;
+}
+
+/* ---- Heads that we write ourselves ---- */
+
+struct head_text {
+    char *space;
+    size_t length; /* RESPONSE_HEAD_BYTES or more once something did not fit */
+};
+
+PRINTF_LIKE(2) static void append(struct head_text *head, const char *format, ...) {
+    size_t used = size_min(head->length, RESPONSE_HEAD_BYTES);
+    va_list arguments;
+    va_start(arguments, format);
+    int length = vsnprintf(head->space + used, RESPONSE_HEAD_BYTES - used, format, arguments);
+    va_end(arguments);
+    head->length += length < 0 ? RESPONSE_HEAD_BYTES : (size_t)length;
+}
+
+static enum MHD_Result append_header(void *head, enum MHD_ValueKind kind, const char *name,
+                                     const char *value) {
+    (void)kind;
+    append(head, "%s: %s\r\n", name, value);
+    return MHD_YES;
+}
+
+struct bytes response_format_head(char space[RESPONSE_HEAD_BYTES], const struct response *response,
+                                  int64_t unix_ms, const char *persistence) {
+    struct head_text head = {space, 0};
+    append(&head, "HTTP/1.1 %u %s\r\nDate: %s\r\n", response->status,
+           MHD_get_reason_phrase_for(response->status), format_http_date(unix_ms).text);
+    if (persistence) {
+        append(&head, "Connection: %s\r\n", persistence);
+    }
+    MHD_get_response_headers(response->handle, append_header, &head);
+    if (response->status != MHD_HTTP_NO_CONTENT) {
+        append(&head, "Content-Length: %zu\r\n", response->body_bytes);
+    }
+    append(&head, "\r\n");
+    return (struct bytes){space, head.length < RESPONSE_HEAD_BYTES ? head.length : 0};
 }
 
 /* ---- Problems ---- */

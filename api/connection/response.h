@@ -16,11 +16,14 @@
 /* A problem's detail is cut off here. */
 #define PROBLEM_DETAIL_BYTES 1024
 #define PROBLEM_RESPONSE_BYTES (6 * PROBLEM_DETAIL_BYTES + 512)
+/* More than the head of any answer to an upload. */
+#define RESPONSE_HEAD_BYTES 2048
 
 struct response {
     unsigned status; /* 0 until there is an answer */
     bool then_close;
     struct MHD_Response *handle; /* NULL if the answer could not be built */
+    const char *body;            /* NULL for a stream */
     size_t body_bytes;
     size_t header_bytes;
     char *owned_body;           /* freed with the response */
@@ -47,6 +50,10 @@ void response_drop(struct response *response, struct store *store);
 
 /* The size of the head, with the lines that libmicrohttpd adds. */
 size_t response_head_bytes(const struct response *response);
+/* The head as libmicrohttpd would write it, with a Connection header if `persistence` is not NULL.
+ * Empty if it does not fit. */
+struct bytes response_format_head(char space[RESPONSE_HEAD_BYTES], const struct response *response,
+                                  int64_t unix_ms, const char *persistence);
 
 /* A whole response, head and body, for where libmicrohttpd cannot send one. */
 struct bytes response_format_problem(char space[PROBLEM_RESPONSE_BYTES], enum problem problem,

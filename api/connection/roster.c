@@ -7,6 +7,7 @@ void roster_init(struct roster *roster, const struct context *context) {
     *roster = (struct roster){.context = context};
     TAILQ_INIT(&roster->leaving);
     TAILQ_INIT(&roster->closed);
+    TAILQ_INIT(&roster->due);
 }
 
 void roster_free(struct roster *roster) {
@@ -64,8 +65,20 @@ void roster_enter(struct roster *roster, struct connection *connection, enum pha
 }
 
 void roster_resume(struct roster *roster, struct connection *connection) {
-    MHD_resume_connection(connection->handle);
+    if (connection->bypass == BYPASS_HELD) {
+        connection->bypass = BYPASS_DUE;
+        TAILQ_INSERT_TAIL(&roster->due, connection, link);
+        roster->due_count++;
+    } else {
+        MHD_resume_connection(connection->handle);
+    }
     roster->run_again = true;
+}
+
+void roster_take_due(struct roster *roster, struct connection *connection) {
+    TAILQ_REMOVE(&roster->due, connection, link);
+    roster->due_count--;
+    connection->bypass = BYPASS_HELD;
 }
 
 bool roster_wait_is_over(const struct roster *roster, uint64_t since_ms) {

@@ -12,6 +12,8 @@ struct roster {
     uint64_t last_id;
     struct connection_list leaving; /* oldest first */
     struct connection_list closed;  /* without libmicrohttpd, and waiting to be freed */
+    struct connection_list due;     /* bypassed requests whose handler we have to call again */
+    size_t due_count;
 
     size_t in_lane[LANE_COUNT]; /* those that libmicrohttpd has */
     size_t waiting_requests;    /* working or queued */
@@ -32,8 +34,10 @@ struct connection *roster_add(struct roster *roster, size_t record_bytes);
 void roster_remove(struct roster *roster, struct connection *connection);
 
 void roster_enter(struct roster *roster, struct connection *connection, enum phase phase);
-/* For a suspended connection. */
+/* For a suspended connection. One that is held in the bypass becomes due instead. */
 void roster_resume(struct roster *roster, struct connection *connection);
+/* It is then held again. */
+void roster_take_due(struct roster *roster, struct connection *connection);
 
 /* Whether a wait for memory that began then has outlasted request-timeout. */
 bool roster_wait_is_over(const struct roster *roster, uint64_t since_ms);

@@ -9,6 +9,7 @@
 #include <poll.h>
 #include <sys/ioctl.h>
 #include <sys/socket.h>
+#include <unistd.h>
 
 /* TCP_CLOSE, whose header cannot stand beside linux/tcp.h. */
 #define STATE_CLOSED 7
@@ -40,6 +41,12 @@ bool socket_peek(int socket, char *space, size_t capacity, size_t *length) {
     ssize_t result = recv(socket, space, capacity, MSG_PEEK | MSG_DONTWAIT);
     *length = result > 0 ? (size_t)result : 0;
     return result >= 0 || errno != EAGAIN;
+}
+
+bool socket_read(int socket, char *space, size_t capacity, size_t *length) {
+    ssize_t result = recv(socket, space, capacity, MSG_DONTWAIT);
+    *length = result > 0 ? (size_t)result : 0;
+    return result > 0 || (result < 0 && (errno == EAGAIN || errno == EINTR));
 }
 
 struct tcp_progress socket_progress(int socket) {
@@ -81,6 +88,14 @@ void socket_make_room(int socket) {
     }
 }
 
+bool socket_send_both(int socket, struct bytes first, struct bytes second) {
+    struct iovec parts[] = {{(void *)first.data, first.length},
+                            {(void *)second.data, second.length}};
+    struct msghdr message = {.msg_iov = parts, .msg_iovlen = COUNT_OF(parts)};
+    return sendmsg(socket, &message, MSG_NOSIGNAL | MSG_DONTWAIT) ==
+           (ssize_t)(first.length + second.length);
+}
+
 void socket_send_last(int socket, struct bytes text) {
     send(socket, text.data, text.length, MSG_NOSIGNAL | MSG_DONTWAIT);
     shutdown(socket, SHUT_WR);
@@ -95,4 +110,13 @@ void socket_discard_on_close(int socket) {
 void socket_reset(int socket) {
     struct sockaddr nowhere = {.sa_family = AF_UNSPEC};
     (void)connect(socket, &nowhere, sizeof nowhere);
+}
+
+int socket_open_dead(void) {
+    int ends[2];
+    if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0, ends) != 0) {
+        return -1;
+    }
+    close(ends[1]);
+    return ends[0];
 }

@@ -13,6 +13,8 @@ size_t socket_unsent(int socket);
 bool socket_is_writable(int socket);
 /* Copies input without taking it. False if there is none yet; an end or an error is no bytes. */
 bool socket_peek(int socket, char *space, size_t capacity, size_t *length);
+/* Takes input; no bytes if there is none yet. False at its end, or on an error. */
+bool socket_read(int socket, char *space, size_t capacity, size_t *length);
 
 struct tcp_progress {
     uint64_t acknowledged;
@@ -35,11 +37,16 @@ void socket_limit_unsent(int socket, size_t bytes);
 /* Has a socket that is full take a last few bytes. */
 void socket_make_room(int socket);
 
+/* Sends two texts as one, without waiting. False unless all of it fitted. */
+bool socket_send_both(int socket, struct bytes first, struct bytes second);
 /* Sends what fits without waiting, and ends our side of the connection. */
 void socket_send_last(int socket, struct bytes text);
 /* Closing will reset the connection, and free its queues at once. */
 void socket_discard_on_close(int socket);
 /* Does that now, to a TCP socket, and leaves the descriptor open. */
 void socket_reset(int socket);
+
+/* A socket whose peer has gone; or -1. */
+int socket_open_dead(void);
 
 #endif

@@ -6,6 +6,7 @@
 
 #include "api/connection/holdings.h"
 #include "api/connection/lifecycle.h"
+#include "api/connection/sockets.h"
 #include "api/request/memory.h"
 #include "api/request/reply.h"
 #include "api/text/text.h"
@@ -155,6 +156,22 @@ bool body_receive(struct request *request, struct bytes piece) {
         request->input->received = offset;
     }
     return !request_has_to_wait(request);
+}
+
+uint64_t body_readable_bytes(const struct request *request) {
+    const struct input *input = request->input;
+    return request->held->draft && !input->chunked ? input->content_length - input->received : 0;
+}
+
+bool body_read(struct request *request, size_t *length) {
+    struct store_draft *draft = request->held->draft;
+    size_t most = size_min(body_readable_bytes(request), BODY_READ_BYTES);
+    if (!socket_read(request->connection->socket, store_draft_space(draft, most), most, length)) {
+        return false;
+    }
+    store_draft_advance(draft, *length);
+    request->input->received += *length;
+    return true;
 }
 
 bool body_end(struct request *request) {

@@ -6,6 +6,9 @@
 
 #include "api/request/request.h"
 
+/* The most for one body_read. It is hashed while it is still in the processor's cache. */
+#define BODY_READ_BYTES (128 * KIB)
+
 /* Refuses a declared length that is over a limit. */
 bool body_begin(struct request *request);
 /* Opens a draft on the connection's account. The body goes into request->held->draft, if that is
@@ -14,6 +17,12 @@ bool body_open_draft(struct request *request, const struct store_outline *outlin
                      struct store_draft **draft);
 /* False if the piece was not taken. */
 bool body_receive(struct request *request, struct bytes piece);
+/* How many bytes are still to come that body_read could take: 0 unless the body is a value of known
+ * length, and has a draft. */
+uint64_t body_readable_bytes(const struct request *request);
+/* Reads some of those from the socket straight into the draft, and sets `length` to how many. False
+ * if the client has gone. */
+bool body_read(struct request *request, size_t *length);
 bool body_end(struct request *request);
 
 /* A body that went into the buffer. */

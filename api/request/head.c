@@ -18,6 +18,7 @@ struct reading {
     struct request *request;
     struct bytes content_length;
     struct bytes transfer_encoding;
+    bool asks_to_keep_alive;
     bool is_past_own_cookie; /* see library_skip_cookies */
     const char *line_end;    /* where the text of the latest line stops */
 };
@@ -74,6 +75,14 @@ static void set_once(struct request *request, struct bytes *field, struct bytes 
     *field = value;
 }
 
+static void note_connection_options(struct reading *reading, struct bytes list) {
+    while (list.length > 0) {
+        struct bytes option = text_trim(text_take_until(&list, ','));
+        reading->request->head.closes |= text_is(option, "close");
+        reading->asks_to_keep_alive |= text_is(option, "keep-alive");
+    }
+}
+
 static void note_header(struct reading *reading, struct bytes name, struct bytes raw_value) {
     struct request *request = reading->request;
     struct head *head = &request->head;
@@ -114,7 +123,7 @@ static void note_header(struct reading *reading, struct bytes name, struct bytes
         reply_problem(request, PROBLEM_INVALID_HEADER,
                       "A value is stored whole, so Content-Range cannot be honoured.");
     } else if (text_is(name, "connection")) {
-        head->closes |= !text_is(value, "keep-alive");
+        note_connection_options(reading, value);
     }
 }
 
@@ -141,15 +150,14 @@ static enum MHD_Result read_field(void *context, enum MHD_ValueKind kind, const 
     return request_is_answered(request) ? MHD_NO : MHD_YES;
 }
 
-static void check_framing(struct reading *reading, const char *version) {
+static void check_framing(struct reading *reading) {
     struct request *request = reading->request;
     if (reading->transfer_encoding.data) {
         if (reading->content_length.data) {
             reply_problem(request, PROBLEM_BAD_FRAMING,
                           "Content-Length and Transfer-Encoding cannot be given together.");
         } else if (!text_is(reading->transfer_encoding, "chunked") ||
-                   had_trailing_blanks(reading->transfer_encoding) ||
-                   strcmp(version, MHD_HTTP_VERSION_1_0) == 0) {
+                   had_trailing_blanks(reading->transfer_encoding) || request->head.is_http_1_0) {
             reply_problem(request, PROBLEM_BAD_FRAMING,
                           "Transfer-Encoding can only be exactly 'chunked', and needs HTTP/1.1.");
         }
@@ -191,6 +199,7 @@ bool head_read(struct request *request, const char *version) {
     size_t head_bytes = info ? info->header_size : 0;
     struct reading reading = {.request = request, .line_end = version + strlen(version)};
     request->context->counters.input_bytes += head_bytes;
+    request->head.is_http_1_0 = strcmp(version, MHD_HTTP_VERSION_1_0) == 0;
     MHD_get_connection_values_n(handle, MHD_HEADER_KIND | MHD_GET_ARGUMENT_KIND, read_field,
                                 &reading);
     if (!request_is_answered(request) &&
@@ -198,7 +207,7 @@ bool head_read(struct request *request, const char *version) {
         refuse_line(request);
     }
     if (!request_is_answered(request)) {
-        check_framing(&reading, version);
+        check_framing(&reading);
     }
     if (!request_is_answered(request) && !request_line_is_clean(request, version)) {
         reply_problem(request, PROBLEM_BAD_FRAMING,
@@ -209,7 +218,7 @@ bool head_read(struct request *request, const char *version) {
     if (!request_is_answered(request) && pool_bytes > MOST_HEAD_BYTES) {
         refuse_size(request, pool_bytes);
     }
-    request->head.closes |= strcmp(version, MHD_HTTP_VERSION_1_0) == 0;
+    request->head.closes |= request->head.is_http_1_0 && !reading.asks_to_keep_alive;
     /* With the headers in doubt, so is the length of the body. */
     request->response->then_close = request_is_answered(request);
     return !request_is_answered(request);

@@ -26,7 +26,8 @@ struct head {
     struct bytes fetch_site;
     struct bytes tag;
     size_t records; /* headers and parameters */
-    bool closes;    /* the client may want the connection closed after the answer */
+    bool closes;    /* the client wants the connection closed after the answer */
+    bool is_http_1_0;
     bool conditional;
     bool ranged;
     bool preflight;

@@ -107,3 +107,14 @@ struct date_text format_date(int64_t unix_ms) {
     }
     return result;
 }
+
+/* The names are English, since the process never sets a locale. */
+struct date_text format_http_date(int64_t unix_ms) {
+    struct date_text result = {""};
+    time_t seconds = unix_ms / 1000;
+    struct tm date;
+    if (gmtime_r(&seconds, &date)) {
+        strftime(result.text, sizeof result.text, "%a, %d %b %Y %H:%M:%S GMT", &date);
+    }
+    return result;
+}

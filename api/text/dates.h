@@ -14,5 +14,7 @@ struct date_text {
 
 /* RFC 3339 in UTC, with milliseconds. */
 struct date_text format_date(int64_t unix_ms);
+/* As in the header Date. */
+struct date_text format_http_date(int64_t unix_ms);
 
 #endif

@@ -69,6 +69,10 @@ TEST(what_is_no_date_is_refused) {
     EXPECT_EQUAL(parse_date(bytes_of("99999999999999999999"), &unix_ms), PARSED_TOO_LARGE);
 }
 
+TEST(a_date_for_a_header_has_english_names_and_two_digits_for_the_day) {
+    EXPECT_TEXT(format_http_date(1699142400999).text, "Sun, 05 Nov 2023 00:00:00 GMT");
+}
+
 TEST(a_formatted_date_reads_back) {
     EXPECT_TEXT(format_date(1700000000007).text, "2023-11-14T22:13:20.007Z");
     uint64_t state = 1;
