@@ -215,6 +215,10 @@ struct store_digest {
     unsigned char bytes[16];
 };
 
+/* The digest of a value of this length or more is kept with it. A shorter one is hashed each time.
+ */
+#define STORE_LONG_VALUE_BYTES ((size_t)4096)
+
 /* The item's value must be whole. Decompressing it first spares this call from doing so again. */
 struct store_digest store_item_digest(const struct store *store, const struct store_item *item);
 /* The same, for an entry that is not compressed. */

@@ -36,8 +36,7 @@ void holdings_drop_job(struct budget *budget, struct connection *connection) {
         free(held->blocks);
         held->blocks = next;
     }
-    budget_set_heap(budget, connection,
-                    held->body_capacity + (response->owned_body ? response->body_bytes : 0));
+    budget_set_heap(budget, connection, held->body_capacity + response->heap_bytes);
     budget_set_reserved(budget, connection, 0);
 }
 

@@ -26,6 +26,7 @@ struct response {
     const char *body;            /* NULL for a stream */
     size_t body_bytes;
     size_t header_bytes;
+    size_t heap_bytes;          /* that it holds for its body, on the connection's account */
     char *owned_body;           /* freed with the response */
     struct store_entry *pinned; /* unpinned with it */
 };

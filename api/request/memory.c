@@ -78,14 +78,18 @@ bool request_admit(struct request *request, size_t bytes) {
     return true;
 }
 
-static void *charged(struct request *request, void *memory, size_t bytes) {
+void request_charge(struct request *request, size_t bytes) {
     struct connection *connection = request->connection;
+    budget_set_heap(&request->connections->budget, connection,
+                    connection->account.heap_bytes + bytes);
+}
+
+static void *charged(struct request *request, void *memory, size_t bytes) {
     if (!memory) {
         reply_allocation_failed(request);
         return NULL;
     }
-    budget_set_heap(&request->connections->budget, connection,
-                    connection->account.heap_bytes + bytes);
+    request_charge(request, bytes);
     return memory;
 }
 
@@ -116,4 +120,35 @@ void *request_start_job(struct request *request, size_t bytes,
     }
     request->held->job = job;
     return job;
+}
+
+/* ---- Memory that a request can do without ---- */
+
+bool request_try_reserve(struct request *request, size_t bytes) {
+    struct connection *connection = request->connection;
+    size_t more = size_over(bytes, connection->account.reserved_bytes);
+    return more == 0 || queue_lets_pass(&request->connections->queue, connection, more);
+}
+
+void *request_try_allocate(struct request *request, size_t bytes, size_t further_bytes) {
+    struct connection *connection = request->connection;
+    struct budget *budget = &request->connections->budget;
+    size_t reserved_before = connection->account.reserved_bytes;
+    if (!request_try_reserve(request, bytes + further_bytes)) {
+        return NULL;
+    }
+    void *buffer = malloc(bytes);
+    if (!buffer) {
+        budget_set_reserved(budget, connection, reserved_before);
+        return NULL;
+    }
+    budget_set_reserved(budget, connection, connection->account.reserved_bytes - bytes);
+    request_charge(request, bytes);
+    return buffer;
+}
+
+void request_refund(struct request *request, size_t bytes) {
+    struct connection *connection = request->connection;
+    budget_set_heap(&request->connections->budget, connection,
+                    connection->account.heap_bytes - bytes);
 }

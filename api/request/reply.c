@@ -1,4 +1,4 @@
-/* Answers with values, JSON and problems, and puts the store's failures into words. */
+/* Answers with text, JSON and problems, and puts the store's failures into words. */
 #include "api/request/reply.h"
 
 #include <stdarg.h>
@@ -63,6 +63,7 @@ void reply_owned(struct request *request, const char *content_type, char *body, 
     }
     reply_bytes(request, MHD_HTTP_OK, content_type, NEVER_KEPT, (struct bytes){body, length});
     request->response->owned_body = body;
+    request->response->heap_bytes = length;
 }
 
 /* A long or nested object gets a line for each member. */
@@ -101,22 +102,6 @@ bool reply_pin(struct request *request, struct store_entry *entry) {
         reply_problem(request, PROBLEM_TOO_MANY_CLIENTS,
                       "This value is already being sent to as many clients as it can be.");
         return false;
-    }
-    return true;
-}
-
-bool reply_item(struct request *request, unsigned status, const struct store_item *item) {
-    if (!reply_pin(request, item->entry)) {
-        return false;
-    }
-    /* Of a 304, only the length is used. */
-    bool has_content = status != MHD_HTTP_NOT_MODIFIED;
-    reply_bytes(request, status, has_content ? item->content_type : NULL, KEPT_BUT_ASKED_ABOUT,
-                item->value);
-    request->response->pinned = item->entry;
-    if (has_content && item->content_encoding[0]) {
-        response_add_header(request->response, MHD_HTTP_HEADER_CONTENT_ENCODING,
-                            item->content_encoding);
     }
     return true;
 }

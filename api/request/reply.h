@@ -19,9 +19,6 @@ void reply_owned(struct request *request, const char *content_type, char *body, 
 void reply_json(struct request *request, json_t *value);
 /* False, with an answer, if the entry has all the pins that it can. */
 bool reply_pin(struct request *request, struct store_entry *entry);
-/* Sends the item's value, which may be a part of its entry's, from the entry itself. False, with
- * another answer, if it cannot be pinned. */
-bool reply_item(struct request *request, unsigned status, const struct store_item *item);
 
 /* The detail gives the cause, the numbers and the setting to change. Its arguments must be UTF-8:
  * see text_excerpt. */

@@ -1,5 +1,8 @@
 /* POST /batch/get. All the keys are looked up and pinned at one instant. The reply is then
- * measured, admitted and written over as many turns as that takes. */
+ * measured, admitted and written over as many turns as that takes.
+ *
+ * Compressed values are decompressed for measuring, and kept for writing if the budget has room to
+ * spare. Otherwise they are decompressed again, so that no batch waits or fails for their sake. */
 #include <stdlib.h>
 
 #include "api/connection/budget.h"
@@ -23,6 +26,10 @@ struct lookup {
     struct found *found;
     uint64_t instant_ms;
 
+    char *kept; /* room for the plain bytes of all the compressed values, or NULL */
+    size_t kept_capacity;
+    size_t kept_bytes;
+
     /* Where the measuring or, once there is a body, the writing has got to. */
     size_t index;
     size_t offset;
@@ -32,6 +39,13 @@ struct lookup {
     char *out;
 };
 
+/* The item that is being worked on, with its value in plain bytes. It lasts for one slice. */
+struct view {
+    const struct store *store;
+    struct store_item item;
+    char space[STORE_MAX_COMPRESSIBLE_BYTES];
+};
+
 static void release_lookup(struct job *job, struct store *store) {
     struct lookup *lookup = (struct lookup *)job;
     for (size_t i = 0; lookup->found && i < lookup->keys.count; i++) {
@@ -39,6 +53,7 @@ static void release_lookup(struct job *job, struct store *store) {
             store_unpin(store, lookup->found[i].item.entry);
         }
     }
+    free(lookup->kept);
     free(lookup->body);
 }
 
@@ -66,6 +81,7 @@ static bool find_all(struct request *request, struct lookup *lookup) {
         }
         lookup->found[i].item = item;
         bytes += item.value.length;
+        lookup->kept_capacity += store_is_compressed(&item) ? item.value.length : 0;
     }
     if (bytes > BATCH_BODY_BYTES) {
         reply_problem(request, PROBLEM_RESPONSE_TOO_LARGE,
@@ -74,10 +90,40 @@ static bool find_all(struct request *request, struct lookup *lookup) {
                       bytes, BATCH_BODY_BYTES);
         return false;
     }
+    if (lookup->kept_capacity > 0) {
+        lookup->kept = request_try_allocate(request, lookup->kept_capacity, 0);
+    }
     lookup->instant_ms = context_now_ms(request->context);
     lookup->length = strlen(OPENING CLOSING) + size_over(lookup->keys.count, 1);
     return true;
 }
+
+/* ---- Compressed values ---- */
+
+static void look_at(struct view *view, struct lookup *lookup, struct store_item *item) {
+    bool lacks_bytes = store_is_compressed(item) && !item->value.data;
+    if (lacks_bytes && lookup->kept) {
+        store_decompress(view->store, item, lookup->kept + lookup->kept_bytes);
+        lookup->kept_bytes += item->value.length;
+    }
+    view->item = *item;
+    if (lacks_bytes && !lookup->kept) {
+        store_decompress(view->store, &view->item, view->space);
+    }
+}
+
+static void drop_kept(struct request *request, struct lookup *lookup) {
+    for (size_t i = 0; i < lookup->keys.count; i++) {
+        if (store_is_compressed(&lookup->found[i].item)) {
+            lookup->found[i].item.value.data = NULL;
+        }
+    }
+    free(lookup->kept);
+    lookup->kept = NULL;
+    request_refund(request, lookup->kept_capacity);
+}
+
+/* ---- Measuring and writing ---- */
 
 static const char *value_opening(const struct found *found) {
     return found->is_binary ? ",\"value_base64\":\"" : ",\"value\":\"";
@@ -105,9 +151,9 @@ static void next_item(struct lookup *lookup) {
 }
 
 /* Both steps return roughly how many bytes they worked through. */
-static size_t measure_step(struct lookup *lookup) {
+static size_t measure_step(struct lookup *lookup, const struct view *view) {
     struct found *found = &lookup->found[lookup->index];
-    struct bytes value = found->item.value;
+    struct bytes value = view->item.value;
     if (!found->item.entry) {
         lookup->length += strlen("null");
         next_item(lookup);
@@ -129,7 +175,7 @@ static size_t measure_step(struct lookup *lookup) {
     return found->item.key.length + piece.length;
 }
 
-static size_t write_step(struct lookup *lookup) {
+static size_t write_step(struct lookup *lookup, const struct view *view) {
     const struct found *found = &lookup->found[lookup->index];
     char *out = lookup->out;
     if (lookup->index > 0 && lookup->offset == 0) {
@@ -144,12 +190,12 @@ static size_t write_step(struct lookup *lookup) {
         out = write_key_member(write_text(out, "{"), found->item.key);
         out = write_text(out, value_opening(found));
     }
-    struct bytes piece = text_after(found->item.value, lookup->offset);
+    struct bytes piece = text_after(view->item.value, lookup->offset);
     piece.length = size_min(piece.length, BATCH_PIECE_BYTES);
     lookup->out = found->is_binary ? write_base64(out, piece) : write_escaped(out, piece);
     lookup->offset += piece.length;
     if (lookup->offset == found->item.value.length) {
-        struct etag etag = etag_of(store_digest(found->item.entry));
+        struct etag etag = etag_of(store_item_digest(view->store, &view->item));
         lookup->out = write_tail(lookup->out, lookup, &found->item, &etag);
         next_item(lookup);
     }
@@ -157,9 +203,15 @@ static size_t write_step(struct lookup *lookup) {
 }
 
 static bool run_steps(struct request *request, struct lookup *lookup,
-                      size_t (*step)(struct lookup *lookup)) {
-    for (size_t bytes = 0; lookup->index < lookup->keys.count;) {
-        bytes += step(lookup);
+                      size_t (*step)(struct lookup *lookup, const struct view *view)) {
+    struct view view;
+    view.store = request->context->store;
+    for (size_t bytes = 0, viewed = SIZE_MAX; lookup->index < lookup->keys.count;) {
+        if (viewed != lookup->index) {
+            viewed = lookup->index;
+            look_at(&view, lookup, &lookup->found[viewed].item);
+        }
+        bytes += step(lookup, &view);
         if (bytes >= BATCH_PIECE_BYTES) {
             if (request_slice_is_over(request)) {
                 return false;
@@ -172,8 +224,11 @@ static bool run_steps(struct request *request, struct lookup *lookup,
 
 static bool start_body(struct request *request, struct lookup *lookup) {
     /* The kernel will hold a part of it for a while, beside us. */
-    size_t bytes = request_capacity(request, 0, lookup->length,
-                                    lookup->length + size_min(lookup->length, SOCKET_WINDOW_BYTES));
+    size_t wanted = lookup->length + size_min(lookup->length, SOCKET_WINDOW_BYTES);
+    if (lookup->kept && !request_try_reserve(request, wanted)) {
+        drop_kept(request, lookup);
+    }
+    size_t bytes = request_capacity(request, 0, lookup->length, wanted);
     if (!reply_may_be(request, lookup->length) || !request_reserve_rest(request, bytes) ||
         !(lookup->body = request_resize(request, NULL, 0, lookup->length))) {
         return false;

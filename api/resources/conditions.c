@@ -45,12 +45,10 @@ static enum condition refuse(struct request *request, const char *etag, const ch
     return CONDITION_REFUSED;
 }
 
-enum condition conditions_judge(struct request *request, const struct store_item *current) {
+enum condition conditions_judge_etag(struct request *request, const char *tag) {
     if (!request->head.conditional) {
         return CONDITION_MET;
     }
-    struct etag etag = current ? etag_of(store_digest(current->entry)) : (struct etag){""};
-    const char *tag = current ? etag.text : NULL;
     struct search match = {.header = "If-Match", .current = tag, .comparison = ETAG_STRONG};
     struct search none = {.header = "If-None-Match", .current = tag, .comparison = ETAG_WEAK};
     if (!search_header(request, &match) || !search_header(request, &none)) {
@@ -67,6 +65,14 @@ enum condition conditions_judge(struct request *request, const struct store_item
     return request->method == METHOD_GET || request->method == METHOD_HEAD
                ? CONDITION_NOT_MODIFIED
                : refuse(request, tag, "If-None-Match is not met: the key exists, with the ETag ");
+}
+
+enum condition conditions_judge(struct request *request, const struct store_item *current) {
+    if (!current || !request->head.conditional) {
+        return conditions_judge_etag(request, NULL);
+    }
+    struct etag etag = etag_of(store_item_digest(request->context->store, current));
+    return conditions_judge_etag(request, etag.text);
 }
 
 bool conditions_find(struct request *request, struct store_item *item,

@@ -12,6 +12,8 @@ enum condition {
 
 /* `current` is NULL for a missing key. */
 enum condition conditions_judge(struct request *request, const struct store_item *current);
+/* The same for a caller that has the key's ETag at hand. */
+enum condition conditions_judge_etag(struct request *request, const char *tag);
 
 /* Looks the key up and judges the conditions of a write. Sets `current` to the item, or to NULL for
  * a missing key. False if it has answered. */

@@ -15,6 +15,9 @@ struct digits {
     char text[24];
 };
 
+static_assert(sizeof(struct digits) <= STORE_LEAST_COMPRESSIBLE_BYTES,
+              "a counter is never compressed");
+
 static struct digits digits_of(int64_t number) {
     struct digits digits;
     snprintf(digits.text, sizeof digits.text, "%" PRId64, number);

@@ -2,6 +2,7 @@
 #include "api/request/access.h"
 #include "api/request/body.h"
 #include "api/request/head.h"
+#include "api/request/item_reply.h"
 #include "api/request/query.h"
 #include "api/resources/conditions.h"
 #include "api/resources/expiry.h"
@@ -11,21 +12,18 @@
 #include "api/text/json_writer.h"
 
 static void send_item(struct request *request, enum condition condition, struct range range,
-                      const struct store_item *item) {
+                      const struct store_item *item, const struct etag *etag) {
     unsigned status = condition == CONDITION_NOT_MODIFIED ? MHD_HTTP_NOT_MODIFIED
                       : range.verdict == RANGE_PART       ? MHD_HTTP_PARTIAL_CONTENT
                                                           : MHD_HTTP_OK;
-    struct store_item part = *item;
-    part.value = (struct bytes){item->value.data + range.start, range.length};
-    if (!reply_item(request, status, &part)) {
+    if (!reply_item(request, status, item, range)) {
         return;
     }
     if (range.verdict == RANGE_PART) {
         ranges_add_header(request, range, item->value.length);
     }
     response_add_header(request->response, MHD_HTTP_HEADER_ACCEPT_RANGES, "bytes");
-    response_add_header(request->response, MHD_HTTP_HEADER_ETAG,
-                        etag_of(store_digest(item->entry)).text);
+    response_add_header(request->response, MHD_HTTP_HEADER_ETAG, etag->text);
     if (item->deadline_ms != STORE_NO_DEADLINE) {
         char seconds[24];
         *write_number(seconds,
@@ -37,14 +35,22 @@ static void send_item(struct request *request, enum condition condition, struct 
     response_add_header(request->response, "Content-Security-Policy", "sandbox");
 }
 
-/* Renewing may move the entry, so the item is looked up again. */
+/* Renewing may move the entry, so the item is looked up again. A value that has been
+ * decompressed stays so. */
 static bool renew(struct request *request, struct expiry expiry, struct store_item *item) {
     struct store *store = request->context->store;
+    const char *decompressed = store_is_compressed(item) ? item->value.data : NULL;
     enum store_status status = store_set_deadline_hashed(
         store, request->key, &request->key_hash, expiry_deadline(request->context, expiry, item),
         &request->held->claim);
     reply_store_failure(request, status, request->key.length);
-    return status == STORE_OK && store_find_hashed(store, request->key, &request->key_hash, item);
+    if (status != STORE_OK || !store_find_hashed(store, request->key, &request->key_hash, item)) {
+        return false;
+    }
+    if (store_is_compressed(item)) {
+        item->value.data = decompressed;
+    }
+    return true;
 }
 
 void keys_get(struct request *request) {
@@ -64,9 +70,16 @@ void keys_get(struct request *request) {
         reply_key_not_found(request);
         return;
     }
-    enum condition condition = conditions_judge(request, &item);
-    struct range range =
-        condition == CONDITION_MET ? ranges_choose(request, &item) : range_whole(item.value.length);
+    /* The digest of a short value needs its bytes, which the reply can then use too. */
+    char space[STORE_LONG_VALUE_BYTES];
+    if (store_is_compressed(&item) && item.value.length < sizeof space) {
+        store_decompress(context->store, &item, space);
+    }
+    struct etag etag = etag_of(store_item_digest(context->store, &item));
+    enum condition condition = conditions_judge_etag(request, etag.text);
+    struct range range = condition == CONDITION_MET
+                             ? ranges_choose(request, item.value.length, etag.text)
+                             : range_whole(item.value.length);
     if (request_is_answered(request) ||
         (condition == CONDITION_MET && !reply_may_be(request, range.length)) ||
         (renews && !renew(request, expiry, &item))) {
@@ -76,7 +89,7 @@ void keys_get(struct request *request) {
         context->counters.keyspace_hits++;
         store_touch(context->store, item.entry);
     }
-    send_item(request, condition, range, &item);
+    send_item(request, condition, range, &item, &etag);
 }
 
 /* Sets `label` to NULL if the header is absent or empty. */
@@ -160,11 +173,12 @@ void keys_describe(struct request *request) {
     }
     struct store_usage usage = store_usage(context->store, item.entry);
     reply_json(request,
-               json_pack("{sI sI ss ss* ss so sI si}", "size", (json_int_t)item.value.length,
-                         "memory_usage", (json_int_t)usage.memory_bytes, "content_type",
-                         item.content_type, "content_encoding",
+               json_pack("{sI sI sb ss ss* ss so sI si}", "size", (json_int_t)item.value.length,
+                         "memory_usage", (json_int_t)usage.memory_bytes, "compressed",
+                         store_is_compressed(&item), "content_type", item.content_type,
+                         "content_encoding",
                          item.content_encoding[0] ? item.content_encoding : NULL, "etag",
-                         etag_of(store_digest(item.entry)).text, "ttl_ms",
+                         etag_of(store_item_digest(context->store, &item)).text, "ttl_ms",
                          expiry_ttl_json(context, item.deadline_ms), "idle_seconds",
                          (json_int_t)(usage.idle_ms / 1000), "frequency", (int)usage.frequency));
 }

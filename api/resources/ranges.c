@@ -4,11 +4,10 @@
 #include <stdio.h>
 
 #include "api/request/reply.h"
-#include "api/text/etag.h"
 #include "api/text/text.h"
 
 struct wish {
-    struct etag current;
+    const char *etag;
     struct bytes range;
     size_t range_lines;
     bool is_for_another_value;
@@ -25,17 +24,16 @@ static enum MHD_Result note_line(void *context, enum MHD_ValueKind kind, const c
         wish->range = text;
         wish->range_lines++;
     } else if (text_is(header, "if-range")) {
-        wish->is_for_another_value |= !bytes_equal(text_trim(text), bytes_of(wish->current.text));
+        wish->is_for_another_value |= !bytes_equal(text_trim(text), bytes_of(wish->etag));
     }
     return MHD_YES;
 }
 
-struct range ranges_choose(struct request *request, const struct store_item *item) {
-    size_t size = item->value.length;
+struct range ranges_choose(struct request *request, size_t size, const char *etag) {
     if (!request->head.ranged || request->method != METHOD_GET) {
         return range_whole(size);
     }
-    struct wish wish = {.current = etag_of(store_digest(item->entry))};
+    struct wish wish = {.etag = etag};
     MHD_get_connection_values_n(request->connection->handle, MHD_HEADER_KIND, note_line, &wish);
     if (wish.range_lines != 1 || wish.is_for_another_value) {
         return range_whole(size);
@@ -45,7 +43,7 @@ struct range ranges_choose(struct request *request, const struct store_item *ite
         reply_problem(request, PROBLEM_RANGE_NOT_SATISFIABLE,
                       "The value has %zu bytes, and Range '%s' asks for none of them.", size,
                       text_excerpt(wish.range).text);
-        response_add_header(request->response, MHD_HTTP_HEADER_ETAG, wish.current.text);
+        response_add_header(request->response, MHD_HTTP_HEADER_ETAG, etag);
         ranges_add_header(request, range, size);
     }
     return range;

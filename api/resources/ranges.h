@@ -5,8 +5,8 @@
 #include "api/request/request.h"
 #include "api/text/range.h"
 
-/* The part of the value to send. With RANGE_UNSATISFIABLE, it has answered. */
-struct range ranges_choose(struct request *request, const struct store_item *item);
+/* The part to send of a value of `size` bytes. With RANGE_UNSATISFIABLE, it has answered. */
+struct range ranges_choose(struct request *request, size_t size, const char *etag);
 
 /* Tells, in the reply, which part of `size` bytes it holds. */
 void ranges_add_header(struct request *request, struct range range, size_t size);

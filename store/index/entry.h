@@ -17,7 +17,7 @@
 #include "store/store.h"
 
 /* From this plain length on, a value's digest is stored and not computed on each read. */
-#define ENTRY_LONG_VALUE_BYTES ((size_t)4096)
+#define ENTRY_LONG_VALUE_BYTES STORE_LONG_VALUE_BYTES
 #define ENTRY_CLASS_BITS 5
 #define ENTRY_MOST_PINS 32767
 #define ENTRY_STAMP_MASK (((uint64_t)1 << 48) - 1)

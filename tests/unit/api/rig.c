@@ -132,7 +132,7 @@ void rig_close(void) {
 }
 
 static void add_to_fingerprint(void *context, const struct store_item *item) {
-    struct store_digest digest = store_digest(item->entry);
+    struct store_digest digest = store_item_digest(rig.store, item);
     *(uint64_t *)context +=
         XXH64(item->key.data, item->key.length, XXH64(&digest, sizeof digest, item->deadline_ms));
 }
