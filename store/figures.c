@@ -12,6 +12,10 @@ size_t store_transit_bytes(const struct store *store) {
     return detached_transit_bytes(&store->detached);
 }
 
+size_t store_uncharged_bytes(const struct store *store) {
+    return compression_memory_bytes(&store->compression) - store->compression.charged_bytes;
+}
+
 size_t store_departing_bytes(const struct store *store) {
     return store->detached.departing.bytes + (store->restoring ? store->detached.held_bytes : 0);
 }

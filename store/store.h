@@ -483,6 +483,8 @@ struct store_stats store_stats(const struct store *store);
 /* Two figures of store_stats, cheap enough for every request. */
 size_t store_used_bytes(const struct store *store);
 size_t store_transit_bytes(const struct store *store);
+/* As cheap: the part of compression.memory_bytes that is not in used_bytes. */
+size_t store_uncharged_bytes(const struct store *store);
 /* The part of transit_bytes that belongs to no client: what store_maintain will release, and a
  * value that is being restored. */
 size_t store_departing_bytes(const struct store *store);

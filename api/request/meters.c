@@ -13,8 +13,8 @@ void meters_start(struct meters *meters, const struct context *context,
 size_t meters_used_bytes(struct meters *meters) {
     const struct context *context = meters->context;
     size_t used = meters->startup_bytes + store_used_bytes(context->store) +
-                  store_transit_bytes(context->store) + meters->budget->heap_bytes +
-                  context->disk.buffer_bytes;
+                  store_uncharged_bytes(context->store) + store_transit_bytes(context->store) +
+                  meters->budget->heap_bytes + context->disk.buffer_bytes;
     meters->peak_bytes = size_max(meters->peak_bytes, used);
     return used;
 }

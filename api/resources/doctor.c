@@ -1,5 +1,6 @@
 /* Serves /memory/doctor. Every finding needs a large amount as well as a bad ratio, so that a
- * nearly empty server, whose ratios mean nothing, is healthy. */
+ * nearly empty server, whose ratios mean nothing, is healthy. What goes well is no finding, but a
+ * note. */
 #include <inttypes.h>
 #include <stdarg.h>
 #include <stdio.h>
@@ -11,6 +12,7 @@
 
 #define NOTABLE_BYTES (8 * MIB)
 #define RECENT_MS (300 * SECOND_MS)
+#define LEAST_FAILED_TRAININGS 3
 
 struct examination {
     const struct context *context;
@@ -73,10 +75,11 @@ static void check_swap(struct examination *examination) {
     }
 }
 
+/* A fall that comes of compressing the values is no sign of a past burst. */
 static void check_peak(struct examination *examination) {
     const struct census *census = &examination->census;
-    if (size_over(census->peak, census->used) >= NOTABLE_BYTES &&
-        census->peak > census->used / 2 * 3) {
+    size_t used = census->used + census->store.compression.saved_bytes;
+    if (size_over(census->peak, used) >= NOTABLE_BYTES && census->peak > used / 2 * 3) {
         report(examination,
                (struct diagnosis){"peak_far_above_use", "info",
                                   "Size the container for the peak if it will come again, or lower "
@@ -184,6 +187,62 @@ static void check_container(struct examination *examination) {
            human_size(system->container_limit).text, human_size(system->room_for_data).text);
 }
 
+/* ---- Compression ---- */
+
+static bool is_near(size_t bytes, size_t limit) {
+    return limit && bytes >= limit / 8 * 7;
+}
+
+static void check_compression_is_on(struct examination *examination) {
+    const struct store_stats *store = &examination->census.store;
+    const struct store_counters *counters = &store->counters;
+    bool is_full = is_near(store->used_bytes, examination->config->max_bytes) ||
+                   is_near(store->resident_bytes, store->resident_limit);
+    if (examination->config->compression == STORE_COMPRESSION_NO && is_full &&
+        store->used_bytes >= MIB && counters->evicted_keys + counters->refused_writes > 0) {
+        report(examination,
+               (struct diagnosis){"full_without_compression", "info",
+                                  "Set compression to auto. If the values are JSON or other text, "
+                                  "more of them will fit; if they do not shrink, they are left "
+                                  "alone."},
+               "The cache is full and compression is off. Keys evicted: %" PRIu64
+               ". Writes refused: %" PRIu64 ".",
+               counters->evicted_keys, counters->refused_writes);
+    }
+}
+
+static void check_trainings(struct examination *examination) {
+    const struct store_stats *store = &examination->census.store;
+    const struct store_counters *counters = &store->counters;
+    if (store->compression.is_active && counters->failed_trainings >= LEAST_FAILED_TRAININGS &&
+        counters->failed_trainings > counters->trainings / 2) {
+        report(examination,
+               (struct diagnosis){"trainings_failing", "warning",
+                                  "Training needs a thread and a few megabytes: look at the limits "
+                                  "on processes (pids.max, ulimit -u) and on address space (ulimit "
+                                  "-v). No data is at risk. To stop the tries, set compression to "
+                                  "no."},
+               "%" PRIu64 " of %" PRIu64 " trainings gave no dictionary, so values may be taking "
+               "more memory than they need.",
+               counters->failed_trainings, counters->trainings);
+    }
+}
+
+/* NULL for want of memory. */
+static json_t *note_savings(const struct store_stats *store) {
+    const struct store_compression_stats *compression = &store->compression;
+    char message[256];
+    snprintf(message, sizeof message,
+             "Compression saves %s and takes %s itself. %zu of %zu values are compressed, and are "
+             "%.1f times smaller.",
+             human_size(compression->saved_bytes).text, human_size(compression->memory_bytes).text,
+             compression->keys, store->keys,
+             figure_ratio(compression->plain_bytes, compression->compressed_bytes));
+    return json_pack("[{ss ss}]", "code", "compression_saves", "message", message);
+}
+
+/* ---- The examination ---- */
+
 void doctor_get(struct request *request) {
     struct examination examination = {.context = request->context,
                                       .connections = request->connections,
@@ -198,6 +257,12 @@ void doctor_get(struct request *request) {
     check_policy(&examination);
     check_fragmentation(&examination);
     check_connections(&examination);
+    check_trainings(&examination);
+    check_compression_is_on(&examination);
     check_peak(&examination);
-    reply_json(request, json_pack("{so}", "findings", examination.findings));
+    const struct store_stats *store = &examination.census.store;
+    reply_json(request, store->compression.keys == 0
+                            ? json_pack("{so}", "findings", examination.findings)
+                            : json_pack("{so so}", "findings", examination.findings, "notes",
+                                        note_savings(store)));
 }

@@ -1,4 +1,4 @@
-/* Serves /memory: the fields of Redis's INFO memory, in its order. */
+/* Serves /memory: the fields of Redis's INFO memory, in its order, and then our own. */
 #include <assert.h>
 
 #include "api/resources/figures.h"
@@ -26,6 +26,7 @@ size_t memory_figures(const struct meters *meters, const struct census *census,
     const struct context *context = meters->context;
     const struct store_config *config = store_config(context->store);
     const struct store_allocator_stats *allocator = &census->allocator;
+    const struct store_compression_stats *compression = &census->store.compression;
     size_t resident = census->system.resident;
     size_t dataset = census->store.entry_bytes;
     const struct figure table[] = {
@@ -113,6 +114,15 @@ size_t memory_figures(const struct meters *meters, const struct census *census,
          "Budget for connections; 0 for none"},
         {AMOUNT("container_memory_limit", census->system.container_limit),
          "container_memory_limit_bytes", "The container's limit; 0 for none"},
+        {AMOUNT("compressed_keys", compression->keys), "compressed_keys",
+         "Keys whose value is held compressed"},
+        {AMOUNT("compression_saved_bytes", compression->saved_bytes), "compression_saved_bytes",
+         "How much more memory those keys would take uncompressed"},
+        {RATIO("compression_ratio", size_max(compression->plain_bytes, 1),
+               size_max(compression->compressed_bytes, 1)),
+         "compression_ratio", "Plain over compressed length of their values; 1 if there are none"},
+        {AMOUNT("mem_compression", compression->memory_bytes), "mem_compression_bytes",
+         "Bytes that dictionaries, contexts and training take"},
     };
     static_assert(COUNT_OF(table) <= FIGURES_CAPACITY, "callers have room for this many");
     memcpy(figures, table, sizeof table);

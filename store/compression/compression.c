@@ -321,11 +321,15 @@ struct store_entry *compression_retry(struct compression *compression, struct st
 
 /* ---- Figures ---- */
 
+size_t compression_memory_bytes(const struct compression *compression) {
+    return lasting_bytes(compression) + learner_bytes(&compression->learner);
+}
+
 struct store_compression_stats compression_stats(const struct compression *compression) {
     struct store_compression_stats stats = {
         .saved_bytes = compression->keyspace->saved_bytes,
         .dictionaries = compression->dictionaries.count,
-        .memory_bytes = lasting_bytes(compression) + learner_bytes(&compression->learner),
+        .memory_bytes = compression_memory_bytes(compression),
         .charged_bytes = compression->charged_bytes,
         .is_active = compression->plan != NULL,
         .is_busy = compression_is_learning(compression) || compression->sweep.is_running,

@@ -83,6 +83,8 @@ size_t compression_uncharged_bytes(const struct compression *compression);
 /* Has up to `bytes` of that count from now on. */
 void compression_charge(struct compression *compression, size_t bytes);
 
+/* Dictionaries, contexts, and a training that is under way. */
+size_t compression_memory_bytes(const struct compression *compression);
 struct store_compression_stats compression_stats(const struct compression *compression);
 
 #endif

@@ -22,7 +22,9 @@ REDIS_FIELDS = """
     mem_cluster_links mem_aof_buffer mem_allocator mem_overhead_db_hashtable_rehashing
     active_defrag_running lazyfree_pending_objects lazyfreed_objects
 """.split()
-FIELDS = REDIS_FIELDS + ["maxmemory_rss", "maxmemory_clients", "container_memory_limit"]
+FIELDS = REDIS_FIELDS + ["maxmemory_rss", "maxmemory_clients", "container_memory_limit",
+                         "compressed_keys", "compression_saved_bytes", "compression_ratio",
+                         "mem_compression"]
 
 
 def info(client, resource):
