@@ -58,9 +58,9 @@ static enum progress learn(struct store *store) {
         allocator_purge(store->allocator);
     }
     enum progress progress = compression_learn(compression, free_pages(store), store->clock.now_us);
-    if (progress == PROGRESS_NONE && may_ask_for_pages(store, wanted)) {
-        store->quota.wanted_pages = wanted;
-    }
+    store->quota.wanted_pages = progress == PROGRESS_NONE && may_ask_for_pages(store, wanted)
+                                    ? wanted
+                                    : learner_promised_bytes(&compression->learner);
     return progress;
 }
 

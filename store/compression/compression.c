@@ -54,7 +54,7 @@ static void refund(struct compression *compression) {
 
 /* A candidate has yet to show that it is worth any key. */
 size_t compression_uncharged_bytes(const struct compression *compression) {
-    return compression->learner.stage == LEARNER_JUDGING
+    return compression->learner.stage > LEARNER_TRAINING
                ? 0
                : lasting_bytes(compression) - compression->charged_bytes;
 }
@@ -142,7 +142,7 @@ static void choose_retirees(struct compression *compression) {
     unsigned least = NO_DICTIONARY;
     for (unsigned number = 0; number < STORE_DICTIONARIES; number++) {
         const struct dictionary *dictionary = &dictionaries->list[number];
-        bool is_old = tallies[number].count > 0 && !dictionary->is_held;
+        bool is_old = tallies[number].count > 0 && dictionary->holds == 0;
         retiring[number] =
             is_old && tallies[number].frame_bytes <
                           WORTH_KEEPING * dictionaries_cost(dictionary->content.length);

@@ -106,9 +106,18 @@ enum store_status dictionaries_add(struct dictionaries *dictionaries, unsigned n
 }
 
 void dictionaries_release(struct dictionaries *dictionaries, unsigned number) {
-    if (!dictionaries->list[number].is_held && dictionaries->users[number] == 0) {
+    if (dictionaries->list[number].holds == 0 && dictionaries->users[number] == 0) {
         drop(dictionaries, number);
     }
+}
+
+void dictionaries_hold(struct dictionaries *dictionaries, unsigned number) {
+    dictionaries->list[number].holds++;
+}
+
+void dictionaries_let_go(struct dictionaries *dictionaries, unsigned number) {
+    dictionaries->list[number].holds--;
+    dictionaries_release(dictionaries, number);
 }
 
 void dictionaries_release_all(struct dictionaries *dictionaries) {

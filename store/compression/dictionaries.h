@@ -12,7 +12,7 @@ struct dictionary {
     struct bytes content;
     const ZSTD_DDict *tables;
     uint64_t serial;
-    bool is_held; /* by the encoder */
+    unsigned holds; /* other than by entries */
 };
 
 /* Starts zeroed, but for the pointers. */
@@ -38,6 +38,9 @@ unsigned dictionaries_free_number(const struct dictionaries *dictionaries);
 /* Copies the content. STORE_INVALID if zstd does not accept it, or the number is taken. */
 enum store_status dictionaries_add(struct dictionaries *dictionaries, unsigned number,
                                    struct bytes content);
+/* A hold keeps a dictionary that no entry needs. Letting go releases it. */
+void dictionaries_hold(struct dictionaries *dictionaries, unsigned number);
+void dictionaries_let_go(struct dictionaries *dictionaries, unsigned number);
 /* Frees the dictionary, if there is one and nothing needs it. */
 void dictionaries_release(struct dictionaries *dictionaries, unsigned number);
 void dictionaries_release_all(struct dictionaries *dictionaries);

@@ -70,8 +70,7 @@ static void drop(struct encoder *encoder, struct encoder_tables *tables) {
     if (tables->block) {
         allocator_put(encoder->dictionaries->allocator, tables->block, tables_bytes(encoder->plan));
         encoder->bytes -= encoder_tables_cost(encoder->plan);
-        encoder->dictionaries->list[tables->dictionary].is_held = false;
-        dictionaries_release(encoder->dictionaries, tables->dictionary);
+        dictionaries_let_go(encoder->dictionaries, tables->dictionary);
         *tables = (struct encoder_tables){0};
     }
 }
@@ -88,7 +87,7 @@ bool encoder_propose(struct encoder *encoder, const struct plan *plan, unsigned 
     }
     if (candidate->block) {
         struct bytes content = encoder->dictionaries->list[dictionary].content;
-        encoder->dictionaries->list[dictionary].is_held = true;
+        dictionaries_hold(encoder->dictionaries, dictionary);
         encoder->bytes += encoder_tables_cost(plan);
         candidate->dictionary = dictionary;
         candidate->tables =

@@ -17,12 +17,16 @@
 
 /* ---- Memory ---- */
 
-/* What the encoder and the dictionaries will grow by. */
+/* What the encoder will grow by. */
+static size_t encoder_growth(const struct learner *learner) {
+    return encoder_tables_cost(learner->plan) +
+           (learner->encoder->block ? 0 : encoder_context_cost(learner->plan));
+}
+
+/* The same, with the dictionaries. */
 static size_t lasting_bytes(const struct learner *learner) {
-    const struct encoder *encoder = learner->encoder;
-    return dictionaries_cost(learner->plan->dictionary_bytes) + encoder_tables_cost(learner->plan) +
-           (encoder->block ? 0 : encoder_context_cost(learner->plan)) +
-           (encoder->dictionaries->count > 0 ? 0 : dictionaries_context_cost());
+    return encoder_growth(learner) + dictionaries_cost(learner->plan->dictionary_bytes) +
+           (learner->encoder->dictionaries->count > 0 ? 0 : dictionaries_context_cost());
 }
 
 /* The training's heap also keeps the room for what is needed after it. */
@@ -34,6 +38,13 @@ size_t learner_wanted_bytes(const struct learner *learner) {
     return learner->stage == LEARNER_ASKING
                ? samples_cost(learner->plan) + allocator_cost(working_bytes(learner))
                : 0;
+}
+
+size_t learner_promised_bytes(const struct learner *learner) {
+    if (learner->stage == LEARNER_LOADING) {
+        return lasting_bytes(learner);
+    }
+    return learner->stage == LEARNER_INDEXING ? encoder_growth(learner) : 0;
 }
 
 size_t learner_bytes(const struct learner *learner) {
@@ -69,6 +80,9 @@ void learner_begin(struct learner *learner, const struct plan *plan, double leas
 }
 
 static void end(struct learner *learner, enum attempt outcome) {
+    if (learner->stage == LEARNER_INDEXING) {
+        dictionaries_let_go(learner->encoder->dictionaries, learner->candidate);
+    }
     encoder_reject(learner->encoder);
     training_close(&learner->training);
     samples_close(&learner->samples);
@@ -162,27 +176,37 @@ static void gather(struct learner *learner) {
     training_start(&learner->training, samples, trial->next_sample, learner->helper);
 }
 
-static bool propose(struct learner *learner, struct bytes content) {
-    struct dictionaries *dictionaries = learner->encoder->dictionaries;
-    unsigned number = dictionaries_free_number(dictionaries);
-    if (content.length == 0 || dictionaries_add(dictionaries, number, content) != STORE_OK) {
-        return false;
-    }
-    bool is_proposed = encoder_propose(learner->encoder, learner->plan, number);
-    dictionaries_release(dictionaries, number);
-    return is_proposed;
-}
-
 static void take_result(struct learner *learner) {
     training_close(&learner->training);
     allocator_purge(learner->training.allocator);
     if (learner->is_abandoned) {
         end(learner, ATTEMPT_FUTILE);
-    } else if (propose(learner, learner->training.dictionary)) {
-        learner->stage = LEARNER_JUDGING;
-    } else {
+    } else if (learner->training.dictionary.length == 0) {
         fail(learner);
+    } else {
+        learner->stage = LEARNER_LOADING;
     }
+}
+
+static void load(struct learner *learner) {
+    struct dictionaries *dictionaries = learner->encoder->dictionaries;
+    learner->candidate = dictionaries_free_number(dictionaries);
+    if (dictionaries_add(dictionaries, learner->candidate, learner->training.dictionary) !=
+        STORE_OK) {
+        fail(learner);
+        return;
+    }
+    dictionaries_hold(dictionaries, learner->candidate);
+    learner->stage = LEARNER_INDEXING;
+}
+
+static void index_candidate(struct learner *learner) {
+    if (!encoder_propose(learner->encoder, learner->plan, learner->candidate)) {
+        fail(learner);
+        return;
+    }
+    dictionaries_let_go(learner->encoder->dictionaries, learner->candidate);
+    learner->stage = LEARNER_JUDGING;
 }
 
 static size_t held_length(const struct encoder *encoder, const struct encoder_tables *tables,
@@ -241,6 +265,12 @@ enum progress learner_step(struct learner *learner) {
             return PROGRESS_WAITING;
         }
         take_result(learner);
+        break;
+    case LEARNER_LOADING:
+        load(learner);
+        break;
+    case LEARNER_INDEXING:
+        index_candidate(learner);
         break;
     case LEARNER_JUDGING:
         judge(learner);

@@ -4,6 +4,8 @@
  *     asking      waits until its caller has room for the rest
  *     gathering   copies values from a random stretch of the table, which is a fair sample
  *     training    waits for the helper thread, which gets four fifths of the samples
+ *     loading     puts the new dictionary among the others
+ *     indexing    gives it to the encoder; like the step before, that takes most of a slice
  *     judging     compresses the last fifth with the new dictionary, and with the one in use */
 #ifndef LARDER_STORE_COMPRESSION_LEARNER_H
 #define LARDER_STORE_COMPRESSION_LEARNER_H
@@ -19,6 +21,8 @@ enum learner_stage {
     LEARNER_ASKING,
     LEARNER_GATHERING,
     LEARNER_TRAINING,
+    LEARNER_LOADING,
+    LEARNER_INDEXING,
     LEARNER_JUDGING,
 };
 
@@ -53,6 +57,7 @@ struct learner {
     } probe;
     struct samples samples;
     struct training training;
+    unsigned candidate; /* its number, from indexing on */
     struct trial {
         size_t next_sample;
         size_t offset;
@@ -77,6 +82,8 @@ void learner_close(struct learner *learner);
 
 /* The room that it is asking for; 0 in other stages. */
 size_t learner_wanted_bytes(const struct learner *learner);
+/* The room that it was given, has freed for a moment, and needs again. */
+size_t learner_promised_bytes(const struct learner *learner);
 /* What the samples and the training take. */
 size_t learner_bytes(const struct learner *learner);
 
