@@ -10,7 +10,7 @@
 #include "api/connection/sockets.h"
 
 /* Leaving the library and coming back take as long as reading about this much through it. */
-#define LEAST_BYPASSED_BYTES (32 * KIB)
+#define LEAST_BYPASSED_BYTES (64 * KIB)
 
 bool bypass_open(struct bypass *bypass, struct roster *roster) {
     *bypass = (struct bypass){

@@ -41,7 +41,7 @@ def descriptors(server):
 
 def test_one_connection_carries_values_of_every_size(server, client):
     generator = random.Random(2)
-    sizes = [1, 5 * MIB, *range(30 * KIB, 40 * KIB, 1021), 128 * KIB, 0, 134 * KIB, 100, MIB]
+    sizes = [1, 5 * MIB, *range(63 * KIB, 73 * KIB, 1021), 128 * KIB, 0, 134 * KIB, 100, MIB]
     for size in sizes:
         value = generator.randbytes(size)
         etag = client.put("/keys/k", value).headers["ETag"]
@@ -102,7 +102,7 @@ def test_its_bytes_are_counted_once(server, client):
 
 
 def test_requests_that_follow_at_once_are_answered_in_order(server):
-    values = [LARGE[number:number + 50 * KIB + number] for number in range(40)]
+    values = [LARGE[number:number + 80 * KIB + number] for number in range(40)]
     raw = server.raw()
     with ThreadPoolExecutor() as pool:
         sent = pool.submit(raw.send, b"".join(upload(value) + GET for value in values))
@@ -114,7 +114,7 @@ def test_requests_that_follow_at_once_are_answered_in_order(server):
 
 def test_answers_wait_for_a_client_that_reads_only_at_the_end(server, client):
     client.put("/keys/k", LARGE[:10 * KIB])
-    raw = server.raw(receive_buffer=4 * KIB).send(GET + upload(LARGE[:50 * KIB]) * 50)
+    raw = server.raw(receive_buffer=4 * KIB).send(GET + upload(LARGE[:80 * KIB]) * 50)
     assert raw.read_reply("GET", "/keys/k").body == LARGE[:10 * KIB]
     assert [status_of(raw) for _ in range(50)] == [204] * 50
 
@@ -144,7 +144,7 @@ def test_expect_100_continue(server, waits):
 def test_a_client_that_shuts_its_side_is_answered(server):
     raw = server.raw()
     with frozen(server):
-        raw.send(upload(LARGE[:50 * KIB])).socket.shutdown(socket.SHUT_WR)
+        raw.send(upload(LARGE[:80 * KIB])).socket.shutdown(socket.SHUT_WR)
     assert status_of(raw) == 201
     assert raw.read_to_end() == 0
 
