@@ -19,7 +19,7 @@ LIBRARIES = -lmicrohttpd -ljansson -lgnutls -lxxhash -lsodium $(UNISTRING) -lm -
 # The C files of some folders, and of the folders in them.
 sources = $(wildcard $(1:%=%/*.c) $(1:%=%/*/*.c))
 # A flavour takes either the plain allocator or the others, which need jemalloc.
-ALLOCATORS := $(wildcard store/memory/allocator_*.c) store/memory/arena.c
+ALLOCATORS := $(wildcard store/memory/allocator_*.c) store/memory/process_heap.c
 PLAIN_ALLOCATOR := store/memory/allocator_plain.c
 
 # Flavours of everything: `release` on jemalloc, `sanitize` on plain malloc, and `arm64`, which is

@@ -183,8 +183,7 @@ bool server_open(struct server *server, struct api_complaint *complaint) {
     }
     server->store = store_open(&store_options);
     if (!server->store) {
-        return complain(complaint, "cannot set up the store: memory is short, or jemalloc is older "
-                                   "than 5.3 or was built without statistics");
+        return complain(complaint, "cannot set up the store: memory is short");
     }
     store_fill_reserve(server->store);
     server->api = api_open(&(struct api_options){

@@ -121,7 +121,7 @@ static struct store_entry *move_entry(void *context, struct store_entry *entry) 
     return moved;
 }
 
-/* Where slabs are large, chunks share them with entries, and have to move too. One of each kind a
+/* Where pages are large, chunks share slabs with entries, and have to move too. One of each kind a
  * step is enough, since a pass has more steps than there are chunks. */
 static void move_chunks(struct defrag *defrag) {
     size_t index = defrag->pass.next_chunk++;

@@ -6,20 +6,26 @@ UNIT_PROGRAMS := $(UNIT_LAYERS:%=$(OUT)/test-%)
 
 # The tests make allocations fail by wrapping them at link time (tests/unit/faults.h). The code
 # under test keeps its link-time optimisation; the wrappers must stay out of it.
-WRAPPED := malloc calloc realloc mallocx mmap mremap XXH3_createState \
+WRAPPED := malloc calloc realloc slabs_get mmap mremap getpagesize XXH3_createState \
 	MHD_create_response_from_buffer MHD_create_response_from_callback MHD_add_response_header
 UNIT_LINK = $(LINK) $(WRAPPED:%=-Wl,--wrap=%) -o $@ $^ $(LIBRARIES) $$(pkg-config --libs check)
 $(OUT)/tests/%.o: FLAVOUR_FLAGS += -fno-lto
 $(UNIT_SUPPORT) $(call objects,$(call sources,$(UNIT_LAYERS:%=tests/unit/%))): | needs-unit
 
-$(OUT)/test-store: $(call objects,$(call sources,tests/unit/store)) $(UNIT_SUPPORT) $(STORE)
+# The linker cannot wrap a function that it optimises, so the tests have their own copy of this one.
+UNIT_STORE := $(patsubst $(OUT)/store/memory/slabs.o,$(OUT)/tests/slabs.o,$(STORE))
+$(OUT)/tests/slabs.o: store/memory/slabs.c Makefile | needs-build
+	@mkdir -p $(@D)
+	$(COMPILE) -MMD -MP -c -o $@ $<
+
+$(OUT)/test-store: $(call objects,$(call sources,tests/unit/store)) $(UNIT_SUPPORT) $(UNIT_STORE)
 	$(UNIT_LINK)
 
-$(OUT)/test-api: $(call objects,$(call sources,tests/unit/api)) $(UNIT_SUPPORT) $(API) $(STORE)
+$(OUT)/test-api: $(call objects,$(call sources,tests/unit/api)) $(UNIT_SUPPORT) $(API) $(UNIT_STORE)
 	$(UNIT_LINK)
 
 $(OUT)/test-service: $(call objects,$(call sources,tests/unit/service)) $(UNIT_SUPPORT) \
-		$(SERVICE) $(API) $(STORE)
+		$(SERVICE) $(API) $(UNIT_STORE)
 	$(UNIT_LINK)
 
 PYTEST = SERVER_UNDER_TEST=$(SERVER) $(PYTHON) -m pytest

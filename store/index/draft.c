@@ -57,6 +57,10 @@ enum store_status draft_open(struct detached *detached, const struct store_outli
         draft_discard(detached, draft);
         return STORE_NO_MEMORY;
     }
+    if (layout.is_long &&
+        allocator_is_resident(detached->allocator, draft->entry, entry_size(draft->entry))) {
+        draft->prepared = (uint32_t)layout.value_length;
+    }
     if (draft->hasher) {
         digest_begin(draft->hasher, draft->entry);
     }

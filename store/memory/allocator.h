@@ -16,7 +16,11 @@ void allocator_close(struct allocator *allocator);
 /* The memory that a block of `size` bytes really takes. */
 size_t allocator_cost(size_t size);
 
+/* A block is aligned to 8 bytes, and to 64 if its size is a multiple of that. */
 void *allocator_get(struct allocator *allocator, size_t size);
+/* Whether the block that allocator_get has just returned is known to be resident, and so needs no
+ * allocator_prepare. */
+bool allocator_is_resident(const struct allocator *allocator, const void *block, size_t size);
 /* Says that this part of a block is about to be written, in order, for the first time. */
 void allocator_prepare(void *block, size_t size, size_t offset, size_t length);
 void allocator_put(struct allocator *allocator, void *block, size_t size);

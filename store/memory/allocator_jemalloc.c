@@ -1,21 +1,24 @@
-/* Chooses where each block lives. Small ones share jemalloc's slabs. Large ones are runs of the
- * kernel's pages, and so cost the same whatever page jemalloc was built with. A huge block that
- * grows gets a mapping of its own, which can move without a copy. */
+/* The allocator of builds that run on jemalloc. It takes its pages straight from the kernel, and
+ * chooses where each block lives. Small ones share slabs, and large ones are runs of pages. A huge
+ * block that grows gets a mapping of its own, which can move without a copy. */
 #include "store/memory/allocator.h"
 
 #include <stdlib.h>
 
-#include "store/memory/arena.h"
 #include "store/memory/huge_blocks.h"
 #include "store/memory/large_blocks.h"
 #include "store/memory/mapping_reserve.h"
+#include "store/memory/process_heap.h"
+#include "store/memory/slabs.h"
 
 /* The more mappings there are, the larger a block must be to get one. The usual vm.max_map_count is
  * then 2 TiB away. */
 #define MAPPINGS_A_MIB 1024
+/* Almost any slab that is freed makes room for a block of up to this size. */
+#define MOST_ROOM_ANYWHERE_PAGES 3
 
 struct allocator {
-    struct arena arena;
+    struct slabs slabs;
     struct large_blocks large;
     struct huge_blocks huge;
     struct free_space space;
@@ -26,15 +29,15 @@ struct allocator {
 
 struct allocator *allocator_open(void) {
     struct allocator *allocator = calloc(1, sizeof *allocator);
-    if (!allocator || !arena_open(&allocator->arena, &allocator->space)) {
-        free(allocator);
-        return NULL;
+    if (allocator) {
+        slabs_init(&allocator->slabs, &allocator->space);
+        allocator->large.space = &allocator->space;
     }
-    allocator->large.space = &allocator->space;
     return allocator;
 }
 
 static void drop_spares(struct allocator *allocator) {
+    slabs_purge(&allocator->slabs);
     large_blocks_drop_spares(&allocator->large);
     huge_blocks_drop_spares(&allocator->huge);
 }
@@ -42,7 +45,6 @@ static void drop_spares(struct allocator *allocator) {
 void allocator_close(struct allocator *allocator) {
     if (allocator) {
         drop_spares(allocator);
-        arena_close(&allocator->arena);
         free_space_close(&allocator->space);
         mapping_reserve_close(&allocator->reserve);
         free(allocator);
@@ -60,16 +62,22 @@ static bool is_mapping(const struct allocator *allocator, const void *block, siz
 }
 
 size_t allocator_cost(size_t size) {
-    return arena_suits(size) ? arena_cost(size) : kernel_whole_pages(size);
+    return size_class_round(size);
 }
 
 void *allocator_get(struct allocator *allocator, size_t size) {
-    void *block = arena_suits(size) ? arena_get(&allocator->arena, size)
-                                    : large_blocks_get(&allocator->large, kernel_whole_pages(size));
+    void *block = size_class_covers(size)
+                      ? slabs_get(&allocator->slabs, size)
+                      : large_blocks_get(&allocator->large, kernel_whole_pages(size));
     if (!block) {
         allocator->refused_size = size;
     }
     return block;
+}
+
+bool allocator_is_resident(const struct allocator *allocator, const void *block, size_t size) {
+    struct span reused = allocator->large.last_reused;
+    return reused.start == block && reused.size >= size;
 }
 
 void allocator_prepare(void *block, size_t size, size_t offset, size_t length) {
@@ -79,8 +87,8 @@ void allocator_prepare(void *block, size_t size, size_t offset, size_t length) {
 }
 
 void allocator_put(struct allocator *allocator, void *block, size_t size) {
-    if (arena_suits(size)) {
-        arena_put(&allocator->arena, block, size);
+    if (size_class_covers(size)) {
+        slabs_put(&allocator->slabs, block, size);
     } else if (is_mapping(allocator, block, size)) {
         huge_blocks_put(&allocator->huge, block, kernel_whole_pages(size));
     } else {
@@ -126,7 +134,7 @@ static void *move_to_mapping(struct allocator *allocator, void *block, size_t ol
 
 static bool resize_large(struct allocator *allocator, void *block, size_t old_size,
                          size_t new_size) {
-    return !arena_suits(old_size) && !arena_suits(new_size) &&
+    return !size_class_covers(old_size) && !size_class_covers(new_size) &&
            !is_mapping(allocator, block, old_size) &&
            large_blocks_resize(&allocator->large, block, kernel_whole_pages(old_size),
                                kernel_whole_pages(new_size));
@@ -149,10 +157,7 @@ void *allocator_resize(struct allocator *allocator, void *block, size_t old_size
 }
 
 void *allocator_relocate(struct allocator *allocator, void *block, size_t size) {
-    if (!arena_suits(size) || !arena_is_worth_leaving(&allocator->arena, block)) {
-        return NULL;
-    }
-    return move_to(allocator, arena_get(&allocator->arena, size), block, size, size);
+    return size_class_covers(size) ? slabs_relocate(&allocator->slabs, block, size) : NULL;
 }
 
 /* ---- Pages ---- */
@@ -166,7 +171,7 @@ static size_t spare_bytes(const struct allocator *allocator) {
 }
 
 struct allocator_pages allocator_pages(const struct allocator *allocator) {
-    struct allocator_pages pages = arena_pages(&allocator->arena);
+    struct allocator_pages pages = slabs_pages(&allocator->slabs);
     pages.allocated += large_bytes(allocator);
     pages.active += large_bytes(allocator);
     pages.dirty += spare_bytes(allocator);
@@ -176,20 +181,22 @@ struct allocator_pages allocator_pages(const struct allocator *allocator) {
 }
 
 void allocator_purge(struct allocator *allocator) {
-    arena_purge(&allocator->arena);
     drop_spares(allocator);
     allocator->mappings_are_stuck = false;
 }
 
 void allocator_purge_process(void) {
-    arena_purge_process();
+    process_heap_purge();
 }
 
 struct store_allocator_stats allocator_process_stats(const struct allocator *allocator) {
-    struct store_allocator_stats stats = arena_process_stats(&allocator->arena);
-    stats.allocated += large_bytes(allocator);
-    stats.active += large_bytes(allocator);
-    stats.resident += large_bytes(allocator) + spare_bytes(allocator);
+    struct store_allocator_stats stats = process_heap_stats();
+    struct allocator_pages pages = allocator_pages(allocator);
+    /* The map of the slabs lies in the heap, but records count only as resident. */
+    size_t map_bytes = allocator->slabs.map.bytes;
+    stats.allocated = size_over(stats.allocated, map_bytes) + pages.allocated;
+    stats.active = size_over(stats.active, map_bytes) + pages.active;
+    stats.resident += pages.active + pages.dirty + allocator->slabs.offcut_bytes;
     return stats;
 }
 
@@ -218,7 +225,6 @@ bool allocator_make_way(struct allocator *allocator, size_t size) {
     size_t cost = allocator_cost(size);
     mapping_reserve_draw(&allocator->reserve);
     drop_spares(allocator);
-    arena_yield(&allocator->arena, cost);
     if (allocator_could_get(allocator, size)) {
         return true;
     }
@@ -232,15 +238,14 @@ bool allocator_make_way(struct allocator *allocator, size_t size) {
 }
 
 size_t allocator_shortfall(const struct allocator *allocator, size_t size) {
-    if (arena_suits(size) || !kernel_is_out_of_mappings()) {
+    if (size <= MOST_ROOM_ANYWHERE_PAGES * kernel_page_bytes() || !kernel_is_out_of_mappings()) {
         return 0;
     }
-    return size_over(allocator_cost(size), span_set_largest(&allocator->space.gaps).size);
+    return size_over(kernel_whole_pages(size), span_set_largest(&allocator->space.gaps).size);
 }
 
 void allocator_make_way_for_process(struct allocator *allocator) {
     mapping_reserve_draw(&allocator->reserve);
     drop_spares(allocator);
-    arena_yield(&allocator->arena, KERNEL_MARGIN_BYTES);
     free_space_unmap(&allocator->space, KERNEL_MARGIN_BYTES);
 }

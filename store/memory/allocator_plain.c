@@ -7,6 +7,8 @@
 #include <malloc.h>
 #include <stdlib.h>
 
+#include "store/memory/size_classes.h"
+
 struct allocator {
     size_t allocated;
     size_t holes;
@@ -22,7 +24,7 @@ void allocator_close(struct allocator *allocator) {
 }
 
 size_t allocator_cost(size_t size) {
-    return (size + 15) & ~(size_t)15;
+    return size_class_round(size);
 }
 
 /* Tiny blocks are rounded, since the compiler takes an entry to be as large as its padded struct.
@@ -40,6 +42,11 @@ void *allocator_get(struct allocator *allocator, size_t size) {
         allocator->refused_size = size;
     }
     return block;
+}
+
+bool allocator_is_resident(const struct allocator *allocator, const void *block, size_t size) {
+    (void)allocator, (void)block, (void)size;
+    return false;
 }
 
 void allocator_prepare(void *block, size_t size, size_t offset, size_t length) {

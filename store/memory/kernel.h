@@ -1,4 +1,4 @@
-/* Asking the kernel for address space and pages. A page here is the kernel's, not jemalloc's. */
+/* Asking the kernel for address space and pages. */
 #ifndef LARDER_STORE_MEMORY_KERNEL_H
 #define LARDER_STORE_MEMORY_KERNEL_H
 

@@ -4,6 +4,9 @@
 #define USED_BYTES_A_SPARE_BYTE 16
 #define LEAST_SPARE_BYTES MIB
 #define MOST_SPARE_BYTES (8 * MIB)
+/* Even a small cache may keep a few blocks like those that come and go, up to this size. */
+#define LEAST_SPARE_BLOCKS 4
+#define MOST_SPARE_BLOCK_BYTES (MIB + 64 * KIB)
 #define LEAST_TRIM_BYTES (256 * KIB)
 
 static struct span take_spare(struct large_blocks *large, size_t index) {
@@ -41,6 +44,7 @@ static void *reuse_spare(struct large_blocks *large, size_t size) {
     if (spare.size > size) {
         add_spare(large, (struct span){spare.start + size, spare.size - size});
     }
+    large->last_reused = (struct span){spare.start, size};
     return spare.start;
 }
 
@@ -59,10 +63,12 @@ static void *extend_spare(struct large_blocks *large, size_t size) {
     }
     struct span spare = take_spare(large, best);
     free_space_take_at(large->space, (struct span){spare.start + spare.size, size - spare.size});
+    large->last_reused = spare;
     return spare.start;
 }
 
 void *large_blocks_get(struct large_blocks *large, size_t size) {
+    large->last_reused = (struct span){0};
     void *block = reuse_spare(large, size);
     block = block ? block : extend_spare(large, size);
     if (!block && (span_set_largest(&large->space->gaps).size >= size ||
@@ -101,10 +107,17 @@ static void trim_oldest(struct large_blocks *large, size_t bytes) {
     drop(large, (struct span){oldest->start + oldest->size, bytes});
 }
 
+static size_t allowed_spare_bytes(const struct large_blocks *large) {
+    size_t for_use = large->keeps_few_spares ? 0 : large->used_bytes / USED_BYTES_A_SPARE_BYTE;
+    size_t block_bytes = size_min(large->largest_freed, large->used_bytes);
+    size_t for_blocks = LEAST_SPARE_BLOCKS * size_min(block_bytes, MOST_SPARE_BLOCK_BYTES);
+    return size_min(size_max(size_max(for_use, for_blocks), LEAST_SPARE_BYTES), MOST_SPARE_BYTES);
+}
+
 void large_blocks_put(struct large_blocks *large, void *block, size_t size) {
     large->used_bytes -= size;
-    size_t allowed = size_min(
-        size_max(large->used_bytes / USED_BYTES_A_SPARE_BYTE, LEAST_SPARE_BYTES), MOST_SPARE_BYTES);
+    large->largest_freed = size_max(large->largest_freed, size);
+    size_t allowed = allowed_spare_bytes(large);
     struct span run = {block, size};
     if (size > allowed) {
         drop(large, run);
@@ -137,6 +150,7 @@ bool large_blocks_resize(struct large_blocks *large, void *block, size_t old_siz
 }
 
 void large_blocks_drop_spares(struct large_blocks *large) {
+    large->largest_freed = 0;
     while (large->spare_count > 0) {
         drop(large, take_spare(large, large->spare_count - 1));
     }

@@ -8,10 +8,13 @@
 /* Dropping a spare is a system call, and dropping them all must be a short pause. */
 #define LARGE_BLOCKS_MOST_SPARES 32
 
-/* Starts zeroed, but for `space`. All sizes are whole pages. */
+/* Starts zeroed, but for the first two fields. All sizes are whole pages. */
 struct large_blocks {
     struct free_space *space;
+    bool keeps_few_spares; /* however much is in use */
     size_t used_bytes;
+    struct span last_reused; /* the part of the newest block that was a spare; it is the first */
+    size_t largest_freed;    /* since the spares were last dropped */
     size_t spare_bytes;
     size_t spare_count;
     struct span spares[LARGE_BLOCKS_MOST_SPARES]; /* the oldest first */

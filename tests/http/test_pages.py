@@ -1,4 +1,4 @@
-"""The pages that the data keeps resident, whatever the page of the kernel and of jemalloc."""
+"""The pages that the data keeps resident, whatever the kernel's page."""
 import random
 
 import pytest
@@ -61,7 +61,17 @@ def test_a_few_large_values_cost_no_small_one_its_place(container):
 @pytest.mark.parametrize("size", [10, 1000, 15_000, 20_000, 70_000, 230_000, 270_000, 900_000])
 def test_a_key_costs_little_more_than_its_value(cache, size):
     cache.put("/keys/k", bytes(size))
-    assert size < cache.fetch("/meta/k")["memory_usage"] <= size * 1.25 + 64
+    assert size < cache.fetch("/meta/k")["memory_usage"] <= size * 1.1 + 64
+
+
+@pytest.mark.parametrize("size", [KIB, 1055, 4 * KIB, 16 * KIB, 20 * KIB, 40 * KIB, 64 * KIB])
+def test_a_full_cache_is_mostly_payload(start, size):
+    budget = 4 * MIB
+    client = start(maxmemory=budget).client()
+    write_sizes(client, lambda: size, budget, "sixteen:byte")
+    stats = client.stats()
+    assert stats["evicted_keys"] > 0
+    assert stats["keys"] * size >= 0.85 * budget
 
 
 def test_a_small_container_fills_with_many_sizes_and_stays_within_its_limit(container):
@@ -86,7 +96,7 @@ def test_a_small_container_fills_with_many_sizes_and_stays_within_its_limit(cont
 
 @pytest.mark.parametrize("size", [1000, 4000, 15_000])
 def test_the_data_keeps_to_its_share_of_maxmemory_rss(start, unmeasured, size):
-    """The first two take a record of jemalloc's for every 4 KiB, which comes to 3 MiB here."""
+    """The allocator's records and the offcuts of its slabs come to megabytes here."""
     server = start(maxmemory=0, maxmemory_rss="100mb", maxmemory_clients="2mb", env=unmeasured)
     client = server.client()
     most = allowance(server, client, 100 * MIB)

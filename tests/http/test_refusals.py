@@ -131,9 +131,10 @@ def test_writes_go_on_at_the_map_count_and_cost_no_key(start, scarce_mappings, s
 
 
 def test_small_keys_are_not_evicted_for_a_block_that_they_bring_no_nearer(start, scarce_mappings):
-    server = start(maxmemory="1gb", maxmemory_policy="allkeys-random", env=scarce_mappings)
+    """A few large values fit in what is mapped. They have no TTL, since evicting one would help."""
+    server = start(maxmemory="1gb", maxmemory_policy="volatile-random", env=scarce_mappings)
     client = server.client()
-    client.fill(40_000, 1000)
+    client.fill(40_000, 1000, ttl="1h")
     use_up_mappings(server, for_good=True)
     statuses = [client.put(f"/keys/{number}", bytes(2_000_000)).status for number in range(60)]
     assert 503 in statuses

@@ -2,7 +2,7 @@
 
 DEBIAN_13_ARCHIVE := build/debian-13.tar
 SYSROOT := build/sysroot-arm64
-# What the size of jemalloc's page can change.
+# What the size of a page, the kernel's or jemalloc's, can change.
 ARM64_TESTS ?= $(addprefix tests/http/test_,allocator.py eviction.py figures.py pages.py)
 
 ifeq ($(FLAVOUR),arm64)

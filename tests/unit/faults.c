@@ -7,6 +7,8 @@
 #include <sys/mman.h>
 #include <sys/types.h>
 
+#include "store/memory/slabs.h"
+
 static struct faults {
     unsigned countdown; /* 0 when no failure is still to come */
     enum fault_kind kind;
@@ -47,17 +49,16 @@ static bool refuses(size_t size) {
     return true;
 }
 
-/* Declares the two names that the linker's --wrap gives a function. The real one is weak because
- * the sanitizer build has no jemalloc, and never calls mallocx. */
-#define WRAP_AS(type, name, ...)                                                  \
-    __attribute__((weak)) type real_##name(__VA_ARGS__) __asm__("__real_" #name); \
+/* Declares the two names that the linker's --wrap gives a function. */
+#define WRAP_AS(type, name, ...)                            \
+    type real_##name(__VA_ARGS__) __asm__("__real_" #name); \
     type wrap_##name(__VA_ARGS__) __asm__("__wrap_" #name)
 #define WRAP(name, ...) WRAP_AS(void *, name, __VA_ARGS__)
 
 WRAP(malloc, size_t size);
 WRAP(calloc, size_t count, size_t size);
 WRAP(realloc, void *block, size_t size);
-WRAP(mallocx, size_t size, int flags);
+WRAP(slabs_get, struct slabs *slabs, size_t size);
 WRAP(mmap, void *address, size_t size, int protection, int flags, int file, off_t offset);
 WRAP(mremap, void *block, size_t old_size, size_t new_size, int flags, ...);
 WRAP(XXH3_createState, void);
@@ -79,8 +80,8 @@ void *wrap_realloc(void *block, size_t size) {
     return refuses(size) ? NULL : real_realloc(block, size);
 }
 
-void *wrap_mallocx(size_t size, int flags) {
-    return refuses(size) ? NULL : real_mallocx(size, flags);
+void *wrap_slabs_get(struct slabs *slabs, size_t size) {
+    return refuses(size) ? NULL : real_slabs_get(slabs, size);
 }
 
 void *wrap_mmap(void *address, size_t size, int protection, int flags, int file, off_t offset) {

@@ -1,6 +1,6 @@
 /* Makes allocations fail. The linker sends our own code's calls of malloc, calloc, realloc,
- * mallocx, mmap, mremap, XXH3_createState and libmicrohttpd's makers of responses through faults.c;
- * calls made inside shared libraries are not seen, but for jansson's after
+ * slabs_get, mmap, mremap, XXH3_createState and libmicrohttpd's makers of responses through
+ * faults.c; calls made inside shared libraries are not seen, but for jansson's after
  * json_set_alloc_funcs(malloc, free). Check is linked statically, so use EXPECT and not ck_assert
  * while armed.
  *
@@ -27,7 +27,7 @@ void faults_arm(unsigned nth, enum fault_kind kind);
 /* Whether an allocation failed since faults_arm. */
 bool faults_disarm(void);
 
-/* Apart from that, malloc, realloc, mallocx and mmap fail for this size and above; 0 ends it. */
+/* Apart from that, malloc, realloc, slabs_get and mmap fail for this size and above; 0 ends it. */
 void faults_refuse_from(size_t size);
 
 #endif

@@ -4,6 +4,7 @@
 #include <sys/mman.h>
 
 #include "store/base/random.h"
+#include "store/memory/kernel.h"
 
 #define KEY_DIGITS 8
 #define VARIANTS 4093
@@ -67,15 +68,8 @@ size_t waste(void) {
     return now.resident_bytes - now.used_bytes - now.transit_bytes - now.record_bytes;
 }
 
-/* Weak, since the sanitizer build has no jemalloc. */
-__attribute__((weak)) int mallctl(const char *name, void *result, size_t *result_size,
-                                  void *setting, size_t setting_size);
-
 size_t large_slab_waste(void) {
-    size_t page = 0;
-    size_t length = sizeof page;
-    EXPECT(!mallctl || mallctl("arenas.page", &page, &length, NULL, 0) == 0);
-    return page > 4 * KIB ? 3 * page : 0;
+    return kernel_page_bytes() > 4 * KIB ? 3 * kernel_page_bytes() : 0;
 }
 
 bool on_jemalloc(void) {

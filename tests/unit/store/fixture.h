@@ -31,7 +31,7 @@ void close_store(void);
 struct store_stats stats(void);
 /* The resident bytes that hold nothing. */
 size_t waste(void);
-/* What a few size classes leave in their last slabs if jemalloc's pages are large; otherwise 0. */
+/* What a few size classes leave in their last slabs if pages are large; otherwise 0. */
 size_t large_slab_waste(void);
 bool on_jemalloc(void);
 

@@ -15,7 +15,8 @@ static const struct scene {
 } SCENES[] = {
     {0, 0, 1, 10, false, 8},                  /* the first of everything */
     {10, 0, 1, 10, false, 3},                 /* a copy to make room for the deadline */
-    {10, 0, 1, 2 * MIB, false, 3},            /* mapped and hashed */
+    {0, 0, 1, 2 * MIB, false, 8},             /* mapped and hashed */
+    {10, 0, 1, 2 * MIB, false, 2},            /* hashed, in pages that are mapped already */
     {10, 0, 1, 10, true, 4},                  /* shrinks to a short entry */
     {10, 0, 1, 3 * MIB, true, 7},             /* copied, mapped, remapped and trimmed */
     {7168, 7167, MOST_WRITES, 10, false, 13}, /* more of the table, its list, and the index */

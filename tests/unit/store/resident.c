@@ -18,7 +18,7 @@ TEST(free_pages_go_before_anything_is_moved_or_evicted) {
     CONFIGURE(defrag.enabled, true);
     PUT_MANY(100, .length = 20 * KIB);
     delete_many(0, 30);
-    /* Only jemalloc keeps free pages. */
+    /* The plain allocator keeps no free pages. */
     EXPECT_EQUAL(waste() > 512 * KIB, on_jemalloc());
     store_limit_resident(store, store_used_bytes(store) + 128 * KIB);
     PUT(.key = 0, .length = 100);

@@ -79,3 +79,24 @@ TEST(an_aligned_block_leaves_the_pages_before_it) {
     EXPECT(!free_space_take(&space, 62 * MIB, page));
     free_space_close(&space);
 }
+
+TEST(a_small_cache_reuses_the_pages_of_blocks_of_over_a_mebibyte) {
+    size_t size = kernel_whole_pages(MIB + 1);
+    char *blocks[4];
+    for (size_t i = 0; i < COUNT_OF(blocks); i++) {
+        blocks[i] = large_blocks_get(&large, size);
+        EXPECT_EQUAL(large.last_reused.size, 0);
+    }
+    for (size_t i = 1; i < COUNT_OF(blocks); i++) {
+        large_blocks_put(&large, blocks[i], size);
+    }
+    for (size_t i = 1; i < COUNT_OF(blocks); i++) {
+        blocks[i] = large_blocks_get(&large, size);
+        EXPECT(large.last_reused.start == blocks[i] && large.last_reused.size == size);
+    }
+    for (size_t i = 0; i < COUNT_OF(blocks); i++) {
+        large_blocks_put(&large, blocks[i], size);
+    }
+    EXPECT_AT_MOST(large.spare_bytes, MIB);
+    free_space_close(&space);
+}

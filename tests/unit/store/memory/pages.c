@@ -1,4 +1,4 @@
-/* resident_bytes is what the kernel finds resident, whatever page jemalloc was built with. */
+/* resident_bytes is what the kernel finds resident. */
 #include <stdio.h>
 #include <stdlib.h>
 
