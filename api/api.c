@@ -4,6 +4,7 @@
 #include <limits.h>
 #include <stdlib.h>
 
+#include "api/bypassed.h"
 #include "api/connection/admission.h"
 #include "api/connection/door.h"
 #include "api/connection/library.h"
@@ -184,7 +185,7 @@ static uint64_t run_pass(struct exchange *exchange) {
     uint64_t wait_ms = UINT64_MAX;
     roster->run_again = false;
     lifecycle_reap(connections);
-    exchange_run_bypassed(exchange);
+    bypassed_run(exchange);
     for (enum lane lane = 0; lane < LANE_COUNT; lane++) {
         if (roster->in_lane[lane] > 0) {
             /* Never MHD_run_wait: after a full batch of events it sleeps before serving them. */

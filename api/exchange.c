@@ -25,8 +25,6 @@
 #define BODY_WORTH_SKIPPING MIB
 /* A chunked body cannot be answered before it ends; this is how long we wait for that. */
 #define LONGEST_SKIPPED_BODY (2 * GIB)
-#define FAIR_AMOUNT_BYTES (4 * KIB)
-#define BYPASS_PASS_US (REQUEST_SLICE_US / 2)
 
 /* ---- The answer ---- */
 
@@ -208,16 +206,6 @@ static enum MHD_Result take_head(struct exchange *exchange, struct request *requ
 
 /* ---- The body ---- */
 
-/* Once the piece is among the bytes received. */
-static void note_piece(struct request *request, size_t length) {
-    struct connection *connection = request->connection;
-    request->context->counters.input_bytes += length;
-    connection->active_ms = context_now_ms(request->context);
-    if ((request->input->received - length) % FAIR_AMOUNT_BYTES + length >= FAIR_AMOUNT_BYTES) {
-        connection->paced_ms = connection->active_ms;
-    }
-}
-
 /* Sets `length` to what is left of the piece. */
 static enum MHD_Result take_piece(struct request *request, const char *piece, size_t *length) {
     struct connection *connection = request->connection;
@@ -226,7 +214,6 @@ static enum MHD_Result take_piece(struct request *request, const char *piece, si
         queue_join(&request->connections->queue, connection);
         return MHD_YES;
     }
-    note_piece(request, *length);
     *length = 0;
     if (input->chunked && input->received > SMALL_REQUEST_BYTES) {
         budget_expect_upload(&request->connections->budget, connection);
@@ -272,7 +259,7 @@ static void ask_for_window(struct request *request) {
 }
 
 /* Left without a response, libmicrohttpd calls again on its next run, and asks for that at once. */
-static enum MHD_Result finish(struct exchange *exchange, struct request *request) {
+enum MHD_Result exchange_finish(struct exchange *exchange, struct request *request) {
     struct connection *connection = request->connection;
     if (!request_is_answered(request) && routing_decode_key(request, exchange->key_space)) {
         if (connection->phase == PHASE_WORKING) {
@@ -323,12 +310,13 @@ enum MHD_Result exchange_handle(void *closure, struct MHD_Connection *handle, co
     if (*piece_length > 0) {
         return take_piece(request, piece, piece_length);
     }
-    return finish(exchange, request);
+    return exchange_finish(exchange, request);
 }
 
 /* ---- The end ---- */
 
-static void note_sent(struct context *context, struct connection *connection) {
+void exchange_note_sent(const struct exchange *exchange, struct connection *connection) {
+    struct context *context = exchange->context;
     const struct response *response = &connection->response;
     context->counters.output_bytes += connection->input.omits_body ? 0 : response->body_bytes;
     watchdog_sent(connection);
@@ -345,7 +333,7 @@ void exchange_end(void *closure, struct MHD_Connection *handle, void **request_c
     struct connection *connection = connection_of(handle);
     bool was_subscribed = connection->subscriber != NULL;
     if (why == MHD_REQUEST_TERMINATED_COMPLETED_OK) {
-        note_sent(exchange->context, connection);
+        exchange_note_sent(exchange, connection);
     } else if (why == MHD_REQUEST_TERMINATED_TIMEOUT_REACHED) {
         exchange->context->counters.timed_out_clients++;
         context_log(exchange->context, API_LOG_WARNING,
@@ -372,68 +360,4 @@ void exchange_notify(void *closure, struct MHD_Connection *handle, void **socket
     if (was_subscribed) {
         events_follow_subscribers(exchange->connections);
     }
-}
-
-/* ---- Around libmicrohttpd: see bypass.h ---- */
-
-static void finish_bypassed(struct exchange *exchange, struct connection *connection) {
-    struct connections *connections = exchange->connections;
-    if (finish(exchange, request_of(connection)) == MHD_NO) {
-        lifecycle_close(connections, connection, CLOSE_GENTLY);
-    } else if (connection->phase == PHASE_SENDING) {
-        note_sent(exchange->context, connection);
-        lifecycle_request_ended(connections, connection);
-        if (connection->bypass != BYPASS_SWAPPED) {
-            lifecycle_dismiss(connections, connection);
-        }
-    } else if (connection->phase == PHASE_WORKING && connection->disk_waiting == DISK_NOT_WAITING) {
-        roster_resume(&connections->roster, connection);
-    }
-}
-
-/* True if more of the body may be waiting. */
-static bool read_bypassed(struct exchange *exchange, struct connection *connection) {
-    struct connections *connections = exchange->connections;
-    struct request *request = request_of(connection);
-    size_t length;
-    if (!body_read(request, &length)) {
-        lifecycle_close(connections, connection, CLOSE_GENTLY);
-        return false;
-    }
-    note_piece(request, length);
-    if (body_readable_bytes(request) > 0) {
-        return length == BODY_READ_BYTES;
-    }
-    bypass_stop_reading(&connections->bypass, connection);
-    finish_bypassed(exchange, connection);
-    return false;
-}
-
-/* Each gets one read, and more while there is time. Uploads that end one after another hand on the
- * pages of the values that they replace; ending together, they would free too many to keep. */
-static void read_all_bypassed(struct exchange *exchange) {
-    struct roster *roster = &exchange->connections->roster;
-    struct connection *found[BYPASS_READS_A_PASS];
-    size_t count = bypass_find_input(&exchange->connections->bypass, found);
-    if (count == 0) {
-        return;
-    }
-    roster->was_called = roster->moved = roster->run_again = true;
-    uint64_t stop_us = context_clock_us(exchange->context) + BYPASS_PASS_US;
-    for (size_t i = 0; i < count; i++) {
-        while (!found[i]->closing && read_bypassed(exchange, found[i]) &&
-               context_clock_us(exchange->context) < stop_us) {
-        }
-    }
-}
-
-void exchange_run_bypassed(struct exchange *exchange) {
-    struct roster *roster = &exchange->connections->roster;
-    for (size_t left = roster->due_count; left > 0 && roster->due_count > 0; left--) {
-        struct connection *connection = TAILQ_FIRST(&roster->due);
-        roster->was_called = true;
-        roster_take_due(roster, connection);
-        finish_bypassed(exchange, connection);
-    }
-    read_all_bypassed(exchange);
 }

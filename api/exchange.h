@@ -24,11 +24,14 @@ enum MHD_Result exchange_handle(void *closure, struct MHD_Connection *handle, co
 void exchange_end(void *closure, struct MHD_Connection *handle, void **request_context,
                   enum MHD_RequestTerminationCode why);
 
-/* Does for the requests that go around libmicrohttpd what one of its runs does for the others. */
-void exchange_run_bypassed(struct exchange *exchange);
-
 /* libmicrohttpd has taken a connection, or let go of one, perhaps in the middle of a request. */
 void exchange_notify(void *closure, struct MHD_Connection *handle, void **socket_context,
                      enum MHD_ConnectionNotificationCode code);
+
+/* Two steps of the above, for requests that libmicrohttpd does not drive. Once the body is
+ * complete, the first is repeated until the connection is in PHASE_SENDING, or is to be closed
+ * (MHD_NO). */
+enum MHD_Result exchange_finish(struct exchange *exchange, struct request *request);
+void exchange_note_sent(const struct exchange *exchange, struct connection *connection);
 
 #endif

@@ -14,6 +14,8 @@
 /* libmicrohttpd cannot answer in the middle of a body. A chunked one is counted this far beyond its
  * limit, for the exact length and to keep the connection; then we answer without the library. */
 #define MOST_EXCESS_BYTES (16 * MIB)
+/* A client that keeps sending this much has not stalled. */
+#define FAIR_AMOUNT_BYTES (4 * KIB)
 
 struct limit {
     size_t bytes;
@@ -136,11 +138,22 @@ static void skip(struct request *request) {
     }
 }
 
+/* Once the piece is among the bytes received. */
+static void note_piece(struct request *request, size_t length) {
+    struct connection *connection = request->connection;
+    request->context->counters.input_bytes += length;
+    connection->active_ms = context_now_ms(request->context);
+    if ((request->input->received - length) % FAIR_AMOUNT_BYTES + length >= FAIR_AMOUNT_BYTES) {
+        connection->paced_ms = connection->active_ms;
+    }
+}
+
 bool body_receive(struct request *request, struct bytes piece) {
     size_t offset = request->input->received;
     request->input->received += piece.length;
     if (request_is_answered(request) || request->overflowed) {
         skip(request);
+        note_piece(request, piece.length);
         return true;
     }
     if (request->input->chunked && is_over_limit(request, request->input->received)) {
@@ -155,7 +168,11 @@ bool body_receive(struct request *request, struct bytes piece) {
     } else if (request_has_to_wait(request)) {
         request->input->received = offset;
     }
-    return !request_has_to_wait(request);
+    if (request_has_to_wait(request)) {
+        return false;
+    }
+    note_piece(request, piece.length);
+    return true;
 }
 
 uint64_t body_readable_bytes(const struct request *request) {
@@ -171,6 +188,7 @@ bool body_read(struct request *request, size_t *length) {
     }
     store_draft_advance(draft, *length);
     request->input->received += *length;
+    note_piece(request, *length);
     return true;
 }
 
