@@ -95,7 +95,9 @@ static bool sweep(struct store *store) {
 }
 
 void store_purge(struct store *store) {
-    allocator_purge(store->allocator);
+    do {
+        allocator_purge(store->allocator);
+    } while (allocator_pages(store->allocator).dirty > 0);
     allocator_purge_process();
 }
 

@@ -46,7 +46,7 @@ static inline size_t allocator_resident_bytes(const struct allocator *allocator)
     return pages.active + pages.dirty + pages.records;
 }
 
-/* Returns free pages to the system. Few are ever kept, so it is quick. */
+/* Returns free pages to the system. It is quick, and so may leave some for the next call. */
 void allocator_purge(struct allocator *allocator);
 /* The same for what the rest of the process has freed. */
 void allocator_purge_process(void);

@@ -16,6 +16,8 @@
 #define MAPPINGS_A_MIB 1024
 /* Almost any slab that is freed makes room for a block of up to this size. */
 #define MOST_ROOM_ANYWHERE_PAGES 3
+/* Returning more pages at once would be a long pause. */
+#define PURGE_STEP_BYTES (8 * MIB)
 
 struct allocator {
     struct slabs slabs;
@@ -181,7 +183,9 @@ struct allocator_pages allocator_pages(const struct allocator *allocator) {
 }
 
 void allocator_purge(struct allocator *allocator) {
-    drop_spares(allocator);
+    slabs_purge(&allocator->slabs);
+    large_blocks_drop_some_spares(&allocator->large, PURGE_STEP_BYTES);
+    huge_blocks_drop_spares(&allocator->huge);
     allocator->mappings_are_stuck = false;
 }
 

@@ -3,10 +3,10 @@
 
 #define USED_BYTES_A_SPARE_BYTE 16
 #define LEAST_SPARE_BYTES MIB
-#define MOST_SPARE_BYTES (8 * MIB)
-/* Even a small cache may keep a few blocks like those that come and go, up to this size. */
-#define LEAST_SPARE_BLOCKS 4
-#define MOST_SPARE_BLOCK_BYTES (MIB + 64 * KIB)
+#define MOST_SHARE_BYTES (8 * MIB)
+/* With pages of 64 KiB, one slab can be over a mebibyte. */
+#define LEAST_SPARE_PAGES 32
+#define MOST_EARNED_BYTES (16 * MIB)
 #define LEAST_TRIM_BYTES (256 * KIB)
 
 static struct span take_spare(struct large_blocks *large, size_t index) {
@@ -67,7 +67,17 @@ static void *extend_spare(struct large_blocks *large, size_t size) {
     return spare.start;
 }
 
+/* Many uploads that end together free many blocks, which the next ones need at once. So pages that
+ * were dropped, and are then missed, raise the allowance. Spares that merely do not fit earn none.
+ */
+static void note_miss(struct large_blocks *large, size_t bytes) {
+    size_t regretted = size_min(bytes, large->dropped_bytes);
+    large->dropped_bytes -= regretted;
+    large->earned_bytes = size_min(large->earned_bytes + regretted, MOST_EARNED_BYTES);
+}
+
 void *large_blocks_get(struct large_blocks *large, size_t size) {
+    note_miss(large, size_over(size, large->spare_bytes));
     large->last_reused = (struct span){0};
     void *block = reuse_spare(large, size);
     block = block ? block : extend_spare(large, size);
@@ -108,16 +118,18 @@ static void trim_oldest(struct large_blocks *large, size_t bytes) {
 }
 
 static size_t allowed_spare_bytes(const struct large_blocks *large) {
-    size_t for_use = large->keeps_few_spares ? 0 : large->used_bytes / USED_BYTES_A_SPARE_BYTE;
-    size_t block_bytes = size_min(large->largest_freed, large->used_bytes);
-    size_t for_blocks = LEAST_SPARE_BLOCKS * size_min(block_bytes, MOST_SPARE_BLOCK_BYTES);
-    return size_min(size_max(size_max(for_use, for_blocks), LEAST_SPARE_BYTES), MOST_SPARE_BYTES);
+    size_t least = size_max(LEAST_SPARE_BYTES, LEAST_SPARE_PAGES * kernel_page_bytes());
+    if (large->keeps_few_spares) {
+        return least;
+    }
+    size_t share = size_min(large->used_bytes / USED_BYTES_A_SPARE_BYTE, MOST_SHARE_BYTES);
+    return size_max(least, share) + large->earned_bytes;
 }
 
 void large_blocks_put(struct large_blocks *large, void *block, size_t size) {
     large->used_bytes -= size;
-    large->largest_freed = size_max(large->largest_freed, size);
     size_t allowed = allowed_spare_bytes(large);
+    large->dropped_bytes += size > allowed ? size : size_over(large->spare_bytes + size, allowed);
     struct span run = {block, size};
     if (size > allowed) {
         drop(large, run);
@@ -149,9 +161,16 @@ bool large_blocks_resize(struct large_blocks *large, void *block, size_t old_siz
     return true;
 }
 
-void large_blocks_drop_spares(struct large_blocks *large) {
-    large->largest_freed = 0;
-    while (large->spare_count > 0) {
-        drop(large, take_spare(large, large->spare_count - 1));
+void large_blocks_drop_some_spares(struct large_blocks *large, size_t bytes) {
+    size_t kept = size_over(large->spare_bytes, bytes);
+    while (large->spare_bytes > kept) {
+        trim_oldest(large, large->spare_bytes - kept);
     }
+    /* What is left stays allowed, or the next block that is freed would drop it all at once. */
+    large->earned_bytes = size_min(large->earned_bytes, kept);
+    large->dropped_bytes = 0;
+}
+
+void large_blocks_drop_spares(struct large_blocks *large) {
+    large_blocks_drop_some_spares(large, large->spare_bytes);
 }

@@ -13,8 +13,9 @@ struct large_blocks {
     struct free_space *space;
     bool keeps_few_spares; /* however much is in use */
     size_t used_bytes;
-    struct span last_reused; /* the part of the newest block that was a spare; it is the first */
-    size_t largest_freed;    /* since the spares were last dropped */
+    struct span last_reused; /* the part of the newest block that was a spare */
+    size_t dropped_bytes;    /* for want of allowance, and not missed since */
+    size_t earned_bytes;     /* of spares, allowed beyond the usual */
     size_t spare_bytes;
     size_t spare_count;
     struct span spares[LARGE_BLOCKS_MOST_SPARES]; /* the oldest first */
@@ -27,6 +28,8 @@ void large_blocks_adopt(struct large_blocks *large, size_t size);
 void large_blocks_put(struct large_blocks *large, void *block, size_t size);
 /* Resizes a block where it is. False if it would grow, and the pages after it are taken. */
 bool large_blocks_resize(struct large_blocks *large, void *block, size_t old_size, size_t new_size);
+/* Both also take back the allowance that was earned. */
+void large_blocks_drop_some_spares(struct large_blocks *large, size_t bytes);
 void large_blocks_drop_spares(struct large_blocks *large);
 
 #endif

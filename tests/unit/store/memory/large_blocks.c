@@ -80,23 +80,41 @@ TEST(an_aligned_block_leaves_the_pages_before_it) {
     free_space_close(&space);
 }
 
-TEST(a_small_cache_reuses_the_pages_of_blocks_of_over_a_mebibyte) {
+/* Gets `count` blocks and frees them together. Returns how many were on resident pages. */
+static size_t upload_together(size_t count, size_t size) {
+    char *blocks[40];
+    size_t reused = 0;
+    for (size_t i = 0; i < count; i++) {
+        blocks[i] = large_blocks_get(&large, size);
+        reused += large.last_reused.start == blocks[i] && large.last_reused.size == size;
+    }
+    for (size_t i = 0; i < count; i++) {
+        large_blocks_put(&large, blocks[i], size);
+    }
+    return reused;
+}
+
+TEST_EACH(pages_that_were_missed_are_kept_the_next_time, 12) {
+    size_t count = (size_t)row + 1;
     size_t size = kernel_whole_pages(MIB + 1);
-    char *blocks[4];
-    for (size_t i = 0; i < COUNT_OF(blocks); i++) {
-        blocks[i] = large_blocks_get(&large, size);
-        EXPECT_EQUAL(large.last_reused.size, 0);
+    EXPECT_EQUAL(upload_together(count, size), 0);
+    EXPECT_AT_MOST(large.spare_bytes, 2 * MIB);
+    upload_together(count, size);
+    EXPECT_EQUAL(upload_together(count, size), count);
+    large_blocks_drop_spares(&large);
+    upload_together(count, size);
+    EXPECT_AT_MOST(large.spare_bytes, 2 * MIB);
+    free_space_close(&space);
+}
+
+TEST(what_is_kept_has_a_limit_and_can_be_dropped_in_steps) {
+    for (unsigned round = 0; round < 4; round++) {
+        upload_together(40, MIB);
     }
-    for (size_t i = 1; i < COUNT_OF(blocks); i++) {
-        large_blocks_put(&large, blocks[i], size);
-    }
-    for (size_t i = 1; i < COUNT_OF(blocks); i++) {
-        blocks[i] = large_blocks_get(&large, size);
-        EXPECT(large.last_reused.start == blocks[i] && large.last_reused.size == size);
-    }
-    for (size_t i = 0; i < COUNT_OF(blocks); i++) {
-        large_blocks_put(&large, blocks[i], size);
-    }
-    EXPECT_AT_MOST(large.spare_bytes, MIB);
+    EXPECT_BETWEEN(large.spare_bytes, 16 * MIB, 18 * MIB);
+    size_t before = large.spare_bytes;
+    large_blocks_drop_some_spares(&large, 8 * MIB);
+    upload_together(1, MIB);
+    EXPECT_EQUAL(large.spare_bytes, before - 8 * MIB);
     free_space_close(&space);
 }
