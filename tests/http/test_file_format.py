@@ -1,53 +1,21 @@
-"""The version 1 file in the real server, and in a second reader that has only docs/file-format.md
-to go by. tests/unit/service/disk/version_1.c checks every key of it, on a fixed date."""
-import ctypes
-import io
+"""The stored file of each version in the real server, and in a second reader and writer. The unit
+tests version_1.c and version_2.c check every key of them, on a fixed date."""
+import os
 import shutil
-import struct
 
+import pytest
+
+from support.data_file import decompress, records, version_of, write
 from support.disk import ALWAYS, values
 from support.server import ROOT
 
 VERSION_1 = ROOT / "tests/data/version-1.data"
-FIELDS = {1: "bnbbb", 2: "b", 3: "bn", 4: "", 5: ""}
-
-
-def xxh3(data, seed=0):
-    function = ctypes.CDLL("libxxhash.so.0").XXH3_64bits_withSeed
-    function.argtypes = ctypes.c_char_p, ctypes.c_size_t, ctypes.c_uint64
-    function.restype = ctypes.c_uint64
-    return function(data, len(data), seed)
-
-
-def payloads(data):
-    magic, version, reserved, salt, checksum = struct.unpack_from("<8sIIQQ", data)
-    assert (magic, version, reserved, checksum) == (b"\x89LARDER\n", 1, 0, xxh3(data[:24]))
-    offset = 32
-    while offset < len(data):
-        word, checksum, check = struct.unpack_from("<IQI", data, offset)
-        assert check == xxh3(data[offset:offset + 12], salt ^ offset) % 2**32
-        payload = data[offset + 16:offset + 16 + word % 2**31]
-        assert checksum == xxh3(payload)
-        offset += 16 + len(payload)
-        yield payload
-    assert word >> 31, "the last frame commits"
-
-
-def records(path):
-    stream = io.BytesIO(b"".join(payloads(path.read_bytes())))
-
-    def number():
-        byte, = stream.read(1)
-        return byte if byte < 128 else byte - 128 + 128 * number()
-
-    while stream.tell() < len(stream.getbuffer()):
-        kind = number()
-        yield kind, *(number() if field == "n" else stream.read(number()) for field in FIELDS[kind])
+VERSION_2 = ROOT / "tests/data/version-2.data"
 
 
 def test_the_version_1_file_has_every_kind_of_record_and_can_be_logged_to(disk):
     old = list(records(VERSION_1))
-    assert {record[0] for record in old} == set(FIELDS)
+    assert {record[0] for record in old} == {1, 2, 3, 4, 5}
     disk.folder.mkdir()
     shutil.copy(VERSION_1, disk.file)
     _, client = disk.start(**ALWAYS)
@@ -56,3 +24,50 @@ def test_the_version_1_file_has_every_kind_of_record_and_can_be_logged_to(disk):
     client.put("/keys/new", "v", {"Content-Type": "a/b", "Content-Encoding": "br"})
     client.delete("/keys/plain")
     assert list(records(disk.file)) == [*old, (1, b"new", 0, b"a/b", b"br", b"v"), (2, b"plain")]
+    assert version_of(disk.file) == 1
+
+
+def test_the_version_2_file_is_served_as_the_zstd_program_reads_it_and_can_be_logged_to(disk,
+                                                                                        tmp_path):
+    old = list(records(VERSION_2))
+    dictionaries, wanted = {}, {}
+    for kind, *fields in old:
+        if kind == 6:
+            dictionaries[fields[0]] = fields[1]
+        elif kind == 7:
+            key, _, _, number, length, data = fields
+            wanted[key] = decompress(data, dictionaries[number], tmp_path)
+            assert len(wanted[key]) == length
+        elif kind == 1:
+            wanted[fields[0]] = fields[-1]
+        elif kind == 2:
+            wanted[fields[0]] = None
+    assert len(set(dictionaries.values())) == 2
+    del wanted[b"expired"]  # whether it is there depends on the date
+    disk.folder.mkdir()
+    shutil.copy(VERSION_2, disk.file)
+    _, client = disk.start(compression="no", **ALWAYS)
+    for key, value in wanted.items():
+        reply = client.get(f"/keys/{key.decode()}")
+        assert (None if reply.status == 404 else reply.body) == value, key
+    client.delete("/keys/plain")
+    assert list(records(disk.file)) == [*old, (2, b"plain")]
+    assert version_of(disk.file) == 2
+
+
+@pytest.mark.parametrize("kind, spoil, words", [
+    (7, lambda record: (*record[:6], record[6][:-1]), "a compressed value cannot be decompressed"),
+    (7, lambda record: (*record[:4], 9, *record[5:]), "of a compressed value is missing"),
+    (6, lambda record: (6, 9, record[2][1:]), "a compression dictionary is not valid")],
+    ids=["value", "missing", "dictionary"])
+def test_damage_behind_sound_checksums_stops_start_up_and_the_way_out_works(disk, kind, spoil,
+                                                                            words):
+    sound = list(records(VERSION_2))
+    spoilt = spoil(next(record for record in sound if record[0] == kind))
+    disk.folder.mkdir()
+    offset = write(disk.file, 2, [*sound, spoilt, (1, b"after", 0, b"", b"", b"v")])[-2]
+    said = disk.refusal(appendonly="yes")
+    assert f"{disk.file} is damaged at offset {offset}: " in said and words in said
+    assert f"truncate -s {offset} larder.data" in said
+    os.truncate(disk.file, offset)
+    assert values(disk.start()[1], "plain", "after") == ["too short", None]
