@@ -52,6 +52,12 @@ def image(tmp_path_factory):
         shutil.rmtree(folder)
 
 
+@pytest.mark.parametrize("package", ["libjs-chart.js", "libunistring-dev", "libzstd-dev"])
+def test_what_is_built_in_is_credited(image, package):
+    assert "License" in (image.root / f"usr/share/doc/{package}/copyright").read_text()
+    assert "Version: " in (image.root / f"var/lib/dpkg/status.d/{package}").read_text()
+
+
 def test_it_is_small_and_holds_no_other_program(image):
     files = [path for path in image.root.rglob("*") if path.is_file()]
     assert sum(path.stat().st_size for path in files) < 20 * MIB

@@ -73,6 +73,13 @@ def test_secrets_and_data_are_private_and_the_unit_is_enabled(installed):
     assert ".TH LARDER 1" in installed.shell("zcat /usr/share/man/man1/larder.1.gz")
 
 
+def test_what_is_built_in_is_credited(installed):
+    built_using = installed.shell("dpkg-query --show --showformat='${Built-Using}' larder")
+    for name in ["chart.js", "libunistring", "libzstd"]:
+        assert f"{name} (= " in built_using
+        assert "License" in (installed.root / f"usr/share/doc/larder/copyright.{name}").read_text()
+
+
 def test_systemd_finds_the_unit_valid_and_hardened(machine):
     machine.shell(f"{INSTALL} systemd")
     assert machine.shell(f"systemd-analyze verify --man=no /{UNIT} 2>&1") == ""
