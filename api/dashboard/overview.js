@@ -78,6 +78,16 @@ function showParts(memory) {
 }
 
 /** @param {Reading} reading */
+function showSavings({memory, stats}) {
+  const keys = memory.compressed_keys;
+  show("savings", ...keys === 0 ? [] : [
+    element("b", "", `Compression saves ${format.bytes(memory.compression_saved_bytes)}.`),
+    ` ${format.percent(keys / Math.max(keys, stats.keys))} of the values are held ` +
+    `${memory.compression_ratio.toFixed(1)} times smaller, for ` +
+    `${format.bytes(memory.mem_compression)} of overhead.`]);
+}
+
+/** @param {Reading} reading */
 function showUse({stats, rates}) {
   const now = rates && rates.hitRatio;
   const ever = hitRatio(stats.keyspace_hits, stats.keyspace_misses);
@@ -101,6 +111,7 @@ export function showOverview(reading) {
     `up ${format.duration(stats.uptime_in_seconds)}`].join(" · "));
   showFullness(reading);
   showParts(memory);
+  showSavings(reading);
   showUse(reading);
   showFigures("connections", {
     "Open": `${format.count(stats.connected_clients)} of ${format.count(stats.maxclients)}`,

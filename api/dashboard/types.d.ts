@@ -13,6 +13,10 @@ interface Memory {
   maxmemory_rss: number;
   maxmemory_clients: number;
   maxmemory_policy: string;
+  compressed_keys: number;
+  compression_saved_bytes: number;
+  compression_ratio: number;
+  mem_compression: number;
 }
 
 interface Counters {

@@ -7,6 +7,7 @@ import pytest
 
 from support.browser import PLAIN_HOST, Browser
 from support.client import Client, key_path
+from support.documents import documents, put_all, wait_until_compressed
 from support.server import MIB
 from support.waiting import wait_until
 
@@ -84,6 +85,20 @@ def test_it_shows_how_full_the_cache_is_and_with_what(page, start, tmp_path):
     assert page.text("#keys").startswith("video/1 300 KiB")
     page.wait_for("#findings", "Nothing needs attention")
     page.wait_for("#clients", f"127.0.0.1:{client.sock.getsockname()[1]}")
+
+
+def test_it_shows_what_compression_saves_while_it_saves_anything(page, start):
+    server = start(compression="yes")
+    client = server.client()
+    put_all(client, documents(6000))
+    client.fill(2000, 100)
+    wait_until_compressed(client, 6000)
+    memory = client.memory()
+    page.open(server.url)
+    page.wait_for("#savings", f"saves {memory['compression_saved_bytes'] / MIB:.3g} MiB. 75% of")
+    assert f"{memory['compression_ratio']:.1f} times smaller" in page.text("#savings")
+    client.post("/admin/flush")
+    wait_until(lambda: page.text("#savings") == "")
 
 
 def test_an_empty_server_without_limits_shows_no_nonsense(page, start):
