@@ -10,17 +10,26 @@ from collections import Counter, defaultdict
 from contextlib import closing, suppress
 
 from support.client import Client, open_socket
+from support.documents import document, order, reading
 from support.events import Refused, Subscriber
 from support.server import KIB, MIB
 
 KEYS_EACH = 40
 NEVER_FINISHED = "unfinished"
+DOCUMENTS = {shape: [json.dumps(json.loads(document(number, shape))) for number in range(500)]
+             for shape in [order, reading]}
 
 
 def make_value(key, version, size):
-    """Text that names its key and version, and follows from them."""
+    """Text that names its key and version, and follows from them. An odd size gives JSON
+    documents, whose shape changes as the versions grow."""
     label = f"{key} {version} {size} "
-    block = random.Random(label).randbytes(61).hex()
+    dice = random.Random(label)
+    if size % 2:
+        shape = reading if len(str(version)) % 2 else order
+        block = ",".join(dice.choices(DOCUMENTS[shape], k=min(size // 300 + 1, 200)))
+    else:
+        block = dice.randbytes(61).hex()
     return (label + (block * (size // len(block) + 1))[:size]).encode()
 
 
@@ -104,11 +113,14 @@ class Actor:
 
     # ---- Good ----
 
-    def put(self, shape=bytes):
-        key, size = self.key(), self.size()
+    def put(self, shape=bytes, size=None):
+        key, size = self.key(), size or self.size()
         target = f"/keys/{key}?ttl={self.random.choice(['none', 'keep', '50ms', '2s'])}"
         self.write([key], lambda version: self.call("PUT", target,
                                                     shape(make_value(key, version, size))))
+
+    def put_document(self):
+        self.put(size=self.random.randrange(301, 3000, 2))
 
     def pieces(self, value, between=lambda: None):
         cuts = sorted(self.random.randint(0, len(value)) for _ in range(4))
@@ -125,6 +137,10 @@ class Actor:
         reply = self.call("GET", f"/keys/{key}{renewal}", expect=(200, 404))
         if reply.status == 200:
             self.check(key, reply.body)
+
+    def describe(self):
+        reply = self.call("GET", f"/meta/{self.any_key()}", expect=(200, 404))
+        self.tally["values found compressed"] += reply.json.get("compressed", False)
 
     def delete(self):
         key = self.key()
@@ -188,6 +204,9 @@ class Actor:
             ("GET", "/metrics"), ("GET", "/admin/clients"), ("POST", "/admin/purge")]))
         if self.random.random() < 0.1:
             self.server.process.send_signal(signal.SIGHUP)
+        if self.random.random() < 0.1:
+            mode = self.random.choice(["yes", "yes", "yes", "auto", "no"])
+            self.call("PATCH", "/admin/config", {"compression": mode})
         if self.random.random() < 0.03:
             self.call("POST", "/admin/flush")
             self.possible.clear()
@@ -261,5 +280,5 @@ WEIGHTS = {
     Actor.put: 20, Actor.put_in_chunks: 6, Actor.get: 30, Actor.delete: 3, Actor.put_batch: 4,
     Actor.get_batch: 4, Actor.publish: 10, Actor.subscribe: 1, Actor.follow_changes: 1,
     Actor.administer: 1, Actor.put_slowly: 1, Actor.get_slowly: 1, Actor.abandon_upload: 3,
-    Actor.abandon_reply: 3, Actor.talk_nonsense: 1,
+    Actor.abandon_reply: 3, Actor.talk_nonsense: 1, Actor.put_document: 15, Actor.describe: 5,
 }

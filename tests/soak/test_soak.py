@@ -23,7 +23,7 @@ SETTINGS = {
 }
 COUNTERS = ["total_commands_processed", "total_connections_received", "evicted_keys",
             "expired_keys", "evicted_clients", "timed_out_clients",
-            "client_output_buffer_limit_disconnections"]
+            "client_output_buffer_limit_disconnections", "compression_adopted_dictionaries"]
 
 
 def accounts(server, client):
@@ -32,7 +32,7 @@ def accounts(server, client):
     return {name: figures[name] for name in [
         "used_memory", "used_memory_dataset", "mem_clients_normal", "lazyfree_pending_objects",
         "keys", "expires", "connected_clients", "blocked_clients", "pubsub_clients",
-        "client_socket_bytes", "descriptors"]}
+        "client_socket_bytes", "mem_compression", "compression_saved_bytes", "descriptors"]}
 
 
 def perform(actor, deadline, stopped):
@@ -47,7 +47,8 @@ def perform(actor, deadline, stopped):
 
 @pytest.mark.parametrize("mode", SETTINGS)
 def test_values_stay_intact_and_the_accounts_return_to_where_they_began(start, tmp_path, mode):
-    server = start(**listening_on(tmp_path, *TRANSPORTS), maxmemory="8mb", **SETTINGS[mode])
+    server = start(**listening_on(tmp_path, *TRANSPORTS), maxmemory="8mb", compression="yes",
+                   **SETTINGS[mode])
     # It stays open: libmicrohttpd tidies up its oldest connection, which would hide a leaked one.
     client = server.client()
     before = accounts(server, client)
@@ -65,6 +66,7 @@ def test_values_stay_intact_and_the_accounts_return_to_where_they_began(start, t
         print(f"{count:10} {name}")
     assert all(tally[action.__name__] for action in WEIGHTS), "the run was too short"
     assert tally["values verified"] and tally["messages verified"] and stats["evicted_keys"]
+    assert tally["values found compressed"]
 
     assert client.post("/admin/flush").status < 300
     try:
