@@ -1,5 +1,7 @@
 /* The findings that depend on the machine or on time, which a real server cannot be made to show.
  */
+#include <stdio.h>
+
 #include "tests/unit/api/rig.h"
 #include "tests/unit/unit.h"
 
@@ -56,6 +58,39 @@ TEST(a_refused_write_is_remembered_for_five_minutes) {
     rig_pass(299999);
     expect_only_finding("writes_refused", "299 seconds ago");
     rig_pass(1);
+    expect_only_finding(NULL, NULL);
+    rig_close();
+}
+
+static bool start_no_thread(void *context, void (*work)(void *argument), void *argument) {
+    (void)context;
+    (void)work;
+    (void)argument;
+    return false;
+}
+
+TEST(trainings_that_keep_failing_are_reported_while_compression_is_on) {
+    struct api_options options = rig_open_store();
+    struct store_config config = *store_config(rig.store);
+    config.compression = STORE_COMPRESSION_YES;
+    store_close(rig.store);
+    options.store = rig.store = store_open(&(struct store_options){
+        .config = config, .clock = options.clock, .helper = {start_no_thread}});
+    rig.api = api_open(&options);
+    char value[2 * KIB] = {0};
+    memset(value, 'v', sizeof value - 1);
+    for (unsigned writes = 0; store_stats(rig.store).counters.failed_trainings < 3; writes++) {
+        expect_only_finding(NULL, NULL);
+        char line[32];
+        snprintf(line, sizeof line, "PUT /keys/%u", writes % 20);
+        rig_expect(writes < 20 ? 201 : 204, line, value);
+        rig_pass(100);
+        EXPECT(writes < 1000);
+    }
+    expect_only_finding("trainings_failing", "3 of 3 trainings");
+    config.compression = STORE_COMPRESSION_NO;
+    store_configure(rig.store, &config);
+    rig_pass(100);
     expect_only_finding(NULL, NULL);
     rig_close();
 }
