@@ -37,7 +37,7 @@ static const struct setting SETTINGS[] = {
      .help = "The higher, the more hits it takes to raise a key's frequency"},
     {"lfu-decay-time", &VALUE_NUMBER, AT(store.lfu_decay_minutes), "1", .most = INT32_MAX,
      .help = "Minutes in which a key's frequency falls by one; 0 is never"},
-    {"compression", &VALUE_COMPRESSION, AT(store.compression), "no",
+    {"compression", &VALUE_COMPRESSION, AT(store.compression), "auto",
      .help = "Hold values compressed, unseen by clients; auto starts when the cache is a quarter full"},
 
     {"default-ttl", &VALUE_TTL, AT(api.default_ttl_ms), "none",

@@ -1,6 +1,7 @@
 """/admin/config, /admin/flush and /admin/purge."""
 import pytest
 
+from support.client import filler
 from support.server import KIB, MIB
 from support.waiting import wait_until
 
@@ -18,7 +19,7 @@ def test_the_defaults_are_shown(cache):
         "client-output-buffer-limit": f"normal {128 * MIB} {16 * MIB} 60 "
                                       f"pubsub {32 * MIB} {8 * MIB} 60",
         "protected-mode": True, "cors-origins": "none", "loglevel": "info", "log-format": "text",
-        "access-log": False, "metrics-prefix": "larder", "compression": "no"}
+        "access-log": False, "metrics-prefix": "larder", "compression": "auto"}
     settings = cache.fetch("/admin/config")
     assert {name: settings[name] for name in expected} == expected
 
@@ -101,7 +102,7 @@ def test_purge_tells_the_resident_size_and_keeps_the_data(client):
     client.fill(100, 10 * KIB)
     resident = client.post("/admin/purge").json["used_memory_rss"]
     assert resident == pytest.approx(client.memory()["used_memory_rss"], rel=0.2)
-    assert client.get("/keys/key:99").body == b"v" * 10 * KIB
+    assert client.get("/keys/key:99").body == filler(10 * KIB, 99)
 
 
 def test_a_body_limit_that_was_set_too_low_can_be_raised(client):

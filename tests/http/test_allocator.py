@@ -1,20 +1,23 @@
 """Defrag, lazy freeing and returning pages, as a client sees them."""
 import pytest
 
+from support.client import filler
 from support.connections import stall_reader
+from support.disk import values
 from support.server import KIB, MIB, SANITIZED
 from support.waiting import wait_until
 
 EAGER = {"active_defrag_ignore_bytes": "1mb", "active_defrag_cycle_min": 25}
 COUNT = 2000
-VALUE = "v" * 3500
+SIZE = 3500
 KEPT = [f"key:{number}" for number in range(0, COUNT, 8)]
+KEPT_VALUES = [filler(SIZE, number) for number in range(0, COUNT, 8)]
 
 
 def fragment(client):
     """Leaves every eighth key, and so one in each slab."""
     client.put("/keys/ballast", bytes(2 * MIB))  # the sanitized build scales its holes to the data
-    client.fill(COUNT, len(VALUE))
+    client.fill(COUNT, SIZE)
     doomed = [f"key:{number}" for number in range(COUNT) if number % 8]
     for first in range(0, len(doomed), 1000):
         client.post("/batch/delete", {"keys": doomed[first:first + 1000]})
@@ -36,8 +39,7 @@ def test_defrag_is_on_by_default_keeps_values_and_stops(client):
     wait_until(lambda: waste(client) - allowance < 3 * MIB
                and not client.memory()["active_defrag_running"])
     assert client.stats()["active_defrag_hits"] > 0
-    items = client.post("/batch/get", {"keys": KEPT}).json
-    assert {item["value"] for item in items["items"]} == {VALUE}
+    assert values(client, *KEPT) == KEPT_VALUES
 
 
 @pytest.mark.parametrize("name, holding, releasing", [
@@ -69,7 +71,7 @@ def test_values_being_sent_survive_defrag(start):
     wait_until(lambda: client.stats()["client_socket_bytes"] > 0)
     client.configure(activedefrag="yes")
     wait_until(lambda: waste(client) - allowance < 2 * MIB)
-    assert {reader.read_reply("GET", target).body for target in targets} == {VALUE.encode()}
+    assert [reader.read_reply("GET", target).body for target in targets] == KEPT_VALUES
 
 
 def delete(client):

@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+from support.client import filler
 from support.disk import ALWAYS, values, wait_for_stats
 from support.server import KIB, MIB, SANITIZED
 from support.waiting import wait_until
@@ -88,7 +89,7 @@ def test_the_log_is_rewritten_as_it_grows_unless_that_is_turned_off(disk):
     client.fill(60, 999)
     wait_for_stats(client, aof_rewrites=4)
     server.kill()
-    assert values(disk.start()[1], "key:0", "key:199") == ["v" * 999, "v" * 1000]
+    assert values(disk.start()[1], "key:0", "key:199") == [filler(999), filler(1000, 199)]
 
 
 def test_a_log_that_is_rewritten_before_its_first_write_stays_whole(disk):

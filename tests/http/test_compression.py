@@ -226,7 +226,7 @@ def test_encoded_and_random_values_are_left_alone(start):
 
 
 def test_a_cache_full_of_random_values_learns_nothing(start):
-    client = start(compression="auto", maxmemory="4mb").client()
+    client = start(maxmemory="4mb").client()
     dice = random.Random(1)
     put_all(client, {f"{number}": dice.randbytes(1000) for number in range(8000)})
     wait_until_compressed(client, 0)
@@ -236,7 +236,7 @@ def test_a_cache_full_of_random_values_learns_nothing(start):
 
 
 def test_auto_pays_nothing_until_memory_starts_to_matter(start):
-    client = start(compression="auto", maxmemory="16mb").client()
+    client = start(maxmemory="16mb").client()
     put_all(client, documents(3000))
     wait_until(lambda: client.fetch("/meta/doc:2999")["idle_seconds"] > 0)
     assert figures(client) == NOTHING and client.stats()["compression_trainings"] == 0
@@ -247,7 +247,7 @@ def test_auto_pays_nothing_until_memory_starts_to_matter(start):
 @pytest.mark.parametrize("policy", ["allkeys-lru", "noeviction"])
 @pytest.mark.parametrize("step", [20, 1000])
 def test_it_compresses_rather_than_evicts_or_refuses(start, policy, step):
-    client = start(compression="auto", maxmemory="6mb", maxmemory_policy=policy).client()
+    client = start(maxmemory="6mb", maxmemory_policy=policy).client()
     values = documents(22_000)
     assert sum(map(len, values.values())) > 1.5 * 6 * MIB
     put_all(client, values, step)
@@ -258,7 +258,7 @@ def test_it_compresses_rather_than_evicts_or_refuses(start, policy, step):
 
 
 def test_it_follows_a_change_of_shape(start):
-    client = start(compression="auto", maxmemory="4mb").client()
+    client = start(maxmemory="4mb").client()
     orders, readings = documents(5000), documents(5000, reading, "reading:")
     put_all(client, orders)
     wait_until_compressed(client, 5000)

@@ -22,7 +22,12 @@ def full(start, tmp_path):
     server = start(**container(tmp_path, 32 * MIB))
     with closing(server.client()) as client:
         client.put("/keys/large", bytes(150_000))
-        client.fill(20_000, 1000)
+        client.fill(19_000, 1000)
+        # Text, since base64 would make the batches slow. Its label keeps it from being compressed.
+        for first in range(19_000, 20_000, 250):
+            items = [{"key": f"key:{number}", "value": "v" * 1000, "content_encoding": "identity"}
+                     for number in range(first, first + 250)]
+            assert client.post("/batch/put", {"items": items}).status == 200
         client.put("/keys/large", bytes(150_000))
         before = client.stats()
     assert before["evicted_keys"] > 0

@@ -1,6 +1,8 @@
 """/memory/curve."""
 import random
 
+from support.client import filler
+
 
 def test_it_says_when_it_has_seen_too_little(client):
     curve = client.fetch("/memory/curve")
@@ -11,7 +13,7 @@ def test_it_says_when_it_has_seen_too_little(client):
 def test_it_predicts_what_other_budgets_would_give(start):
     """Keys that take twice the budget, read at random: LRU hits in proportion to its size."""
     client = start(maxmemory="2mb").client()
-    client.put("/keys/key:0", "v" * 1000)
+    client.put("/keys/key:0", filler(1000))
     count = (4 << 20) // client.fetch("/meta/key:0")["memory_usage"]
     client.fill(count, 1000)
     chance = random.Random(1)

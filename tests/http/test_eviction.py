@@ -3,6 +3,7 @@ import random
 
 import pytest
 
+from support.client import filler
 from support.server import KIB, MIB
 from support.waiting import wait_until
 
@@ -28,7 +29,7 @@ def count(client, prefix):
 
 def fill_until_refused(client):
     for number in range(MIB // SIZE):
-        reply = client.put(f"/keys/full:{number}", bytes(SIZE))
+        reply = client.put(f"/keys/full:{number}", filler(SIZE, number))
         if reply.status != 201:
             return reply
     pytest.fail("more than maxmemory was stored")
@@ -101,9 +102,9 @@ def test_noeviction_refuses_writes_and_serves_the_rest(small):
     assert client.put("/keys/a", bytes(2 * SIZE)).status == 507
     old = client.get("/keys/a")
     assert old.body == b"old" and "TTL" in old.headers
-    assert client.put("/keys/full:0", b"v" * SIZE).status == 204
+    assert client.put("/keys/full:0", filler(SIZE, 1)).status == 204
     assert client.delete("/keys/full:1").status == 204
-    assert client.put("/keys/b", bytes(SIZE)).status == 201
+    assert client.put("/keys/b", filler(SIZE)).status == 201
     assert (client.stats()["evicted_keys"], client.stats()["refused_writes"]) == (0, 2)
     assert counted_bytes(client) <= MIB
 

@@ -3,6 +3,7 @@ import random
 
 import pytest
 
+from support.client import filler_item
 from support.preload import preloading
 from support.server import EMULATOR, KIB, MIB, SANITIZED
 
@@ -42,7 +43,7 @@ def write_sizes(client, sizes, total, prefix):
         lengths = [sizes()]
         while len(lengths) < 500 and sum(lengths) < min(total, 100 * KIB):
             lengths.append(sizes())
-        items = [{"key": f"{prefix}{written + number}", "value": "v" * length}
+        items = [filler_item(f"{prefix}{written + number}", length, written + number)
                  for number, length in enumerate(lengths)]
         assert client.post("/batch/put", {"items": items}).status == 200
         written += len(lengths)

@@ -1,4 +1,6 @@
 """An HTTP client that holds every reply to the OpenAPI document."""
+import base64
+import hashlib
 import http.client
 import json
 import socket
@@ -13,6 +15,17 @@ TIMEOUT = 30
 
 def key_path(key, resource="keys"):
     return f"/{resource}/{quote(key, safe='')}"
+
+
+def filler(size, number=0):
+    """Bytes that follow from the number and do not compress, so that they take their full size.
+    A value too short for larder to compress is readable text."""
+    return b"v" * size if size < 32 else hashlib.shake_128(b"%d" % number).digest(size)
+
+
+def filler_item(key, size, number=0):
+    """For /batch/put."""
+    return {"key": key, "value_base64": base64.b64encode(filler(size, number)).decode()}
 
 
 @dataclass
@@ -125,10 +138,10 @@ class Client(http.client.HTTPConnection):
         return reply.json
 
     def fill(self, count, size, prefix="key:", ttl=None):
-        """Stores `count` values of `size` bytes, under the prefix and a number."""
-        step = max(1, min(1000, (256 << 10) // (size + 64)))
+        """Stores `count` fillers of `size` bytes, under the prefix and a number."""
+        step = max(1, min(1000, (256 << 10) // (size * 4 // 3 + 64)))
         for first in range(0, count, step):
-            items = [{"key": f"{prefix}{number}", "value": "v" * size, "ttl": ttl}
+            items = [{**filler_item(f"{prefix}{number}", size, number), "ttl": ttl}
                      for number in range(first, min(first + step, count))]
             reply = self.post("/batch/put", {"items": items})
             assert reply.status == 200, reply

@@ -1,4 +1,5 @@
 """A data folder for servers to come and go on, with the faults of faulty_disk.c."""
+import base64
 import os
 import subprocess
 from collections import namedtuple
@@ -20,9 +21,10 @@ def build_library(folder):
 
 
 def values(client, *keys):
-    """The text of each key, or None."""
+    """The text of each key, or its bytes if they are no text, or None."""
     items = client.post("/batch/get", {"keys": list(keys)}).json["items"]
-    return [item and item["value"] for item in items]
+    return [item and (item["value"] if "value" in item else base64.b64decode(item["value_base64"]))
+            for item in items]
 
 
 def wait_for_stats(client, **wanted):
