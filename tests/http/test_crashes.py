@@ -13,6 +13,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from support.disk import ALWAYS
+from support.documents import documents, put_all, wait_until_compressed
 from support.waiting import wait_until
 
 BALLAST = 5000  # keeps a snapshot busy for several slices
@@ -117,7 +118,9 @@ def run_until_killed(disk, server, writers, point, nth, asks_for_snapshots):
     (ALWAYS, [*LOG_POINTS, ("fdatasync:data", 40)], False),
     (ALWAYS, [*LOG_POINTS, ("fdatasync:data", 40)], True),
     ({"appendonly": "yes"}, LOG_POINTS, False),
-    ({}, SNAPSHOT_POINTS, True)], ids=["always", "always-with-snapshots", "everysec", "snapshots"])
+    ({}, SNAPSHOT_POINTS, True),
+    ({**ALWAYS, "compression": "yes"}, [*LOG_POINTS, ("fdatasync:data", 40)], True)],
+    ids=["always", "always-with-snapshots", "everysec", "snapshots", "compressed"])
 @pytest.mark.parametrize("seed", range(int(os.environ.get("CRASH_SEEDS", 1))))
 def test_a_crash_keeps_whole_requests_and_every_promise(disk, settings, points, asks_for_snapshots,
                                                         seed):
@@ -125,7 +128,11 @@ def test_a_crash_keeps_whole_requests_and_every_promise(disk, settings, points, 
     settings = {**settings, "auto_aof_rewrite_min_size": "1kb", "auto_aof_rewrite_percentage": 30}
     writers = [Writer(name, seed) for name in "abc"]
     server, client = disk.start(**settings)
-    client.fill(BALLAST, 100)
+    if "compression" in settings:
+        put_all(client, documents(BALLAST))
+        wait_until_compressed(client, BALLAST)
+    else:
+        client.fill(BALLAST, 100)
     assert client.post("/admin/snapshot").status == 200
     for point, most in points:
         run_until_killed(disk, server, writers, point, seeded.randint(1, most), asks_for_snapshots)

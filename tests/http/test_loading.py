@@ -5,6 +5,7 @@ import re
 
 import pytest
 
+from support.client import filler_item
 from support.disk import ALWAYS, values, wait_for_stats
 from support.server import MIB, run_larder
 from support.waiting import wait_until
@@ -76,7 +77,7 @@ def test_a_cache_that_was_full_loads_under_the_same_limit(disk, appendonly):
     count = 0
     for step in 500, 20, 1:
         while client.post("/batch/put", {"items": [
-                {"key": str(count + number), "value": "v" * 50, "ttl": 3600}
+                {**filler_item(str(count + number), 50, number), "ttl": 3600}
                 for number in range(step)]}).status == 200:
             count += step
     server.stop()

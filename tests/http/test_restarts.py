@@ -1,11 +1,15 @@
 """With unchanged settings, a restart gives exactly the keys there were, within the container.
 RESTART_SEEDS=N tries N histories for each case of the property test."""
+import base64
+import functools
 import os
 import random
 
 import pytest
 
+from support.client import filler
 from support.disk import container, values, wait_for_stats
+from support.documents import documents, order, reading
 from support.server import KIB, MIB, SANITIZED
 from support.waiting import wait_until
 
@@ -44,8 +48,9 @@ def restart(disk, server, client, settings):
     return server, client
 
 
-def put_batch(client, sizes, ttl=None):
-    items = [{"key": key, "value": "v" * size, "ttl": ttl} for key, size in sizes.items()]
+def put_batch(client, sizes, ttl=None, make=filler):
+    items = [{"key": key, "value_base64": base64.b64encode(make(size, number)).decode(), "ttl": ttl}
+             for number, (key, size) in enumerate(sizes.items())]
     return client.post("/batch/put", {"items": items}).status
 
 
@@ -82,13 +87,17 @@ class History:
         keys = list_keys(self.client)
         return self.random.sample(keys, min(len(keys), most))
 
+    def kind_of_value(self):
+        """A size, and what makes values of that size."""
+        return int(self.room / 2 ** self.random.uniform(3, 13)), filler
+
     def pour(self):
-        size = int(self.room / 2 ** self.random.uniform(3, 13))
+        size, make = self.kind_of_value()
         prefix, ttl = f"{self.random.randrange(6)}:", self.ttl()
         step = max(1, min(500, min(self.room // 8, 256 * KIB) // (size + 64)))
         for first in range(0, int(self.room * self.random.uniform(0.2, 1.2)) // (size + 64), step):
             keys = [f"{prefix}{first + number}" for number in range(step)]
-            if put_batch(self.client, dict.fromkeys(keys, size), ttl) != 200:
+            if put_batch(self.client, dict.fromkeys(keys, size), ttl, make) != 200:
                 break
 
     def swap(self):
@@ -135,7 +144,34 @@ class History:
             self.change_ttls()
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("RESTART_SEEDS", 1))))
+@functools.cache
+def prose(shape, cipher):
+    """Documents on end. Each cipher makes a language of them that has no word of the others."""
+    text = b"".join(documents(2000, shape).values())
+    return text.translate(bytes((byte + cipher) % 128 for byte in range(256)))
+
+
+class DocumentHistory(History):
+    """Its values compress, and keep changing shape, so that dictionaries come and go."""
+
+    def __init__(self, seeded, server):
+        super().__init__(seeded, server)
+        self.room *= 3
+
+    def kind_of_value(self):
+        text = prose(self.random.choice([order, reading]), self.random.randrange(4))
+
+        def make(size, _):
+            start = self.random.randrange(len(text) - size)
+            return text[start:start + size]
+
+        return int(2 ** self.random.uniform(9, 14)), make
+
+
+SEEDS = pytest.mark.parametrize("seed", range(int(os.environ.get("RESTART_SEEDS", 1))))
+
+
+@SEEDS
 @pytest.mark.parametrize("limit", ["maxmemory", "container"])
 @pytest.mark.parametrize("appendonly", ["no", "yes"])
 @pytest.mark.parametrize("policy", POLICIES)
@@ -155,6 +191,25 @@ def test_any_history_comes_back_whole(disk, tmp_path, policy, appendonly, limit,
         history.run(steps=6 if limit == "maxmemory" else 3)
         wait_for_stats(client, rdb_bgsave_in_progress=0)
         server, client = restart(disk, server, client, settings)
+
+
+@SEEDS
+@pytest.mark.parametrize("appendonly", ["no", "yes"])
+@pytest.mark.parametrize("policy", ["noeviction", "allkeys-adaptive", "volatile-lru"])
+def test_any_history_of_compressed_values_comes_back_whole(disk, policy, appendonly, seed):
+    seeded = random.Random(f"{policy} {appendonly} {seed}")
+    settings = {"maxmemory_policy": policy, "appendonly": appendonly,
+                "maxmemory": int(MIB * seeded.uniform(1.2, 3))}
+    server, client = disk.start(**settings)
+    DocumentHistory(seeded, server).pour()
+    adopted = 0
+    for _ in range(2):
+        DocumentHistory(seeded, server).run(steps=6)
+        client.configure(compression="no")  # or it might evict for a dictionary meanwhile
+        adopted += client.stats()["compression_adopted_dictionaries"]
+        server, client = restart(disk, server, client, settings | {"compression": "no"})
+        client.configure(compression="auto")
+    assert adopted > 0
 
 
 @pytest.mark.parametrize("ttl", [3600, None])
