@@ -3,6 +3,11 @@
 
 #include <assert.h>
 
+/* The same hash with the widest vectors that the processor has. Only builds of the library for x86
+ * have it, and not all of those. */
+__attribute__((weak)) XXH_errorcode XXH3_128bits_update_dispatch(XXH3_state_t *hasher,
+                                                                 const void *data, size_t length);
+
 /* ETags are made from digests: changing how these come out would break every client's. */
 static uint64_t digest_seed(const struct store_entry *entry) {
     struct bytes type = bytes_of(entry_content_type(entry));
@@ -30,6 +35,14 @@ struct store_digest store_digest(const struct store_entry *entry) {
 
 void digest_begin(XXH3_state_t *hasher, const struct store_entry *entry) {
     XXH3_128bits_reset_withSeed(hasher, digest_seed(entry));
+}
+
+void digest_add(XXH3_state_t *hasher, struct bytes piece) {
+    if (XXH3_128bits_update_dispatch) {
+        XXH3_128bits_update_dispatch(hasher, piece.data, piece.length);
+    } else {
+        XXH3_128bits_update(hasher, piece.data, piece.length);
+    }
 }
 
 void digest_finish(const XXH3_state_t *hasher, struct store_entry *entry) {

@@ -10,8 +10,8 @@
 /* The digest of this entry's labels, and of the value as a client sees it. */
 struct store_digest digest_of(const struct store_entry *entry, struct bytes plain);
 
-/* Between these two, the caller gives the value to XXH3_128bits_update. */
 void digest_begin(XXH3_state_t *hasher, const struct store_entry *entry);
+void digest_add(XXH3_state_t *hasher, struct bytes piece);
 void digest_finish(const XXH3_state_t *hasher, struct store_entry *entry);
 
 #endif

@@ -143,7 +143,8 @@ char *store_draft_space(struct store_draft *draft, size_t length) {
 
 void store_draft_advance(struct store_draft *draft, size_t length) {
     if (draft->hasher) {
-        XXH3_128bits_update(draft->hasher, entry_value_space(draft->entry) + draft->length, length);
+        digest_add(draft->hasher,
+                   (struct bytes){entry_value_space(draft->entry) + draft->length, length});
     }
     draft->length += (uint32_t)length;
 }
