@@ -143,7 +143,6 @@ enum bypass_stage {
 /* The layer above keeps its record of the request right behind this one, in the same block. */
 struct connection {
     uint64_t id;
-    size_t index;                 /* in the roster */
     TAILQ_ENTRY(connection) link; /* in one list of the lobby, queue, roster or bypass */
     int socket;
     union peer peer;
@@ -151,6 +150,7 @@ struct connection {
     struct certificate *certificate; /* set for TLS */
     struct subscriber *subscriber;   /* set while streaming */
 
+    unsigned index; /* in the roster; there are no more than descriptors */
     enum lane lane;
     enum phase phase;
     enum bypass_stage bypass;

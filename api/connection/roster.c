@@ -33,7 +33,7 @@ struct connection *roster_add(struct roster *roster, size_t record_bytes) {
     if (connection) {
         connection->id = ++roster->last_id;
         connection->opened_ms = context_now_ms(roster->context);
-        connection->index = roster->count;
+        connection->index = (unsigned)roster->count;
         roster->all[roster->count++] = connection;
         roster_enter(roster, connection, PHASE_ARRIVING);
     }

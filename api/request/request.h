@@ -85,6 +85,8 @@ struct request {
 };
 
 static_assert(sizeof(struct connection) % alignof(struct request) == 0, "it lies right behind");
+static_assert(sizeof(struct connection) + sizeof(struct request) <= 1024,
+              "every idle connection pays for this block, and jemalloc's next size is 1280");
 
 /* Only meaningful while a request is under way. */
 static inline struct request *request_of(struct connection *connection) {
