@@ -90,11 +90,9 @@ static void set_used_blocks(struct slab_class *class, struct slab *slab, uint32_
     slab->used_blocks = (uint16_t)used_blocks;
     if (from && from != to) {
         leave_list(from, slab);
-        class->open_slabs--;
     }
     if (to && to != from) {
         enter_list(to, slab);
-        class->open_slabs++;
     }
 }
 
@@ -164,7 +162,7 @@ static void *take_place(struct slabs *slabs, struct slab_class *class) {
     if (is_whole_pages(class)) {
         return large_blocks_get(&slabs->runs, class->block_bytes);
     }
-    struct slab *slab = class->open_slabs > 0 ? fullest_open(class) : add_slab(slabs, class);
+    struct slab *slab = class->free_blocks > 0 ? fullest_open(class) : add_slab(slabs, class);
     if (!slab) {
         return NULL;
     }
@@ -221,13 +219,11 @@ void slabs_put(struct slabs *slabs, void *block, size_t size) {
     leave_place(slabs, own, slab_map_find(&slabs->map, block), block);
 }
 
-/* Worth leaving: a slab that new blocks do not go to, and that is at most an eighth fuller than the
- * average of those with room. Their holes must add up to a slab, or none could be emptied. */
+/* Moving a block fills the fullest slab at the cost of another, so one pass packs the class. Its
+ * holes must add up to a slab, or none could be emptied. */
 static bool is_worth_leaving(const struct slab_class *class, const struct slab *slab) {
-    uint64_t used_blocks = (uint64_t) class->open_slabs * class->slab_blocks - class->free_blocks;
     return slab->used_blocks < class->slab_blocks && class->free_blocks >= class->slab_blocks &&
-           slab != fullest_open(class) &&
-           (uint64_t)slab->used_blocks * class->open_slabs * 8 <= used_blocks * 9;
+           slab != fullest_open(class);
 }
 
 /* The class in which a block should get a new place; NULL if it should stay. A class has to lose
@@ -235,10 +231,10 @@ static bool is_worth_leaving(const struct slab_class *class, const struct slab *
 static struct slab_class *better_class(struct slabs *slabs, struct slab_class *own,
                                        const struct slab *slab) {
     struct slab_class *present = slab ? &slabs->classes[slab->class_number] : host_of(slabs, own);
-    if (present != own && own->blocks > own->few_blocks && own->open_slabs > 0) {
+    if (present != own && own->blocks > own->few_blocks && own->free_blocks > 0) {
         return own;
     }
-    if (present == own && own->blocks <= own->few_blocks / 2 && own->open_slabs > 0) {
+    if (present == own && own->blocks <= own->few_blocks / 2 && own->free_blocks > 0) {
         return host_of(slabs, own);
     }
     return slab && is_worth_leaving(present, slab) ? present : NULL;

@@ -23,9 +23,8 @@ struct slab_class {
     uint32_t slab_blocks;
     uint32_t few_blocks; /* up to this many are better off as guests */
 
-    size_t blocks; /* of this cost, wherever they lie */
-    size_t open_slabs;
-    size_t free_blocks;             /* in those */
+    size_t blocks;                  /* of this cost, wherever they lie */
+    size_t free_blocks;             /* in its slabs */
     struct slab *open[SLAB_GRADES]; /* the slabs that have room, the emptiest grade first */
 
     /* The end of the newest slab, which no block has reached yet. */
