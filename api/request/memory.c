@@ -126,8 +126,14 @@ void *request_start_job(struct request *request, size_t bytes,
 
 bool request_try_reserve(struct request *request, size_t bytes) {
     struct connection *connection = request->connection;
+    struct connections *connections = request->connections;
     size_t more = size_over(bytes, connection->account.reserved_bytes);
-    return more == 0 || queue_lets_pass(&request->connections->queue, connection, more);
+    bool others_wait =
+        !queue_is_empty(&connections->queue) || lobby_is_crowded(&connections->lobby);
+    if (others_wait && more > NEGLIGIBLE_QUEUE_BYTES) {
+        return false;
+    }
+    return more == 0 || queue_lets_pass(&connections->queue, connection, more);
 }
 
 void *request_try_allocate(struct request *request, size_t bytes, size_t further_bytes) {

@@ -29,7 +29,7 @@ void *request_start_job(struct request *request, size_t bytes,
 
 /* ---- For memory that a request can do without. These neither wait nor answer. ---- */
 
-/* Sets `bytes` aside, if there is room at once. */
+/* Sets `bytes` aside, if there is room at once that nobody else is waiting for. */
 bool request_try_reserve(struct request *request, size_t bytes);
 /* A buffer that the caller frees, with `further_bytes` set aside beside it. NULL if there is no
  * room at once, or the system refuses. */

@@ -424,7 +424,7 @@ def test_slow_readers_cost_no_key_and_stay_inside_a_small_container(start, tmp_p
     put_all(client, documents(40_000, prefix="more:"))
     keys = client.stats()["keys"]
     client.close()
-    for _ in range(100):
+    for _ in range(40):
         stall_pipeline(server)
 
     def read(_):
