@@ -1,14 +1,16 @@
 """Compression: no client can tell, it pays, and it stays within the limits."""
 import base64
 import gzip
+import json
 import random
 import re
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 
 import pytest
 
+from support.client import Client
 from support.connections import TRANSPORTS, clients_of, listen_on, stall_upload
 from support.documents import (document, documents, long_document, put_all, reading,
                                wait_until_compressed)
@@ -394,6 +396,24 @@ def test_a_read_closes_nobody_for_its_buffer(start):
     assert client.get("/keys/long", {"Range": "bytes=-4000"}).body == LONGEST[-4000:]
     assert client.get("/keys/doc:1").body == document(1)
     assert client.stats()["evicted_clients"] == 0
+
+
+def test_a_crowd_of_batches_is_served_inside_a_small_container(start, tmp_path):
+    (tmp_path / "memory.max").write_text(str(32 * MIB))
+    server = start(compression="yes", cgroup_dir=tmp_path)
+    client = hold_longest(server)
+    batch = {"keys": [*documents(990), *["long"] * 5]}
+    whole = client.post("/batch/get", batch).body
+    client.close()
+
+    def is_served(_):
+        with closing(Client(server.url)) as reader:
+            reader.request("POST", "/batch/get", json.dumps(batch))
+            return reader.getresponse().read() == whole
+
+    with ThreadPoolExecutor(30) as readers:
+        assert list(readers.map(is_served, range(90))) == [True] * 90
+    assert SANITIZED or EMULATOR or server.status_bytes("VmHWM") <= 0.9 * 32 * MIB
 
 
 def stall_pipeline(server):

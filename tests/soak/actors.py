@@ -205,8 +205,9 @@ class Actor:
         if self.random.random() < 0.1:
             self.server.process.send_signal(signal.SIGHUP)
         if self.random.random() < 0.1:
-            mode = self.random.choice(["yes", "yes", "yes", "auto", "no"])
-            self.call("PATCH", "/admin/config", {"compression": mode})
+            self.call("PATCH", "/admin/config", {"compression": self.random.choice(["auto", "no"])})
+            self.pause()
+        self.call("PATCH", "/admin/config", {"compression": "yes"})
         if self.random.random() < 0.03:
             self.call("POST", "/admin/flush")
             self.possible.clear()
@@ -280,5 +281,5 @@ WEIGHTS = {
     Actor.put: 20, Actor.put_in_chunks: 6, Actor.get: 30, Actor.delete: 3, Actor.put_batch: 4,
     Actor.get_batch: 4, Actor.publish: 10, Actor.subscribe: 1, Actor.follow_changes: 1,
     Actor.administer: 1, Actor.put_slowly: 1, Actor.get_slowly: 1, Actor.abandon_upload: 3,
-    Actor.abandon_reply: 3, Actor.talk_nonsense: 1, Actor.put_document: 15, Actor.describe: 5,
+    Actor.abandon_reply: 3, Actor.talk_nonsense: 1, Actor.put_document: 15, Actor.describe: 10,
 }
