@@ -3,7 +3,8 @@
 $(OUT)/bench-load: $(call objects,$(wildcard tests/bench/load/*.c))
 	$(LINK) -o $@ $^
 
-$(OUT)/bench-slices: $(OUT)/tests/bench/slices.o $(STORE)
+$(OUT)/bench-slices: $(call objects,tests/bench/slices.c tests/bench/load/values.c \
+		service/base/helper.c) $(STORE)
 	$(LINK) -o $@ $^ $(LIBRARIES)
 
 .PHONY: bench bench-programs

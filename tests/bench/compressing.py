@@ -22,6 +22,7 @@ PLAIN = "`compression no`"
 
 
 def writing(texts: Corpus, file: Path, keys: int) -> Load:
+    """Of a file from texts.file_for()."""
     return Load("put", keys, file=file, size=round(texts.mean_bytes), ttl_ms=HOUR_MS, batches=False)
 
 
@@ -41,16 +42,20 @@ def check_value(server: RedisLike, key: bytes, value: bytes, written: bytes) -> 
 
 # ---- Keys held ----
 
-def read_back(server: RedisLike, texts: Corpus, keys: int) -> None:
-    """Compares a random tenth of the keys, as far as they are held, with what was written."""
-    lines = texts.lines_for(keys)
-    found = 0
+def read_back(server: RedisLike, texts: Corpus, load: Load) -> None:
+    """Compares up to 20,000 random keys of a load, as far as they are held, with what it wrote."""
+    lines = texts.lines_for(load.keys)
+    sample = random.Random(1).sample(range(load.first, load.first + load.keys),
+                                     min(20_000, load.keys))
+    group, found = group_size(texts), 0
     with pipeline(server) as client:
-        for number in random.Random(1).sample(range(keys), keys // 10):
-            key = texts.key(number)
-            if (value := client.get([key])[0]) is not None:
-                check_value(server, key, value, texts.document(number % lines))
-                found += 1
+        for first in range(0, len(sample), group):
+            numbers = sample[first:first + group]
+            keys = [texts.key(number) for number in numbers]
+            for number, key, value in zip(numbers, keys, client.get(keys)):
+                if value is not None:
+                    check_value(server, key, value, texts.document(number % lines))
+                    found += 1
     if not found:
         raise BenchError(f"{server.name} holds none of the keys that were read back")
 
@@ -60,7 +65,7 @@ def hold(scale: Scale, server: RedisLike, texts: Corpus, load: Load) -> tuple[in
     bulk(server, load)
     time.sleep(scale.seconds(3))
     held = server.keys(), server.resident_bytes() / MIB
-    read_back(server, texts, load.keys)
+    read_back(server, texts, load)
     return held
 
 
@@ -68,7 +73,7 @@ def documents(scale: Scale) -> Rows:
     """220,000 pipelined writes with a TTL of an hour and keys of 16 bytes, under maxmemory 32mb.
     They take the sets of documents in turn, each under a prefix of its own. Each value is a random
     document of its set with a third of its digits drawn anew, so that copies differ. The keys are
-    counted three seconds later. Then a tenth of them are read, and must be what was written."""
+    counted three seconds later. Then 20,000 are read, and those held must be what was written."""
     texts = corpus.load(scale.documents)
     writes, limit = scale.count(WRITES), scale.count(LIMIT)
     with texts.file_for(writes) as file:
@@ -88,6 +93,33 @@ def documents(scale: Scale) -> Rows:
             yield Row("keys that are compressed, %", compressed_percent(larder))
             yield Row("compression_ratio", larder.figure("compression_ratio"))
             yield Row("mem_compression, KiB", larder.figure("mem_compression") / KIB)
+
+
+def reshaping(scale: Scale) -> Rows:
+    """The `documents` workload, and then twice again under new keys with the same prefixes. Each
+    time, every letter is replaced by another, so the documents compress as well as before, but only
+    with a new dictionary. Last come arrays of such documents, of 4, 16, 60 and 200 KiB, each size
+    in a new server that is written 256 MiB of them."""
+    texts = corpus.load(scale.documents)
+    writes, limit = scale.count(WRITES), scale.count(LIMIT)
+    counts = []
+    with Larder(maxmemory=limit) as larder:
+        for change in range(3):
+            shape = texts.reshaped(change)
+            with shape.file_for(writes) as file:
+                load = replace(writing(shape, file, writes), first=change * writes)
+                counts.append(hold(scale, larder, shape, load)[0])
+            if change:
+                yield Row(f"keys held after change {change}", counts[-1], ("at first", counts[0]))
+    for size in (4 * KIB, 16 * KIB, 60 * KIB, 200 * KIB):
+        arrays = texts.bundled(size)
+        writes = int(8 * limit / arrays.mean_bytes)
+        with (arrays.file_for(writes) as file, Larder(maxmemory=limit) as larder,
+              Redis(maxmemory=limit) as redis):
+            ours, theirs = (hold(scale, server, arrays, writing(arrays, file, writes))[0]
+                            for server in (larder, redis))
+        yield Row(f"arrays of {size // KIB} KiB: keys held of {writes:,}", ours,
+                  (redis.name, theirs))
 
 
 # ---- Misses ----
@@ -217,7 +249,7 @@ def writing_cpu(scale: Scale, work: str, fill: Load, most_ratio: float) -> Rows:
 def compression_cpu(scale: Scale) -> Rows:
     """The CPU time of all of larder's threads, beside a larder with `compression no`. The two take
     41 turns of 10,000 requests on 50 connections. All that they do between the turns, and for two
-    seconds after the last, counts too. GET is among 10,000 documents of 400 to 600 bytes (or the
+    seconds after the last, counts too. GET is among 10,000 documents of 450 to 550 bytes (or the
     hundred nearest to that), once `compression yes` has compressed them. PUT writes documents as in
     `documents` under new keys, into a full cache of 32mb with the default settings. Both are
     repeated with 500 random bytes for each value."""

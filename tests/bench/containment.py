@@ -1,15 +1,24 @@
 """Whether ill-behaved clients cost the others their data, or the process its life."""
+import json
+import statistics
 import sys
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
+import corpus
+from compressing import compressed_percent, read_back, writing
+from corpus import Corpus
 from loads import Load, Totals, bulk, run
 from machine import GIB, KIB, MIB
 from report import Row, Rows, Scale, Target
 from servers import Larder, Redis, RedisLike
 from stalls import Stalls
+
+STALLED_ARRAYS = 40
 
 
 def suffer(scale: Scale, server: RedisLike, stall: Callable[[Stalls], None]) -> tuple[float, float]:
@@ -65,22 +74,80 @@ def write_amid_stalls(scale: Scale, larder: Larder) -> list[Totals]:
     return writes
 
 
+@contextmanager
+def in_container(limit: int) -> Iterator[Larder]:
+    with tempfile.TemporaryDirectory(prefix="larder-bench-") as folder:
+        Path(folder, "memory.max").write_text(f"{limit}\n")
+        with Larder(cgroup_dir=folder) as larder:
+            yield larder
+
+
+def promises(larder: Larder, limit: int, writes: list[Totals]) -> Rows:
+    failed = [load for load in writes if load.failures]
+    if failed:
+        print(failed[0].first_failure, file=sys.stderr)
+    name = f"{limit // MIB:,} MiB"
+    yield Row(f"{name}: peak RSS, % of the limit", 100 * larder.peak_bytes() / limit,
+              target=Target("≤", 90))
+    yield Row(f"{name}: well-behaved writes failed", sum(load.failures for load in failed),
+              target=Target("≤", 0))
+    yield Row(f"{name}: maxmemory, % of the limit", 100 * larder.figure("maxmemory") / limit)
+
+
 def container(scale: Scale) -> Rows:
     """larder is given a cgroup folder with a memory.max, and no other setting. Two connections
     write its whole budget (or a million keys, if that is less) seven times over, in sizes that
     shift between 20 bytes and 1 MiB, while every tenth key keeps being read. Each time, 80 slow
     readers, 500 stalled uploads and 40 readers of overwritten values join in."""
     for limit in (32 * MIB, 128 * MIB) if scale.quick else (32 * MIB, 128 * MIB, 4 * GIB):
-        with tempfile.TemporaryDirectory(prefix="larder-bench-") as folder:
-            Path(folder, "memory.max").write_text(f"{limit}\n")
-            with Larder(cgroup_dir=folder) as larder:
-                failed = [load for load in write_amid_stalls(scale, larder) if load.failures]
-                if failed:
-                    print(failed[0].first_failure, file=sys.stderr)
-                name = f"{limit // MIB:,} MiB"
-                yield Row(f"{name}: peak RSS, % of the limit", 100 * larder.peak_bytes() / limit,
-                          target=Target("≤", 90))
-                yield Row(f"{name}: well-behaved writes failed",
-                          sum(load.failures for load in failed), target=Target("≤", 0))
-                yield Row(f"{name}: maxmemory, % of the limit",
-                          100 * larder.figure("maxmemory") / limit)
+        with in_container(limit) as larder:
+            yield from promises(larder, limit, write_amid_stalls(scale, larder))
+
+
+def write_shape_amid_stalls(scale: Scale, larder: Larder, shape: Corpus, first: int,
+                            ) -> tuple[list[Totals], list[bool]]:
+    """Returns how the well-behaved writes went, and which of the stalled readers' values were
+    compressed."""
+    keys = scale.count(int(5 * larder.figure("maxmemory") / shape.mean_bytes))
+    arrays = shape.bundled(60 * KIB)
+    with (shape.file_for(keys) as file, arrays.file_for(STALLED_ARRAYS) as array_file,
+          Stalls(larder) as stalls):
+        load = replace(writing(shape, file, keys), first=first, may_fail=True)
+        writes = [bulk(larder, replace(load, keys=keys // 2))]
+        wanted = replace(writing(arrays, array_file, STALLED_ARRAYS), first=first + keys,
+                         may_fail=True)
+        writes.append(bulk(larder, wanted))
+        names = [arrays.key(wanted.first + number).decode() for number in range(wanted.keys)]
+        answers = (larder.request("GET", f"/meta/{name}") for name in names)
+        compressed = [status == 200 and json.loads(body)["compressed"] for status, body in answers]
+        stalls.add_readers_of_many(scale.count(200), names)
+        stalls.add_uploads(scale.count(500))
+        writes.append(bulk(larder, replace(load, first=first + keys // 2, keys=keys - keys // 2)))
+        read_back(larder, shape, load)
+    return writes, compressed
+
+
+def container_documents(scale: Scale) -> Rows:
+    """As `container`, but with values that compress. Five times the budget is written in each of
+    six shapes: the documents, arrays of them of 4 and 60 KiB, and all three again. Each shape has
+    other letters than the last, and so needs a new dictionary. Halfway through each, 500 uploads
+    stall, and 200 clients ask for 40 arrays of 60 KiB, in a pipeline or a batch, and never read
+    them. A sample of each shape is read back."""
+    texts = corpus.load(scale.documents)
+    shapes = 2 * [texts, texts.bundled(4 * KIB), texts.bundled(60 * KIB)]
+    for limit in (32 * MIB, 128 * MIB):
+        writes: list[Totals] = []
+        compressed: list[bool] = []
+        shares = []
+        with in_container(limit) as larder:
+            for number, shape in enumerate(shapes):
+                outcome = write_shape_amid_stalls(scale, larder, shape.reshaped(number),
+                                                  first=number * 100_000_000)
+                writes += outcome[0]
+                compressed += outcome[1]
+                shares.append(compressed_percent(larder))
+            yield from promises(larder, limit, writes)
+        name = f"{limit // MIB:,} MiB"
+        yield Row(f"{name}: keys that are compressed, after the worst shape, %", min(shares))
+        yield Row(f"{name}: stalled readers' values that are compressed, %",
+                  100 * statistics.fmean(compressed), target=Target(">", 0))

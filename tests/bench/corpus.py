@@ -1,9 +1,12 @@
 """JSON documents to store: where they come from, and the copy that each key gets."""
 import functools
 import hashlib
+import itertools
 import json
 import lzma
+import random
 import statistics
+import string
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -61,13 +64,32 @@ class Corpus:
                 f"mean size is {self.mean_bytes:,.0f} bytes.")
 
     def near(self, size: int) -> "Corpus":
-        """Those within a fifth of a size, or else the hundred that come closest."""
-        distances = sorted(abs(len(document) - size) for documents in self.sets
-                           for document in documents)
-        reach = max(size // 5, distances[:100][-1])
-        kept = {name: close for name, documents in zip(self.names, self.sets)
-                if (close := [each for each in documents if abs(len(each) - size) <= reach])}
-        return Corpus(self.origin, list(kept), list(kept.values()))
+        """One set, of those within a tenth of a size, or else of the hundred that come closest."""
+        closest = sorted(itertools.chain(*self.sets), key=lambda each: abs(len(each) - size))
+        within = sum(abs(len(each) - size) <= size // 10 for each in closest)
+        return Corpus(self.origin, [f"about {size} bytes"], [closest[:max(100, within)]])
+
+    def reshaped(self, shift: int) -> "Corpus":
+        """Each letter moves along the alphabet. These documents compress just as well, but not with
+        what has been learned from the others."""
+        lower, upper = string.ascii_lowercase.encode(), string.ascii_uppercase.encode()
+        table = bytes.maketrans(lower + upper,
+                                lower[shift:] + lower[:shift] + upper[shift:] + upper[:shift])
+        return Corpus(self.origin, self.names,
+                      [[each.translate(table) for each in documents] for documents in self.sets])
+
+    def bundled(self, size: int) -> "Corpus":
+        """Arrays of random documents of one set, each as long as fits in a size, or else of one."""
+        chooser = random.Random(size)
+
+        def bundle(documents: list[bytes]) -> bytes:
+            text = b"[" + chooser.choice(documents)
+            while len(text) + len(another := chooser.choice(documents)) + len(b",]") <= size:
+                text += b"," + another
+            return text + b"]"
+
+        return Corpus(self.origin, self.names,
+                      [[bundle(documents) for _ in range(100)] for documents in self.sets])
 
     def prefix(self, number: int) -> bytes:
         return b"s%02d:" % (number % len(self.sets))

@@ -3,23 +3,33 @@ import json
 import subprocess
 import time
 from collections.abc import Callable, Iterator
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
+import corpus
+from compressing import PLAIN, compressed_percent, writing
 from loads import ENDLESS, Load, Running, bulk, run
-from machine import MIB, ROOT, BenchError, start_on_server_core, wait_until
+from machine import KIB, MIB, ROOT, BenchError, start_on_server_core, wait_until
 from report import Row, Rows, Scale, Target, ratio_at_most
 from servers import Larder, Redis, RedisLike
 
 SLICE_TARGET = Target("≤", 2)
 
 
-def time_slices(keys: int) -> list[dict[str, Any]]:
-    command = [ROOT / "build/release/bench-slices", keys]
+def time_slices(keys: int, *files: Path) -> list[dict[str, Any]]:
+    command = [ROOT / "build/release/bench-slices", keys, *files]
     with start_on_server_core(command, subprocess.PIPE) as process:
         output = process.communicate()[0]
     if process.returncode != 0:
         raise BenchError(output)
     return [json.loads(line) for line in output.splitlines()]
+
+
+def slice_rows(title: str, events: list[dict[str, Any]]) -> Rows:
+    for event in events:
+        yield Row(f"{title}: {event['event']}", event["worst_ms"],
+                  (f"tenth longest of {event['calls']:,}", event["tenth_worst_ms"]), SLICE_TARGET)
 
 
 def slices(scale: Scale) -> Rows:
@@ -31,10 +41,7 @@ def slices(scale: Scale) -> Rows:
     for keys in (few, many):
         events = time_slices(keys)
         longest[keys] = max(event["worst_ms"] for event in events)
-        for event in events:
-            yield Row(f"{keys:,} keys: {event['event']}", event["worst_ms"],
-                      (f"tenth longest of {event['calls']:,}", event["tenth_worst_ms"]),
-                      SLICE_TARGET)
+        yield from slice_rows(f"{keys:,} keys", events)
     yield Row(f"the longest of all with {many:,} keys", longest[many],
               (f"with {few:,}", longest[few]), ratio_at_most(1))
 
@@ -96,3 +103,47 @@ def latency(scale: Scale) -> Rows:
     ours = dict(worst_latencies(scale, Larder(maxmemory=0)))
     for figure, theirs in worst_latencies(scale, Redis()):
         yield Row(figure, ours[figure], (Redis.name, theirs))
+
+
+def waits_beside_documents(scale: Scale, larder: Larder, mode: str, fill: Load, reshaped: Load,
+                           ) -> dict[str, float]:
+    """Fills a server that has `compression no`, and then changes that to a mode."""
+    def is_done() -> bool:
+        return mode == "no" or compressed_percent(larder) > 50
+
+    probing = Load("get", 1, count=ENDLESS)
+    with larder:
+        bulk(larder, fill)
+        with Running(larder, probing) as probe:
+            larder.configure("compression", mode)
+            wait_until(is_done, "half of the documents to be compressed")
+            time.sleep(scale.seconds(5))
+            stored = probe.stop()
+        larder.configure("maxmemory", int(larder.figure("used_memory")))
+        with Running(larder, probing) as probe:
+            run(larder, replace(reshaped, group=10))
+            written = probe.stop()
+    return {f"{event}: {figure}, ms": microseconds / 1000
+            for event, totals in (("compressing what is stored", stored),
+                                  ("a new shape in a full cache", written))
+            for figure, microseconds in (("worst wait", totals.worst_us), ("p99", totals.p99_us))}
+
+
+def compression_pauses(scale: Scale) -> Rows:
+    """As `slices`, for a store with 150 MB of documents, and for one with arrays of them of up to
+    64 KiB. Training has a thread of its own, and is not part of any call. Then as `latency`, beside
+    a larder that keeps `compression no`: while the stored documents are compressed, and while
+    documents with other letters are written into the full cache in pipelines of 10. There, training
+    shares the server's one core."""
+    texts = corpus.load(scale.documents)
+    for title, shape in (("arrays", texts.bundled(64 * KIB)), ("documents", texts)):
+        keys = scale.count(int(150e6 / shape.mean_bytes))
+        with shape.file_for(keys) as file, shape.reshaped(1).file_for(keys) as other_file:
+            yield from slice_rows(f"{keys:,} {title}", time_slices(keys, file, other_file))
+            if shape is texts:
+                fill = writing(texts, file, keys)
+                ours, plain = (waits_beside_documents(
+                    scale, Larder(maxmemory=0, compression="no"), mode, fill,
+                    replace(fill, file=other_file, first=keys)) for mode in ("yes", "no"))
+                for figure, wait in ours.items():
+                    yield Row(figure, wait, (PLAIN, plain[figure]))

@@ -26,13 +26,14 @@ WORKLOADS: dict[str, Workload] = {workload.__name__.replace("_", "-"): workload 
     speed.get, speed.million, speed.evicting, speed.batch, speed.large, speed.idle, speed.startup,
     memory.density, memory.growth, memory.lingering, memory.shifting, memory.release,
     memory.payload,
-    compressing.documents, compressing.zipf, compressing.compression_cpu,
-    containment.stalled, containment.container,
-    pauses.slices, pauses.latency,
+    compressing.documents, compressing.reshaping, compressing.zipf, compressing.compression_cpu,
+    containment.stalled, containment.container, containment.container_documents,
+    pauses.slices, pauses.latency, pauses.compression_pauses,
     persistence.snapshot,
     hit_ratios.hits,
 )}
-WITH_DOCUMENTS = {"documents", "zipf", "compression-cpu"}
+WITH_DOCUMENTS = {"documents", "reshaping", "zipf", "compression-cpu", "container-documents",
+                  "compression-pauses"}
 
 
 def method(name: str) -> str:

@@ -130,7 +130,7 @@ class RedisLike(Cache):
     def figure(self, name: str) -> float:
         raise NotImplementedError
 
-    def configure(self, name: str, value: int) -> None:
+    def configure(self, name: str, value: int | str) -> None:
         raise NotImplementedError
 
     def flush(self) -> None:
@@ -181,7 +181,7 @@ class Larder(RedisLike):
         stats = self.call("GET", "/stats")
         return float(stats[name] if name in stats else self.call("GET", "/memory")[name])
 
-    def configure(self, name: str, value: int) -> None:
+    def configure(self, name: str, value: int | str) -> None:
         self.call("PATCH", "/admin/config", json.dumps({name: value}))
 
     def flush(self) -> None:
@@ -229,7 +229,7 @@ class Redis(RedisLike):
     def figure(self, name: str) -> float:
         return float(self.call("INFO").split(f"\n{name}:")[1].split()[0])
 
-    def configure(self, name: str, value: int) -> None:
+    def configure(self, name: str, value: int | str) -> None:
         self.call(f"CONFIG SET {name} {value}")
 
     def flush(self) -> None:

@@ -1,13 +1,17 @@
 /* Drives the store, with the default settings, through everything that it does in slices, and times
- * each call by the CPU time of the thread. Prints a line of JSON for each event.
+ * each call by the CPU time of the thread. Prints a line of JSON for each event. Given files of
+ * documents, it times what compression does instead.
  *
  * The store's clock is the real one, except that it jumps over the waits between slices. */
 #include <err.h>
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <unistd.h>
 
+#include "service/base/helper.h"
 #include "store/store.h"
+#include "tests/bench/load/values.h"
 #include "tests/bench/measure.h"
 
 #define HOUR_MS ((uint64_t)3600 * 1000)
@@ -78,8 +82,22 @@ static void idle_until(struct bench *bench, bool (*done)(const struct store_stat
         require(ticks < PATIENCE_TICKS, "the background work to end");
         idle_for_a_tick(bench);
         struct store_stats stats = store_stats(bench->store);
+        if (stats.compression.is_busy) {
+            usleep(1000); /* a training takes real time */
+        }
         ticks_done = done(&stats) ? ticks_done + 1 : 0;
     }
+}
+
+static void commit(struct bench *bench, struct store_write *write) {
+    struct store_claim claim = {0};
+    enum store_status status;
+    do {
+        store_advance(bench->store);
+        status = store_commit(bench->store, write, 1, &claim);
+        end_call(bench);
+    } while (status == STORE_BUSY);
+    require(status == STORE_OK, "a write to succeed");
 }
 
 static void put(struct bench *bench, uint64_t number, size_t length) {
@@ -98,14 +116,7 @@ static void put(struct bench *bench, uint64_t number, size_t length) {
             end_call(bench);
         }
     }
-    struct store_claim claim = {0};
-    enum store_status status;
-    do {
-        store_advance(bench->store);
-        status = store_commit(bench->store, &write, 1, &claim);
-        end_call(bench);
-    } while (status == STORE_BUSY);
-    require(status == STORE_OK, "a write to succeed");
+    commit(bench, &write);
 }
 
 static void delete_key(struct bench *bench, uint64_t number) {
@@ -120,6 +131,22 @@ static void delete_key(struct bench *bench, uint64_t number) {
 static void put_range(struct bench *bench, uint64_t first, uint64_t count) {
     for (uint64_t number = first; number < first + count; number++) {
         put(bench, number, 20 + scramble(~number) % 181);
+        if (number % 50 == 0) {
+            maintain(bench);
+        }
+    }
+}
+
+static void put_documents(struct bench *bench, struct values *documents, uint64_t first) {
+    for (uint64_t number = first; number < first + bench->keys; number++) {
+        struct item item = {0};
+        spell_key(item.key, number);
+        values_fill(documents, &item, number, 0);
+        struct store_outline outline = {{item.key, KEY_BYTES}, item.value.length, .expires = false};
+        struct store_write write = {0};
+        require(store_draft_open(bench->store, &outline, &write.draft) == STORE_OK, "a draft");
+        require(store_draft_append(bench->store, write.draft, item.value) == STORE_OK, "an append");
+        commit(bench, &write);
         if (number % 50 == 0) {
             maintain(bench);
         }
@@ -145,6 +172,13 @@ static void set_defrag(struct bench *bench, bool enabled) {
     store_configure(bench->store, &config);
 }
 
+static void set_compression(struct bench *bench, enum store_compression mode) {
+    struct store_config config = *store_config(bench->store);
+    config.compression = mode;
+    store_configure(bench->store, &config);
+    end_call(bench);
+}
+
 /* ---- The events. Each group starts with a full store. ---- */
 
 static bool is_freed(const struct store_stats *stats) {
@@ -161,6 +195,10 @@ static bool is_rehashed(const struct store_stats *stats) {
 
 static bool is_defragmented(const struct store_stats *stats) {
     return stats->defrag_effort == 0;
+}
+
+static bool is_compressed(const struct store_stats *stats) {
+    return stats->compression.keys > 0 && !stats->compression.is_busy && is_freed(stats);
 }
 
 static void free_large_values(struct bench *bench) {
@@ -224,9 +262,64 @@ static void flush(struct bench *bench) {
     idle_until(bench, is_empty);
 }
 
+static void time_random_values(struct bench *bench) {
+    require(bench->keys >= 50000, "at least 50000 keys");
+    begin_event(bench);
+    fill(bench);
+    end_event(bench, "table growth");
+    free_large_values(bench);
+    expire(bench);
+
+    fill(bench);
+    begin_event(bench);
+    flush(bench);
+    end_event(bench, "flush");
+
+    fill(bench);
+    thin_out(bench);
+
+    fill(bench);
+    evict(bench);
+}
+
+static void time_documents(struct bench *bench, const char *path, const char *other_shape_path) {
+    struct values *documents = values_open_file(path);
+    struct values *other_shape = values_open_file(other_shape_path);
+    set_compression(bench, STORE_COMPRESSION_NO);
+    put_documents(bench, documents, 0);
+
+    begin_event(bench);
+    set_limit(bench, store_used_bytes(bench->store));
+    set_compression(bench, STORE_COMPRESSION_AUTO);
+    idle_until(bench, is_compressed);
+    end_event(bench, "learning, and compressing what is stored");
+
+    begin_event(bench);
+    set_limit(bench, store_used_bytes(bench->store));
+    put_documents(bench, documents, bench->keys);
+    end_event(bench, "writes that compress and evict");
+
+    begin_event(bench);
+    put_documents(bench, other_shape, 2 * bench->keys);
+    idle_until(bench, is_compressed);
+    end_event(bench, "writes of a new shape");
+
+    begin_event(bench);
+    flush(bench);
+    end_event(bench, "flush");
+
+    begin_event(bench);
+    put_documents(bench, documents, 0);
+    idle_until(bench, is_compressed);
+    end_event(bench, "filling up before there is a dictionary");
+    values_close(documents);
+    values_close(other_shape);
+}
+
 int main(int argument_count, char **arguments) {
-    struct bench bench = {.keys = argument_count == 2 ? strtoull(arguments[1], NULL, 10) : 0};
-    require(bench.keys >= 50000, "one argument: the number of keys, at least 50000");
+    require(argument_count == 2 || argument_count == 4,
+            "the number of keys, and perhaps two files of documents in different shapes");
+    struct bench bench = {.keys = strtoull(arguments[1], NULL, 10)};
     struct store_options options = {
         .config = {.policy = STORE_ALLKEYS_LRU,
                    .samples = 5,
@@ -237,6 +330,7 @@ int main(int argument_count, char **arguments) {
                    .expire_effort = 1,
                    .active_rehashing = true,
                    .lazy_free = {true, true, true, true},
+                   .compression = STORE_COMPRESSION_AUTO,
                    .defrag = {.enabled = true,
                               .ignore_bytes = 4 * MIB,
                               .threshold_lower = 10,
@@ -244,25 +338,14 @@ int main(int argument_count, char **arguments) {
                               .cycle_min = 1,
                               .cycle_max = 25}},
         .clock = {read_clock, &bench},
+        .helper = {.start = helper_start},
     };
     bench.store = store_open(&options);
     require(bench.store, "a store");
-
-    begin_event(&bench);
-    fill(&bench);
-    end_event(&bench, "table growth");
-    free_large_values(&bench);
-    expire(&bench);
-
-    fill(&bench);
-    begin_event(&bench);
-    flush(&bench);
-    end_event(&bench, "flush");
-
-    fill(&bench);
-    thin_out(&bench);
-
-    fill(&bench);
-    evict(&bench);
+    if (argument_count == 2) {
+        time_random_values(&bench);
+    } else {
+        time_documents(&bench, arguments[2], arguments[3]);
+    }
     return EXIT_SUCCESS;
 }

@@ -1,7 +1,9 @@
 """Ill-behaved clients: connections that start something and then do nothing."""
 import contextlib
+import json
 import random
 import socket
+from collections.abc import Sequence
 from typing import Self
 
 from loads import Load, Totals, run
@@ -38,10 +40,10 @@ class Stalls:
             connection.send(request)
         return connection
 
-    def start_reading(self) -> None:
+    def start_reading(self, request: bytes) -> None:
         """Returns once the reply has begun."""
         with contextlib.suppress(ConnectionError):
-            self.send(self.server.get_request(STALLED_KEY)).recv(1)
+            self.send(request).recv(1)
 
     def write_value(self, size: int) -> None:
         load = Load("put", 1, first=STALLED_KEY, size=size, seed=len(self.writes), may_fail=True)
@@ -50,13 +52,23 @@ class Stalls:
     def add_slow_readers(self, count: int, size: int) -> None:
         self.write_value(size)
         for _ in range(count):
-            self.start_reading()
+            self.start_reading(self.server.get_request(STALLED_KEY))
 
     def add_readers_of_old_values(self, count: int, size: int) -> None:
         """Each is left with a value of its own, which the next write replaces."""
         for _ in range(count):
             self.write_value(size)
-            self.start_reading()
+            self.start_reading(self.server.get_request(STALLED_KEY))
+
+    def add_readers_of_many(self, count: int, keys: Sequence[str]) -> None:
+        """For larder: each asks for all of the keys, every other one in a batch and the rest in a
+        pipeline. The kernel would take one short value off the server's hands."""
+        body = json.dumps({"keys": keys})
+        head = f"HTTP/1.1\r\nHost: {HOST}\r\n"
+        requests = ("".join(f"GET /keys/{key} {head}\r\n" for key in keys),
+                    f"POST /batch/get {head}Content-Length: {len(body)}\r\n\r\n{body}")
+        for number in range(count):
+            self.start_reading(requests[number % 2].encode())
 
     def add_uploads(self, count: int) -> None:
         """Each announces 1 MiB and sends up to half of it. None is stored, so all can be alike."""
