@@ -237,6 +237,23 @@ def test_a_sweep_waits_for_a_slow_disk_and_leaves_the_buffer_to_clients(disk):
     expect_all_compressed_in_the_file(disk, server, client, values)
 
 
+def test_compressing_to_meet_a_lower_limit_stops_at_a_full_buffer(disk):
+    settings = {"maxmemory": "8mb", "maxmemory_policy": "noeviction", "appendonly": "yes"}
+    server, client = disk.start(compression="no", maxmemory_clients="2mb", **settings)
+    values = {}
+    fill_up(client, values)
+    client.configure(maxmemory="3mb")
+    idle = client.memory()["mem_aof_buffer"]
+    disk.rule("pwrite", "hold")
+    client.configure(compression="auto")
+    wait_until(lambda: client.memory()["mem_aof_buffer"] > 512 * KIB)
+    assert client.memory()["mem_aof_buffer"] < idle + 600 * KIB
+    disk.mend()
+    wait_until_compressed(client, len(values))
+    server.stop()
+    expect_values(disk.start(**settings | {"maxmemory": "3mb"})[1], values)
+
+
 @pytest.mark.parametrize("call, error", [("pwrite", errno.ENOSPC), ("pwrite", errno.EIO),
                                          ("fdatasync", errno.EIO)])
 def test_a_sweep_that_meets_a_failing_disk_is_saved_when_it_works_again(disk, call, error):
