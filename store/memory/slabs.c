@@ -3,8 +3,6 @@
 
 #include <assert.h>
 
-/* The most of a slab that may be left over after its last block. */
-#define SLAB_BYTES_AN_OFFCUT_BYTE 32
 /* The guests from one class may waste this part of one of its slabs. */
 #define SLAB_BYTES_A_GUESTS_BYTE 4
 
@@ -16,12 +14,18 @@ static struct slab_class *class_of(struct slabs *slabs, size_t cost) {
     return &slabs->classes[size_class_number(cost)];
 }
 
-/* The fewest pages that blocks fill well. A main class fills them exactly if they are small, which
- * takes seven at most. */
-static size_t slab_bytes_for(size_t block_bytes, size_t host_bytes) {
-    bool is_exact = block_bytes == host_bytes && kernel_page_bytes() == 4 * KIB;
+/* How much of a slab may be left over after its last block. The less, the longer slabs must be,
+ * which small pages can afford: a main class fills seven of them, at most, exactly. */
+static size_t most_offcut_bytes(size_t slab_bytes, bool is_main) {
+    if (kernel_page_bytes() > 4 * KIB) {
+        return slab_bytes / 32;
+    }
+    return is_main ? 0 : slab_bytes / 64;
+}
+
+static size_t slab_bytes_for(size_t block_bytes, bool is_main) {
     size_t bytes = kernel_whole_pages(block_bytes);
-    while (bytes % block_bytes > (is_exact ? 0 : bytes / SLAB_BYTES_AN_OFFCUT_BYTE)) {
+    while (bytes % block_bytes > most_offcut_bytes(bytes, is_main)) {
         bytes += kernel_page_bytes();
     }
     return bytes;
@@ -29,7 +33,7 @@ static size_t slab_bytes_for(size_t block_bytes, size_t host_bytes) {
 
 static struct slab_class describe_class(size_t block_bytes) {
     size_t host_bytes = size_class_round_to_main(block_bytes);
-    size_t slab_bytes = slab_bytes_for(block_bytes, host_bytes);
+    size_t slab_bytes = slab_bytes_for(block_bytes, block_bytes == host_bytes);
     size_t guest_waste = host_bytes - block_bytes;
     assert(slab_bytes / kernel_page_bytes() <= SLAB_MOST_PAGES);
     assert(slab_bytes / block_bytes <= UINT16_MAX);

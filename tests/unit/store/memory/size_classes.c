@@ -67,7 +67,7 @@ TEST(a_full_cache_is_mostly_payload_and_keeps_to_its_pages) {
         open_store(STORE_NOEVICTION, max_bytes);
         EXPECT_AT_LEAST(fill(0, length, HOUR_MS) * length, max_bytes / 100 * 87);
         store_purge(store);
-        EXPECT_AT_MOST(stats().resident_bytes, max_bytes / 100 * 104 + 8 * kernel_page_bytes());
+        EXPECT_AT_MOST(stats().resident_bytes, max_bytes / 100 * 103 + 8 * kernel_page_bytes());
         close_store();
     }
 }

@@ -10,8 +10,8 @@ static struct slab_map map;
 /* Five pages, of which two lie below a boundary between nodes of every level. */
 static struct span pages_astride(void) {
     uintptr_t start = ((uintptr_t)kernel_page_bytes() << 29) - 2 * kernel_page_bytes();
-    return (struct span){(char *)start,
-                         5 * kernel_page_bytes()}; // NOLINT(performance-no-int-to-ptr)
+    // NOLINTNEXTLINE(performance-no-int-to-ptr)
+    return (struct span){(char *)start, 5 * kernel_page_bytes()};
 }
 
 TEST_EACH(a_slab_is_found_from_each_of_its_pages_and_no_other, PAGE_SIZE_COUNT) {
