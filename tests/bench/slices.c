@@ -197,8 +197,8 @@ static bool is_defragmented(const struct store_stats *stats) {
     return stats->defrag_effort == 0;
 }
 
-static bool is_compressed(const struct store_stats *stats) {
-    return stats->compression.keys > 0 && !stats->compression.is_busy && is_freed(stats);
+static bool has_settled(const struct store_stats *stats) {
+    return !stats->compression.is_busy && is_freed(stats);
 }
 
 static void free_large_values(struct bench *bench) {
@@ -291,7 +291,8 @@ static void time_documents(struct bench *bench, const char *path, const char *ot
     begin_event(bench);
     set_limit(bench, store_used_bytes(bench->store));
     set_compression(bench, STORE_COMPRESSION_AUTO);
-    idle_until(bench, is_compressed);
+    idle_until(bench, has_settled);
+    require(store_stats(bench->store).compression.keys > 0, "some documents to be compressed");
     end_event(bench, "learning, and compressing what is stored");
 
     begin_event(bench);
@@ -301,7 +302,7 @@ static void time_documents(struct bench *bench, const char *path, const char *ot
 
     begin_event(bench);
     put_documents(bench, other_shape, 2 * bench->keys);
-    idle_until(bench, is_compressed);
+    idle_until(bench, has_settled);
     end_event(bench, "writes of a new shape");
 
     begin_event(bench);
@@ -310,7 +311,7 @@ static void time_documents(struct bench *bench, const char *path, const char *ot
 
     begin_event(bench);
     put_documents(bench, documents, 0);
-    idle_until(bench, is_compressed);
+    idle_until(bench, has_settled);
     end_event(bench, "filling up before there is a dictionary");
     values_close(documents);
     values_close(other_shape);
