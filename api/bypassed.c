@@ -6,6 +6,9 @@
 
 /* For all the reads of a pass. */
 #define READING_US (REQUEST_SLICE_US / 2)
+/* A connection on its way back has two descriptors until libmicrohttpd runs, and one sync of the
+ * disk can make hundreds due. */
+#define MOST_RETURNS_A_PASS 8
 
 static void finish(struct exchange *exchange, struct connection *connection) {
     struct connections *connections = exchange->connections;
@@ -57,13 +60,21 @@ static void read_bodies(struct exchange *exchange) {
     }
 }
 
-void bypassed_run(struct exchange *exchange) {
+/* Those left over come first in the next pass, which any return asks for. */
+static void finish_due(struct exchange *exchange) {
     struct roster *roster = &exchange->connections->roster;
-    for (size_t left = roster->due_count; left > 0 && roster->due_count > 0; left--) {
+    size_t returns = 0;
+    for (size_t left = roster->due_count;
+         left > 0 && roster->due_count > 0 && returns < MOST_RETURNS_A_PASS; left--) {
         struct connection *connection = TAILQ_FIRST(&roster->due);
         roster->was_called = true;
         roster_take_due(roster, connection);
         finish(exchange, connection);
+        returns += connection->bypass == BYPASS_SWAPPED;
     }
+}
+
+void bypassed_run(struct exchange *exchange) {
+    finish_due(exchange);
     read_bodies(exchange);
 }

@@ -224,6 +224,20 @@ def test_the_answer_waits_for_the_disk_and_others_may_be_closed_meanwhile(disk):
     assert kept.read_reply("GET", "/keys/k").body == LARGE
 
 
+def test_a_crowd_that_the_disk_releases_at_once_takes_few_descriptors(disk):
+    server, client = disk.start(**ALWAYS)
+    disk.rule("fdatasync", "hold")
+    crowd = [server.raw().send(upload(LARGE[:80 * KIB], key=str(number))) for number in range(40)]
+    wait_for_stats(client, blocked_clients=len(crowd))
+    pid = server.process.pid
+    limits = resource.prlimit(pid, resource.RLIMIT_NOFILE)
+    resource.prlimit(pid, resource.RLIMIT_NOFILE, (descriptors(server) + 20, limits[1]))
+    disk.mend()
+    replies = [raw.read_reply("PUT", "/keys/k") for raw in crowd]
+    resource.prlimit(pid, resource.RLIMIT_NOFILE, limits)
+    assert {(reply.status, reply.headers.get("Connection")) for reply in replies} == {(201, None)}
+
+
 def test_stopping_waits_for_an_upload_under_way(server):
     raw = stall_upload(server, MIB, sent=100 * KIB, key="k")
     server.process.terminate()
