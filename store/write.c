@@ -103,6 +103,30 @@ static enum store_status seal_all(struct store *store, struct store_write *write
     return status;
 }
 
+/* A write that was waiting when the store was flushed must not bring a dictionary back. This makes
+ * such drafts plain again, for a slice. */
+static enum store_status undo_flushed(struct store *store, struct store_write *writes,
+                                      size_t count) {
+    uint64_t stop_us = 0;
+    for (size_t i = 0; i < count; i++) {
+        const struct store_entry *entry = draft_entry(writes[i].draft);
+        if (!compression_predates_flush(&store->compression, entry)) {
+            continue;
+        }
+        if (stop_us == 0) {
+            stop_us = clock_read_us(&store->clock) + SLICE_US;
+        } else if (clock_read_us(&store->clock) >= stop_us) {
+            return STORE_BUSY;
+        }
+        struct store_entry *copy = compression_undo(&store->compression, entry);
+        if (!copy) {
+            return STORE_NO_MEMORY;
+        }
+        draft_exchange(&store->detached, writes[i].draft, copy);
+    }
+    return STORE_OK;
+}
+
 /* Compresses drafts for a slice; true once each has had its try. */
 static bool compress_all(struct store *store, struct store_write *writes, size_t count) {
     if (!compress_is_ready(store)) {
@@ -189,6 +213,9 @@ static void apply(struct store *store, struct store_write *write) {
 enum store_status store_commit(struct store *store, struct store_write *writes, size_t count,
                                struct store_claim *claim) {
     enum store_status status = seal_all(store, writes, count);
+    if (status == STORE_OK) {
+        status = undo_flushed(store, writes, count);
+    }
     if (status == STORE_OK &&
         !(compress_all(store, writes, count) && pay_for_defrag(store, writes, count, claim))) {
         status = STORE_BUSY;
@@ -295,6 +322,7 @@ enum store_status store_flush(struct store *store) {
         watchers_record(&store->watchers, STORE_CHANGE_FLUSH, &store->keyspace, NULL);
     }
     compress_start_over(store);
+    compression_note_flush(&store->compression);
     watchers_tell(&store->watchers, STORE_EVENT_FLUSH, (struct bytes){NULL, 0});
     return STORE_OK;
 }

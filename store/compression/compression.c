@@ -109,6 +109,10 @@ void compression_review(struct compression *compression, enum store_compression 
     }
 }
 
+void compression_note_flush(struct compression *compression) {
+    compression->flushed_serial = compression->dictionaries.last_serial;
+}
+
 void compression_tidy(struct compression *compression) {
     dictionaries_release_all(&compression->dictionaries);
     refund(compression);
@@ -317,6 +321,13 @@ struct store_entry *compression_retry(struct compression *compression, struct st
                            ? size_over(proposal.cost, cost) <= free_bytes
                            : proposal.cost <= cost - cost / LATER_GAIN_DIVISOR;
     return is_worth_it ? carry_out(compression, entry, proposal) : NULL;
+}
+
+struct store_entry *compression_undo(struct compression *compression,
+                                     const struct store_entry *entry) {
+    char space[STORE_MAX_COMPRESSIBLE_BYTES];
+    return detached_reform(compression->detached, entry, (struct entry_form){0},
+                           dictionaries_expand(&compression->dictionaries, entry, space));
 }
 
 /* ---- Figures ---- */

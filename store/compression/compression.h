@@ -19,6 +19,7 @@ struct compression {
     double least_saving;     /* as for the learner */
     bool may_resume;         /* with a dictionary that stored values use, instead of learning one */
     size_t charged_bytes;    /* of the dictionaries' and the encoder's, against max_bytes */
+    uint64_t flushed_serial; /* dictionaries up to this one were learned before the last flush */
 
     struct dictionaries dictionaries;
     struct encoder encoder;
@@ -37,6 +38,8 @@ void compression_review(struct compression *compression, enum store_compression 
                         size_t capacity);
 /* Switches it off until the next review, and frees all that no entry needs. */
 void compression_stop(struct compression *compression);
+/* After a flush: no value may be stored with any of the present dictionaries. */
+void compression_note_flush(struct compression *compression);
 /* Frees the dictionaries that nothing needs any more. */
 void compression_tidy(struct compression *compression);
 /* As dictionaries_add, in the place of a dictionary that nothing needs. */
@@ -62,6 +65,17 @@ struct store_entry *compression_try(struct compression *compression, struct stor
  * of a retiring dictionary, and then by at most `free_bytes`. */
 struct store_entry *compression_retry(struct compression *compression, struct store_entry *entry,
                                       size_t free_bytes);
+
+/* A held plain copy of a compressed entry. NULL if memory is short. */
+struct store_entry *compression_undo(struct compression *compression,
+                                     const struct store_entry *entry);
+
+static inline bool compression_predates_flush(const struct compression *compression,
+                                              const struct store_entry *entry) {
+    return entry_is_compressed(entry) &&
+           compression->dictionaries.list[entry_form(entry).dictionary].serial <=
+               compression->flushed_serial;
+}
 
 static inline bool compression_is_untried(const struct store_entry *entry) {
     return entry->encoding_id == LABEL_UNENCODED;

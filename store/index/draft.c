@@ -197,10 +197,10 @@ struct store_entry *draft_entry(const struct store_draft *draft) {
 }
 
 void draft_exchange(struct detached *detached, struct store_draft *draft,
-                    struct store_entry *compressed) {
-    draft->digest = store_digest(draft->entry);
+                    struct store_entry *copy) {
+    draft->digest = draft_digest(draft);
     detached_discard(detached, draft->entry);
-    draft->entry = compressed;
+    draft->entry = copy;
     draft->length = (uint32_t)capacity_of(draft);
 }
 

@@ -22,9 +22,8 @@ enum store_status draft_open_compressed(struct detached *detached,
 /* Makes the draft's entry final, with or without room for a deadline. May be repeated. */
 enum store_status draft_seal(struct detached *detached, struct store_draft *draft, bool expires);
 struct store_entry *draft_entry(const struct store_draft *draft);
-/* Puts a compressed copy in the place of a sealed draft's entry, which is freed. */
-void draft_exchange(struct detached *detached, struct store_draft *draft,
-                    struct store_entry *compressed);
+/* Puts a copy in another form in the place of a sealed draft's entry, which is freed. */
+void draft_exchange(struct detached *detached, struct store_draft *draft, struct store_entry *copy);
 /* Of a sealed draft. */
 struct store_digest draft_digest(const struct store_draft *draft);
 /* The table's hash of the key. The draft keeps it, in case the commit has to be repeated. */

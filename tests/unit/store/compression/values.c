@@ -214,6 +214,32 @@ TEST(a_flush_of_an_empty_store_drops_the_dictionary_too) {
     close_store();
 }
 
+TEST_EACH(a_write_that_waits_through_a_flush_brings_no_dictionary_back, 2) {
+    open_taught();
+    size_t length = row ? 2 * STORE_LONG_VALUE_BYTES : LENGTH;
+    struct store_write writes[200];
+    for (unsigned i = 0; i < COUNT_OF(writes); i++) {
+        writes[i] = document_write((struct document){.key = i, .length = length});
+    }
+    struct store_claim claim = {0};
+    test_clock.step_us = 10;
+    EXPECT_EQUAL(commit_once(writes, COUNT_OF(writes), &claim), STORE_BUSY);
+    EXPECT_EQUAL(commit_once(writes, COUNT_OF(writes), &claim), STORE_BUSY);
+    store_drop_claim(store, &claim);
+    EXPECT_EQUAL(store_flush(store), STORE_OK);
+    EXPECT_EQUAL(commit(writes, COUNT_OF(writes)), STORE_OK);
+    EXPECT_EQUAL(stats().compression.keys, 0);
+    EXPECT_DOCUMENTS(COUNT_OF(writes), .length = length);
+    struct bytes first = document_text((struct document){.length = length});
+    struct store_outline outline = {.key = bytes_of("copy"), .value_length = length};
+    outline.content_type = item_at(0).content_type;
+    EXPECT(same_digest(writes[0].digest, written(outline, first)));
+    CONFIGURE(compression, STORE_COMPRESSION_NO);
+    run_for(SECOND_MS);
+    EXPECT_EQUAL(stats().compression.dictionaries, 0);
+    close_store();
+}
+
 TEST(switching_off_leaves_values_readable_and_on_again_needs_no_training) {
     open_taught();
     struct store_stats before = stats();
