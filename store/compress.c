@@ -5,7 +5,7 @@
 #include "store/internal.h"
 #include "store/keys.h"
 
-/* Learning is not worth more of the resident limit than this part. */
+/* Learning is not worth more than this part of the resident limit, or of what may be evicted. */
 #define MOST_WANTED_DIVISOR 4
 
 static void review(struct store *store) {
@@ -37,11 +37,19 @@ static bool may_evict_all(const struct store *store) {
     return policy != STORE_NOEVICTION && !store_policy_is_volatile(policy);
 }
 
-/* Only a store that may evict any key, and can turn that into free pages, is asked to make room for
- * learning. In any other, the asking would get writes refused. */
+static size_t evictable_bytes(const struct store *store) {
+    if (store_policy_is_volatile(store->config.policy)) {
+        return store->keyspace.volatile_bytes;
+    }
+    return may_evict_all(store) ? SIZE_MAX : 0;
+}
+
+/* Only a store that has plenty to evict, and can turn that into free pages, is asked to make room
+ * for learning. In any other, the asking would get writes refused. */
 static bool may_ask_for_pages(const struct store *store, size_t bytes) {
-    return may_evict_all(store) && store->config.defrag.enabled &&
-           bytes <= store->quota.resident_limit / MOST_WANTED_DIVISOR;
+    return store->config.defrag.enabled &&
+           bytes <=
+               size_min(store->quota.resident_limit, evictable_bytes(store)) / MOST_WANTED_DIVISOR;
 }
 
 /* ---- Learning ---- */
@@ -156,9 +164,12 @@ void compress_start_over(struct store *store) {
 
 bool compress_give_way(struct store *store) {
     struct compression *compression = &store->compression;
-    bool has_memory = compression->charged_bytes > 0 || store->quota.wanted_pages > 0 ||
-                      compression->encoder.bytes > 0;
-    if (!has_memory || !may_evict_all(store)) {
+    bool was_asking = store->quota.wanted_pages > 0;
+    if (!may_evict_all(store)) {
+        store->quota.wanted_pages = 0;
+        return was_asking;
+    }
+    if (!was_asking && compression->charged_bytes == 0 && compression->encoder.bytes == 0) {
         return false;
     }
     compress_start_over(store);

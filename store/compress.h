@@ -24,7 +24,7 @@ enum progress compress_for_room(struct store *store, bool can_evict);
 
 /* Forgets all that was learned, after a flush. */
 void compress_start_over(struct store *store);
-/* For when every key is gone and there is still no room. False if it had no more to give. */
+/* For when nothing is left to evict and there is still no room. False if it had no more to give. */
 bool compress_give_way(struct store *store);
 
 #endif

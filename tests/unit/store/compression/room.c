@@ -126,8 +126,27 @@ TEST(learning_in_a_full_store_keeps_to_the_resident_limit) {
     close_store();
 }
 
-TEST(learning_that_has_no_room_gets_no_write_refused) {
-    open_compressing(STORE_COMPRESSION_NO, STORE_NOEVICTION, 0);
+TEST(a_volatile_policy_makes_room_for_learning_too) {
+    open_compressing(STORE_COMPRESSION_NO, STORE_VOLATILE_LRU, 0);
+    store_limit_resident(store, PAGE_LIMIT);
+    struct document document = {.length = LENGTH, .ttl_ms = 3600 * SECOND_MS};
+    for (; stats().counters.evicted_keys == 0; document.key++) {
+        EXPECT_EQUAL(put_document(document), STORE_OK);
+    }
+    size_t plain = stats().keys;
+    CONFIGURE(compression, STORE_COMPRESSION_AUTO);
+    test_clock.step_us = 20;
+    for (; stats().keys < 2 * plain; document.key++) {
+        EXPECT(document.key < 4 * plain);
+        put_documents(1, document);
+        EXPECT_AT_MOST(stats().resident_bytes, PAGE_LIMIT + SLAB_BYTES);
+    }
+    EXPECT_AT_MOST(stats().counters.evicted_keys, plain / 5);
+    close_store();
+}
+
+TEST_EACH(learning_that_has_no_room_gets_no_write_refused, 2) {
+    open_compressing(STORE_COMPRESSION_NO, row ? STORE_VOLATILE_LRU : STORE_NOEVICTION, 0);
     store_limit_resident(store, PAGE_LIMIT);
     unsigned count = fill_with_documents(0);
     store_limit_resident(store, PAGE_LIMIT + 256 * KIB);
