@@ -220,6 +220,12 @@ static void end_attempt(struct compression *compression, uint64_t now_us) {
         compression->pace.expected_share = learner->share;
         choose_retirees(compression);
         sweep_start(&compression->sweep, true, now_us);
+    } else if (learner->outcome == ATTEMPT_FUTILE &&
+               most_used_dictionary(compression) == NO_DICTIONARY) {
+        /* Nothing is compressed and nothing shows promise, so keys can have the memory. */
+        encoder_close(&compression->encoder);
+        refund(compression);
+        compression->sweep = (struct sweep){0};
     }
 }
 

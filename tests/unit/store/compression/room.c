@@ -82,6 +82,22 @@ TEST(the_largest_value_fits_as_it_does_without_compression) {
     close_store();
 }
 
+TEST(memory_is_given_back_when_values_stop_compressing) {
+    unsigned key = open_full_of_plain(open_compressing, STORE_ALLKEYS_LRU);
+    finish_compressing();
+    EXPECT(stats().compression.charged_bytes > 0);
+    for (size_t bytes = 0; stats().compression.memory_bytes > 0; bytes += LENGTH) {
+        EXPECT_AT_MOST(bytes, 10 * LIMIT);
+        PUT(.key = key++, .length = LENGTH);
+        store_maintain(store);
+    }
+    EXPECT(!stats().compression.is_busy && stats().compression.charged_bytes == 0);
+    PUT_DOCUMENTS(10000, .key = key, .length = LENGTH);
+    finish_compressing();
+    EXPECT(is_compressed(key + 9999));
+    close_store();
+}
+
 TEST(a_store_too_small_for_the_contexts_stays_plain) {
     open_compressing(STORE_COMPRESSION_YES, STORE_ALLKEYS_LRU, 512 * KIB);
     PUT_DOCUMENTS(3000, .length = LENGTH);
