@@ -20,6 +20,7 @@
 #define MOST_SURVEY_BYTES (4 * GIB)
 /* The same keys take a few more pages or fewer in another process. */
 #define PAGE_TOLERANCE_BYTES (256 * KIB)
+#define ROOM_A_TOLERATED_BYTE 128
 #define QUICKLY_READ_BYTES (256 * MIB)
 /* The kernel may read 16 MiB ahead, which is too much beside a smaller store than this. */
 #define ROOMY_BYTES (256 * MIB)
@@ -185,6 +186,13 @@ static size_t tolerance(const struct loader *loader) {
     return store_room(loader, SIZE_MAX) / 1024 + 32 * KIB;
 }
 
+/* Keys come back in another order. Small values that lay together are then spread among the large
+ * ones, and the allocator's records of their slabs take up to 0.6% of the room more. */
+static size_t page_tolerance(const struct loader *loader) {
+    return tolerance(loader) + PAGE_TOLERANCE_BYTES +
+           store_room(loader, SIZE_MAX) / ROOM_A_TOLERATED_BYTE;
+}
+
 static enum load_progress start_pass(struct loader *loader, enum stage stage) {
     reader_release_cache(&loader->reader);
     loader->reader.place.offset = loader->sound_offset = FILE_HEADER_BYTES;
@@ -208,8 +216,8 @@ static enum load_progress start_surveying(struct loader *loader, struct api_comp
 static enum load_progress start_applying(struct loader *loader) {
     bool surveyed = replay_start_applying(loader->replay);
     store_hold_expiry(loader->store, true);
-    store_begin_restoring(loader->store, tolerance(loader) + PAGE_TOLERANCE_BYTES +
-                                             (surveyed ? 0 : loader->idle_bytes / 3));
+    store_begin_restoring(loader->store,
+                          page_tolerance(loader) + (surveyed ? 0 : loader->idle_bytes / 3));
     start_pass(loader, APPLYING);
     loader->reader.keeps_cache = false;
     return LOAD_UNFINISHED;
@@ -293,7 +301,7 @@ static enum load_progress settle(struct loader *loader, struct api_complaint *co
     struct store_stats stats = store_stats(loader->store);
     bool fits = is_within(stats.used_bytes, loader->max_bytes, tolerance(loader)) &&
                 is_within(size_over(stats.resident_bytes, stats.transit_bytes),
-                          loader->resident_limit, tolerance(loader) + PAGE_TOLERANCE_BYTES);
+                          loader->resident_limit, page_tolerance(loader));
     return fits ? LOAD_FINISHED : too_large(loader, complaint);
 }
 

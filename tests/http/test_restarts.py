@@ -279,3 +279,16 @@ def test_only_what_a_larger_log_ends_with_has_to_fit(disk):
     server.stop()
     server, client = disk.start(maxmemory="1mb", maxmemory_policy="volatile-lru")
     assert None not in values(client, *(f"key:{number}" for number in range(100)))
+
+
+def test_small_values_that_lay_together_fit_again_among_large_ones(disk):
+    settings = {"maxmemory": 0, "maxmemory_rss": "160mb", "maxmemory_policy": "noeviction"}
+    server, client = disk.start(**settings)
+    client.fill(1000, 2000, "small:")
+    large, count = filler(63 * KIB), 1000
+    while (status := client.put(f"/keys/{count}", large).status) == 201:
+        count += 1
+    assert (status, count > 2500) == (507, True)
+    server.process.terminate()
+    assert server.process.wait(120) == 0
+    assert disk.start(**settings)[1].stats()["keys"] == count
