@@ -8,6 +8,8 @@
 
 /* How often to look whether the helper thread has finished. */
 #define TRAINING_POLL_US ((uint64_t)1000)
+/* Large values take longer to fault in than to receive, and often come in bursts. */
+#define LARGE_PAGES_KEPT_US (2 * TICK_SECOND_US)
 
 typedef bool stepper(struct store *store);
 
@@ -101,15 +103,20 @@ void store_purge(struct store *store) {
     allocator_purge_process();
 }
 
-/* Free pages are worth keeping only while requests may reuse them. */
+/* Free pages are worth keeping only while requests, or a sweep, may reuse them. */
 static void purge_if_idle(struct store *store) {
     struct tick *tick = &store->tick;
-    bool idle = tick->last_use == eviction_last_use(&store->eviction);
-    if (idle) {
+    bool idle = tick->last_use == eviction_last_use(&store->eviction) &&
+                !store->compression.sweep.is_running;
+    if (!idle) {
+        tick->busy_us = store->clock.now_us;
+    } else if (store->clock.now_us - tick->busy_us < LARGE_PAGES_KEPT_US) {
+        allocator_purge_small(store->allocator);
+    } else {
         allocator_purge(store->allocator);
-        if (!tick->was_idle) {
-            allocator_purge_process();
-        }
+    }
+    if (idle && !tick->was_idle) {
+        allocator_purge_process();
     }
     tick->was_idle = idle;
     tick->last_use = eviction_last_use(&store->eviction);

@@ -18,6 +18,7 @@ struct tick {
     uint64_t defrag_us;
     uint64_t compression_us;
     uint64_t last_use; /* of a key, when it began; if that stays, the store is idle */
+    uint64_t busy_us;  /* when the last tick that was not idle ended */
     bool was_idle;     /* during the tick before */
     unsigned chore;    /* the one that was tried last */
 };

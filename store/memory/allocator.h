@@ -48,6 +48,8 @@ static inline size_t allocator_resident_bytes(const struct allocator *allocator)
 
 /* Returns free pages to the system. It is quick, and so may leave some for the next call. */
 void allocator_purge(struct allocator *allocator);
+/* The same, but only for the few pages that small blocks have left. */
+void allocator_purge_small(struct allocator *allocator);
 /* The same for what the rest of the process has freed. */
 void allocator_purge_process(void);
 

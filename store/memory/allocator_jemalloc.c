@@ -189,6 +189,10 @@ void allocator_purge(struct allocator *allocator) {
     allocator->mappings_are_stuck = false;
 }
 
+void allocator_purge_small(struct allocator *allocator) {
+    slabs_purge(&allocator->slabs);
+}
+
 void allocator_purge_process(void) {
     process_heap_purge();
 }

@@ -91,6 +91,10 @@ void allocator_purge(struct allocator *allocator) {
     (void)allocator;
 }
 
+void allocator_purge_small(struct allocator *allocator) {
+    (void)allocator;
+}
+
 void allocator_purge_process(void) {
     malloc_trim(0);
 }

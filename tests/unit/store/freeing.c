@@ -109,6 +109,17 @@ TEST(free_pages_go_back_while_idle) {
     close_store();
 }
 
+TEST(the_pages_of_large_values_outlast_a_short_lull) {
+    open_unlimited();
+    PUT(.length = MIB / 2);
+    delete_many(0, 1);
+    run_for(SECOND_MS);
+    EXPECT_AT_LEAST(stats().resident_bytes, on_jemalloc() ? MIB / 2 : 0);
+    run_for(2 * SECOND_MS);
+    EXPECT_EQUAL(stats().resident_bytes, 0);
+    close_store();
+}
+
 /* Giving back a run of pages is a system call, and a purge must fit in a slice. */
 TEST(few_scattered_free_pages_wait_for_a_purge) {
     open_unlimited();
