@@ -62,7 +62,9 @@ static enum progress learn(struct store *store) {
         return PROGRESS_NONE;
     }
     size_t wanted = compression_wanted_bytes(compression);
-    if (wanted > free_pages(store) && allocator_pages(store->allocator).dirty > 0) {
+    size_t dirty = allocator_pages(store->allocator).dirty;
+    size_t lacking = size_over(wanted, free_pages(store));
+    if (lacking > 0 && lacking <= dirty) {
         allocator_purge(store->allocator);
     }
     enum progress progress = compression_learn(compression, free_pages(store), store->clock.now_us);

@@ -2,6 +2,7 @@
  * cleanly: first everything that the allocator may refuse, then making room, which knows beforehand
  * whether it can, and last the changes, which cannot fail. */
 #include "store/compress.h"
+#include "store/forms.h"
 #include "store/index/draft.h"
 #include "store/internal.h"
 #include "store/keys.h"
@@ -103,52 +104,6 @@ static enum store_status seal_all(struct store *store, struct store_write *write
     return status;
 }
 
-/* A write that was waiting when the store was flushed must not bring a dictionary back. This makes
- * such drafts plain again, for a slice. */
-static enum store_status undo_flushed(struct store *store, struct store_write *writes,
-                                      size_t count) {
-    uint64_t stop_us = 0;
-    for (size_t i = 0; i < count; i++) {
-        const struct store_entry *entry = draft_entry(writes[i].draft);
-        if (!compression_predates_flush(&store->compression, entry)) {
-            continue;
-        }
-        if (stop_us == 0) {
-            stop_us = clock_read_us(&store->clock) + SLICE_US;
-        } else if (clock_read_us(&store->clock) >= stop_us) {
-            return STORE_BUSY;
-        }
-        struct store_entry *copy = compression_undo(&store->compression, entry);
-        if (!copy) {
-            return STORE_NO_MEMORY;
-        }
-        draft_exchange(&store->detached, writes[i].draft, copy);
-    }
-    return STORE_OK;
-}
-
-/* Compresses drafts for a slice; true once each has had its try. */
-static bool compress_all(struct store *store, struct store_write *writes, size_t count) {
-    if (!compress_is_ready(store)) {
-        return true;
-    }
-    uint64_t stop_us = count > 1 ? clock_read_us(&store->clock) + SLICE_US : 0;
-    for (size_t i = 0; i < count; i++) {
-        if (!compression_is_untried(draft_entry(writes[i].draft))) {
-            continue;
-        }
-        struct store_entry *copy =
-            compression_try(&store->compression, draft_entry(writes[i].draft));
-        if (copy) {
-            draft_exchange(&store->detached, writes[i].draft, copy);
-        }
-        if (i + 1 < count && clock_read_us(&store->clock) >= stop_us) {
-            return false;
-        }
-    }
-    return true;
-}
-
 /* Does a slice of the defrag that these writes owe; true once they owe none. */
 static bool pay_for_defrag(struct store *store, const struct store_write *writes, size_t count,
                            struct store_claim *claim) {
@@ -214,10 +169,9 @@ enum store_status store_commit(struct store *store, struct store_write *writes, 
                                struct store_claim *claim) {
     enum store_status status = seal_all(store, writes, count);
     if (status == STORE_OK) {
-        status = undo_flushed(store, writes, count);
+        status = forms_choose(store, writes, count);
     }
-    if (status == STORE_OK &&
-        !(compress_all(store, writes, count) && pay_for_defrag(store, writes, count, claim))) {
+    if (status == STORE_OK && !pay_for_defrag(store, writes, count, claim)) {
         status = STORE_BUSY;
     }
     if (status != STORE_OK) {
@@ -233,6 +187,9 @@ enum store_status store_commit(struct store *store, struct store_write *writes, 
         if (old) {
             old->shielded = false;
         }
+    }
+    if (status == STORE_FULL && forms_keep_old(store, writes, count)) {
+        status = STORE_BUSY;
     }
     return conclude(store, status, claim);
 }

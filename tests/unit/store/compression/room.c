@@ -48,6 +48,22 @@ TEST(a_write_waits_for_the_first_dictionary_and_others_are_served) {
     close_store();
 }
 
+TEST(a_full_store_takes_the_same_value_again_in_its_old_form) {
+    unsigned count = fill_with_documents(open_full_of_plain(open_compressing, STORE_NOEVICTION));
+    CONFIGURE(compression, STORE_COMPRESSION_NO);
+    count = fill_with_documents(count);
+    while (put_document((struct document){.key = count, .length = 10}) == STORE_OK) {
+        count++;
+    }
+    for (unsigned key = 0; key < 100; key++) {
+        EXPECT_EQUAL(put_document((struct document){.key = key, .length = LENGTH}), STORE_OK);
+        EXPECT_EQUAL(put_document((struct document){.key = key, .length = LENGTH, .shape = 1}),
+                     STORE_FULL);
+    }
+    EXPECT_DOCUMENTS(100, .length = LENGTH);
+    close_store();
+}
+
 TEST(a_lowered_limit_is_met_by_compressing) {
     open_compressing(STORE_COMPRESSION_AUTO, STORE_ALLKEYS_LRU, 10 * LIMIT);
     PUT_DOCUMENTS(12000, .length = LENGTH);
