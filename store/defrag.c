@@ -2,6 +2,7 @@
 #include "store/defrag.h"
 
 #include "store/base/random.h"
+#include "store/tree/tree.h"
 
 /* Each size class has a partly filled slab, which no moving can help. */
 #define NEGLIGIBLE_BYTES (256 * KIB)
@@ -9,6 +10,9 @@
  * passes over the table. The debt grows with the excess, up to a limit. */
 #define WRITER_PASSES 3.0
 #define MOST_WRITER_EXCESS 4.0
+#define DEFAULT_SCAN_FIELDS 1000
+/* Roughly, for counting the steps of a pass. */
+#define BYTES_AN_ELEMENT 32
 
 static size_t waste_of(struct allocator_pages pages) {
     return pages.active - pages.allocated;
@@ -80,6 +84,15 @@ bool defrag_insist(struct defrag *defrag) {
     return true;
 }
 
+static size_t scan_fields(const struct defrag *defrag) {
+    return defrag->config.max_scan_fields ? defrag->config.max_scan_fields : DEFAULT_SCAN_FIELDS;
+}
+
+static size_t steps_a_pass(const struct defrag *defrag) {
+    return defrag->keyspace->table.buckets +
+           defrag->nodes->stored_bytes / size_max(KIB, BYTES_AN_ELEMENT * scan_fields(defrag));
+}
+
 size_t defrag_debt(struct defrag *defrag, const struct quota *quota, size_t used_bytes,
                    size_t written_bytes) {
     struct allocator_pages pages = allocator_pages(defrag->allocator);
@@ -101,16 +114,48 @@ size_t defrag_debt(struct defrag *defrag, const struct quota *quota, size_t used
                     (double)size_min(written_bytes, tolerated) / (double)tolerated;
     /* A small write owes a fraction of a step, so round at random. */
     double fraction = (double)(random_next(defrag->random) >> 11) / (double)((uint64_t)1 << 53);
-    return (size_t)(passes * (double)defrag->keyspace->table.buckets + fraction);
+    return (size_t)(passes * (double)steps_a_pass(defrag) + fraction);
+}
+
+struct step {
+    struct defrag *defrag;
+    struct tree_moves moves;
+    size_t collections_seen;
+    bool is_unfinished;
+};
+
+static void move_trees(struct step *step, struct store_entry *entry) {
+    struct defrag_pass *pass = &step->defrag->pass;
+    if (step->collections_seen++ != pass->collections_done) {
+        return;
+    }
+    struct store_branch trees[2];
+    entry_get_trees(entry, trees);
+    size_t first = 0;
+    for (size_t i = 0; i < COUNT_OF(trees); first += trees[i++].count) {
+        if (step->moves.most_elements > 0 && pass->rank < first + trees[i].count) {
+            pass->rank = first + tree_relocate(step->defrag->nodes, &trees[i], pass->rank - first,
+                                               &step->moves);
+        }
+    }
+    entry_set_trees(entry, trees);
+    step->is_unfinished = pass->rank < first;
+    if (!step->is_unfinished) {
+        pass->collections_done++;
+        pass->rank = 0;
+    }
 }
 
 static struct store_entry *move_entry(void *context, struct store_entry *entry) {
-    struct defrag *defrag = context;
+    struct step *step = context;
+    struct defrag *defrag = step->defrag;
     /* A pinned entry is being sent, and a write under way may be pointing to a shielded one. */
+    bool may_move = entry->pins == 0 && !entry->shielded;
+    if (may_move && entry_has_trees(entry)) {
+        move_trees(step, entry);
+    }
     struct store_entry *moved =
-        entry->pins > 0 || entry->shielded
-            ? NULL
-            : allocator_relocate(defrag->allocator, entry, entry_size(entry));
+        may_move ? allocator_relocate(defrag->allocator, entry, entry_size(entry)) : NULL;
     if (!moved) {
         defrag->counters->defrag_misses++;
         return entry;
@@ -148,11 +193,19 @@ bool defrag_step(struct defrag *defrag) {
     }
     size_t active_before = allocator_pages(defrag->allocator).active;
     move_chunks(defrag);
-    defrag->pass.cursor =
-        table_relocate(&defrag->keyspace->table, defrag->pass.cursor, move_entry, defrag);
+    struct step step = {.defrag = defrag, .moves.most_elements = scan_fields(defrag)};
+    uint64_t next =
+        table_relocate(&defrag->keyspace->table, defrag->pass.cursor, move_entry, &step);
+    defrag->counters->defrag_hits += step.moves.hits;
+    defrag->counters->defrag_misses += step.moves.misses;
     defrag->pass.gained_bytes +=
         (int64_t)active_before - (int64_t)allocator_pages(defrag->allocator).active;
-    if (defrag->pass.cursor == 0) {
+    if (step.is_unfinished) {
+        return true;
+    }
+    defrag->pass.cursor = next;
+    defrag->pass.collections_done = defrag->pass.rank = 0;
+    if (next == 0) {
         finish_pass(defrag);
     }
     return true;

@@ -8,11 +8,13 @@
 
 #include "store/eviction/pool.h"
 #include "store/quota.h"
+#include "store/tree/nodes.h"
 
 /* Starts zeroed but for the pointers, and is then configured. */
 struct defrag {
     struct allocator *allocator;
     struct keyspace *keyspace;
+    struct nodes *nodes;
     struct pool *pool; /* points to entries too */
     struct chunks *ghosts;
     uint64_t *random;
@@ -24,6 +26,9 @@ struct defrag {
     size_t stubborn_bytes; /* the waste that the last fruitless pass left */
     struct defrag_pass {
         uint64_t cursor;
+        /* The cursor stays until the large collections at it are done, one after another. */
+        size_t collections_done;
+        size_t rank; /* in the next of them, counting through both of its trees */
         size_t next_chunk;
         size_t first_waste;   /* the waste when it began */
         int64_t gained_bytes; /* the pages that it has emptied */

@@ -17,7 +17,12 @@ size_t store_uncharged_bytes(const struct store *store) {
 }
 
 size_t store_departing_bytes(const struct store *store) {
-    return store->detached.departing.bytes + (store->restoring ? store->detached.held_bytes : 0);
+    return store->restoring ? store_transit_bytes(store)
+                            : detached_departing_bytes(&store->detached);
+}
+
+size_t store_version_bytes(const struct store *store) {
+    return detached_version_bytes(&store->detached);
 }
 
 struct occupancy figures_occupancy(const struct store *store) {
@@ -31,7 +36,7 @@ struct occupancy figures_occupancy(const struct store *store) {
 
 struct store_stats store_stats(const struct store *store) {
     const struct keyspace *keyspace = &store->keyspace;
-    return (struct store_stats){
+    struct store_stats stats = {
         .keys = keyspace->table.count,
         .expires = keyspace->deadlines.count,
         .used_bytes = store_used_bytes(store),
@@ -50,6 +55,8 @@ struct store_stats store_stats(const struct store *store) {
         .counters = store->counters,
         .compression = compression_stats(&store->compression),
     };
+    memcpy(stats.keys_of_type, keyspace->keys_of_type, sizeof stats.keys_of_type);
+    return stats;
 }
 
 double store_predict_hit_ratio(const struct store *store, size_t max_bytes) {
@@ -67,7 +74,7 @@ struct store_allocator_stats store_allocator_stats(const struct store *store) {
 
 struct store_usage store_usage(const struct store *store, const struct store_entry *entry) {
     return (struct store_usage){
-        .memory_bytes = keyspace_footprint(entry_cost(entry), entry->expires),
+        .memory_bytes = keyspace_footprint(entry_weight(entry), entry->expires),
         .idle_ms = usage_idle_us(&store->eviction.usage, entry) / 1000,
         .frequency = usage_frequency(&store->eviction.usage, entry),
     };

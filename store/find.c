@@ -41,6 +41,9 @@ void store_decompress(const struct store *store, struct store_item *item, char *
 
 struct store_digest store_item_digest(const struct store *store, const struct store_item *item) {
     if (item->entry->is_long) {
+        if (!digest_is_stored(item->entry) && !store_is_compressed(item)) {
+            entry_set_digest(item->entry, digest_of(item->entry, item->value));
+        }
         return entry_stored_digest(item->entry);
     }
     char space[ENTRY_LONG_VALUE_BYTES];
@@ -71,7 +74,15 @@ void store_unpin(struct store *store, struct store_entry *entry) {
 }
 
 size_t store_pin_share(const struct store_entry *entry) {
-    return entry->stored ? 0 : entry_cost(entry) / entry->pins;
+    return entry->stored ? 0 : entry_weight(entry) / entry->pins;
+}
+
+size_t store_pinned_bytes(const struct store *store, const struct store_entry *entry) {
+    if (entry->stored) {
+        return 0;
+    }
+    size_t tree_bytes = size_min(entry_tree_bytes(entry), detached_version_bytes(&store->detached));
+    return (entry_cost(entry) + tree_bytes) / entry->pins;
 }
 
 /* ---- Scanning ---- */

@@ -23,6 +23,7 @@ struct store {
     bool eviction_held;
     bool sweep_held;
     bool compression_held;
+    bool is_unbroken; /* in such a group: see store_begin_group */
 
     /* The parts share these. */
     struct clock clock;

@@ -10,16 +10,25 @@ static void retire(struct store *store, struct store_entry *entry, enum store_re
     store->counters.evicted_keys += why == STORE_EVICTED;
     /* A replaced value swaps places with its successor: out of max_bytes, and into transit. */
     enum freeing lazily = why == STORE_REPLACED ? FREE_AS_DEPARTING : FREE_AS_PENDING;
-    detached_take(&store->detached, entry, store->config.lazy_free[why] ? lazily : FREE_AT_ONCE);
+    bool is_lazy = store->config.lazy_free[why] || entry_has_trees(entry);
+    detached_take(&store->detached, entry, is_lazy ? lazily : FREE_AT_ONCE);
 }
 
 void keys_install(struct store *store, struct store_entry *entry, struct store_entry *old,
                   uint64_t hash, uint64_t deadline_ms) {
-    size_t cost = keyspace_install(&store->keyspace, entry, old, hash, deadline_ms);
-    detached_hand_over(&store->detached, entry, cost);
+    size_t weight = keyspace_install(&store->keyspace, entry, old, hash, deadline_ms);
+    detached_hand_over(&store->detached, entry, weight);
     if (old) {
         retire(store, old, STORE_REPLACED);
     }
+}
+
+void keys_succeed(struct store *store, struct store_entry *entry, struct store_entry *old,
+                  uint64_t hash, uint64_t deadline_ms) {
+    size_t weight = keyspace_install(&store->keyspace, entry, old, hash, deadline_ms);
+    detached_hand_over(&store->detached, entry, weight);
+    eviction_note_removal(&store->eviction, old, STORE_REPLACED);
+    detached_take(&store->detached, old, FREE_SHELL);
 }
 
 void keys_set_deadline(struct store *store, struct store_entry *entry, uint64_t deadline_ms) {
@@ -59,9 +68,9 @@ static uint64_t hash_of(const struct store *store, const struct store_entry *ent
 
 void keys_exchange(struct store *store, struct store_entry *entry, struct store_entry *old) {
     struct keyspace *keyspace = &store->keyspace;
-    size_t cost = keyspace_install(keyspace, entry, old, hash_of(store, old),
-                                   deadlines_get(&keyspace->deadlines, old));
-    detached_hand_over(&store->detached, entry, cost);
+    size_t weight = keyspace_install(keyspace, entry, old, hash_of(store, old),
+                                     deadlines_get(&keyspace->deadlines, old));
+    detached_hand_over(&store->detached, entry, weight);
     eviction_note_form(&store->eviction, entry, old);
     detached_take(&store->detached, old, FREE_AT_ONCE);
     watchers_record(&store->watchers, STORE_CHANGE_FORM, keyspace, entry);

@@ -13,6 +13,9 @@ struct store_entry *keys_find(struct store *store, struct bytes key, uint64_t ha
  * must have been reserved. It is for the caller to tell the watchers. */
 void keys_install(struct store *store, struct store_entry *entry, struct store_entry *old,
                   uint64_t hash, uint64_t deadline_ms);
+/* The same for the next version of a collection, which has taken over the trees of `old`. */
+void keys_succeed(struct store *store, struct store_entry *entry, struct store_entry *old,
+                  uint64_t hash, uint64_t deadline_ms);
 
 /* These three tell the watchers themselves. keys_exchange stores a held entry that has the value of
  * `old` in another form, and frees `old`. */

@@ -39,7 +39,10 @@ static bool eviction_can_meet(const struct store *store, const struct demand *de
         return false;
     }
     if (!store_policy_is_volatile(store->config.policy)) {
-        return quota_fits_when_empty(&store->quota, demand);
+        struct demand with_spared = *demand;
+        with_spared.incoming_bytes +=
+            size_over(store->eviction.pool.spared_bytes, demand->outgoing_spared_bytes);
+        return quota_fits_when_empty(&store->quota, &with_spared);
     }
     size_t evictable = size_over(store->keyspace.volatile_bytes, demand->outgoing_volatile_bytes);
     return quota_fits_after_freeing(&store->quota, figures_occupancy(store), demand, evictable);
@@ -59,7 +62,7 @@ static enum store_status answer_without_margin(const struct store *store,
         return STORE_OK;
     }
     /* Waiting for other writes, with no claim of our own, cannot deadlock. */
-    return store->quota.claimed_bytes > 0 ? STORE_BUSY : STORE_FULL;
+    return store->quota.claimed_bytes > 0 && !store->is_unbroken ? STORE_BUSY : STORE_FULL;
 }
 
 static size_t ghost_growth_bytes(const struct store *store) {
@@ -85,7 +88,7 @@ enum store_status make_room_for(struct store *store, const struct demand *demand
         }
         if (steps == 0) {
             stop_us = clock_read_us(&store->clock) + make_room_slice_us(&store->config);
-        } else if (clock_read_us(&store->clock) >= stop_us) {
+        } else if (!store->is_unbroken && clock_read_us(&store->clock) >= stop_us) {
             break;
         }
         if (free_without_evicting(store, shortage)) {
@@ -94,7 +97,7 @@ enum store_status make_room_for(struct store *store, const struct demand *demand
         if (!evicting) {
             bool can_evict = eviction_can_meet(store, demand);
             enum progress progress = compress_for_room(store, can_evict);
-            if (progress == PROGRESS_WAITING) {
+            if (progress == PROGRESS_WAITING && !store->is_unbroken) {
                 break;
             }
             if (progress == PROGRESS_MADE) {

@@ -148,6 +148,11 @@ void quota_claim(struct quota *quota, struct occupancy now, const struct demand 
     quota->claimed_bytes += claim->bytes;
 }
 
+void quota_claim_all(struct quota *quota, size_t bytes, struct store_claim *claim) {
+    claim->bytes = bytes;
+    quota->claimed_bytes += bytes;
+}
+
 void quota_release(struct quota *quota, struct store_claim *claim) {
     quota->claimed_bytes -= claim->bytes;
     claim->bytes = 0;

@@ -35,7 +35,8 @@ struct demand {
     size_t outgoing_count;
     size_t outgoing_volatile_bytes;
     size_t outgoing_volatile_count;
-    bool only_deadline; /* it gives a key its first deadline, and writes no value */
+    size_t outgoing_spared_bytes; /* the part of outgoing_bytes that a group has used */
+    bool only_deadline;           /* it gives a key its first deadline, and writes no value */
 };
 
 enum shortage {
@@ -79,6 +80,8 @@ size_t quota_capacity(const struct quota *quota);
 /* Claims as much of what the demand needs as is free. The claim must hold no bytes. */
 void quota_claim(struct quota *quota, struct occupancy now, const struct demand *demand,
                  struct store_claim *claim);
+/* The same for bytes that are known to be free. */
+void quota_claim_all(struct quota *quota, size_t bytes, struct store_claim *claim);
 /* Gives back the claim's bytes. */
 void quota_release(struct quota *quota, struct store_claim *claim);
 

@@ -14,11 +14,13 @@ static void wire_parts(struct store *store, const struct store_options *options)
     memcpy(&store->random, options->seed + TABLE_HASH_KEY_BYTES, sizeof store->random);
     keyspace_init(&store->keyspace, allocator, options->seed);
     eviction_init(&store->eviction, &store->keyspace, allocator, &store->clock, &store->random);
-    store->detached = (struct detached){.allocator = allocator, .counters = &store->counters};
+    store->detached = (struct detached){
+        .allocator = allocator, .counters = &store->counters, .nodes.allocator = allocator};
     store->recovery = (struct recovery){.allocator = allocator, .clock = &store->clock};
     store->defrag = (struct defrag){
         .allocator = allocator,
         .keyspace = &store->keyspace,
+        .nodes = &store->detached.nodes,
         .pool = &store->eviction.pool,
         .ghosts = &store->eviction.adaptive.ghosts,
         .random = &store->random,
@@ -45,9 +47,11 @@ void store_close(struct store *store) {
     if (!store) {
         return;
     }
+    while (store->keyspace.table.count > 0) {
+        detached_take(&store->detached, keyspace_dismantle(&store->keyspace), FREE_AT_ONCE);
+    }
     while (detached_free_step(&store->detached)) {
     }
-    keyspace_close(&store->keyspace, store->allocator);
     compression_close(&store->compression);
     adaptive_close(&store->eviction.adaptive);
     assert(allocator_pages(store->allocator).allocated == 0);
@@ -98,6 +102,22 @@ void store_hold_sweep(struct store *store, bool hold) {
 
 void store_hold_compression(struct store *store, bool hold) {
     store->compression_held = hold;
+}
+
+void store_begin_group(struct store *store, bool unbroken) {
+    store->is_unbroken = unbroken;
+    pool_spare(&store->eviction.pool, true);
+}
+
+void store_end_group(struct store *store) {
+    store->is_unbroken = false;
+    pool_spare(&store->eviction.pool, false);
+}
+
+const char *store_type_name(enum store_type type) {
+    static const char *const NAMES[STORE_TYPE_COUNT] = {"string", "hash", "list",
+                                                        "set",    "zset", "stream"};
+    return NAMES[type];
 }
 
 uint64_t store_advance(struct store *store) {

@@ -57,7 +57,22 @@ enum store_status {
     STORE_TOO_LARGE, /* it would not fit in an empty store */
     STORE_NO_MEMORY, /* the system refused an allocation */
     STORE_INVALID,   /* an argument is outside the limits above */
+    STORE_WRONG_TYPE,
 };
+
+/* Any type but the first is a collection: see collection.h. */
+enum store_type {
+    STORE_STRING,
+    STORE_HASH,
+    STORE_LIST,
+    STORE_SET,
+    STORE_SORTED_SET,
+    STORE_STREAM,
+    STORE_TYPE_COUNT,
+};
+
+/* As Redis's TYPE gives it. */
+const char *store_type_name(enum store_type type);
 
 /* ---- Setting up ---- */
 
@@ -95,6 +110,7 @@ struct store_defrag_config {
     unsigned threshold_upper; /* percent of waste at which it reaches cycle_max */
     unsigned cycle_min;       /* percent of a tick */
     unsigned cycle_max;
+    unsigned max_scan_fields; /* of a collection in one step; 0 is 1,000 */
 };
 
 /* Whatever the mode, values that are already compressed stay so, and can be read. */
@@ -188,6 +204,7 @@ struct store_item {
     uint64_t deadline_ms;
     struct bytes compressed; /* a zstd frame without its magic number; empty for a plain value */
     unsigned dictionary;     /* that the frame needs */
+    enum store_type type;    /* a collection has an empty value, and the default labels */
 };
 
 static inline bool store_is_compressed(const struct store_item *item) {
@@ -215,8 +232,8 @@ struct store_digest {
     unsigned char bytes[16];
 };
 
-/* The digest of a value of this length or more is kept with it. A shorter one is hashed each time.
- */
+/* The digest of a value of this length or more is kept with it. A shorter one is hashed each time,
+ * and one that has been patched on the first time after that. */
 #define STORE_LONG_VALUE_BYTES ((size_t)4096)
 
 /* The item's value must be whole. Decompressing it first spares this call from doing so again. */
@@ -238,6 +255,9 @@ bool store_pin(struct store_entry *entry);
 void store_unpin(struct store *store, struct store_entry *entry);
 /* One pin's equal share of the entry's transit_bytes: 0 while the entry is still stored. */
 size_t store_pin_share(const struct store_entry *entry);
+/* The same, but closer for a large collection, which may share nearly all with its next version. It
+ * is still too high if several such versions are pinned. */
+size_t store_pinned_bytes(const struct store *store, const struct store_entry *entry);
 
 /* Visits a few live entries and returns the next cursor. Start with 0; 0 comes back at the end. A
  * key that is present throughout is visited exactly once, however the table resizes meanwhile. The
@@ -324,6 +344,12 @@ bool store_delete(struct store *store, struct bytes key);
  * the memory. Fails only with STORE_NO_MEMORY. */
 enum store_status store_flush(struct store *store);
 
+/* Until store_end_group, no key that is touched or written is evicted. If the group is `unbroken`,
+ * writes make their room however long that takes: after STORE_BUSY, they can be repeated at once.
+ */
+void store_begin_group(struct store *store, bool unbroken);
+void store_end_group(struct store *store);
+
 /* ---- Hashing a key only once ----
  *
  * A caller that names one key in several calls can keep a store_hash beside the key. The first call
@@ -370,7 +396,13 @@ enum store_change {
     STORE_CHANGE_FLUSH,   /* its item is empty */
     /* The same value, compressed anew. A copy that leaves this out may not fit the same limits. */
     STORE_CHANGE_FORM,
+    /* The item's value is the effects of an edit or a patch: see collection.h. Its entry is not the
+     * key's. It is NULL if they are shorter than STORE_PINNABLE_EFFECTS_BYTES, and else holds them.
+     */
+    STORE_CHANGE_PART,
 };
+
+#define STORE_PINNABLE_EFFECTS_BYTES KIB
 
 /* Like an observer, but told all that a copy of the store needs to know. It may pin the entry. */
 typedef void store_recorder(void *context, enum store_change change, const struct store_item *item);
@@ -477,6 +509,7 @@ struct store_stats {
     unsigned defrag_effort; /* percent of a tick; 0 when not running */
     struct store_counters counters;
     struct store_compression_stats compression;
+    size_t keys_of_type[STORE_TYPE_COUNT];
 };
 
 struct store_stats store_stats(const struct store *store);
@@ -488,6 +521,9 @@ size_t store_uncharged_bytes(const struct store *store);
 /* The part of transit_bytes that belongs to no client: what store_maintain will release, and a
  * value that is being restored. */
 size_t store_departing_bytes(const struct store *store);
+/* The part of transit_bytes that large collections take for versions that are pinned and no longer
+ * stored, and for open edits. */
+size_t store_version_bytes(const struct store *store);
 
 /* The hit ratio that recent reads would have had under exact LRU with another max_bytes, up to four
  * times the present one, and how many sampled reads that rests on. */

@@ -1,12 +1,12 @@
 /* Writing: drafts, commits, deadlines and deletion. A write goes in an order that lets it fail
  * cleanly: first everything that the allocator may refuse, then making room, which knows beforehand
  * whether it can, and last the changes, which cannot fail. */
+#include "store/attempt.h"
 #include "store/compress.h"
 #include "store/forms.h"
 #include "store/index/draft.h"
 #include "store/internal.h"
 #include "store/keys.h"
-#include "store/make_room.h"
 #include "store/out_of_memory.h"
 
 /* ---- Drafts. When the system refuses memory, each call frees some and tries once more. ---- */
@@ -52,47 +52,6 @@ static struct store_entry *find_old(struct store *store, const struct store_writ
     return keys_find(store, entry_key(draft_entry(write->draft)), write->hash);
 }
 
-/* Keeps an entry that the write will replace from being evicted or moved while room is made. */
-static void shield(struct demand *demand, struct store_entry *old) {
-    size_t cost = entry_cost(old);
-    old->shielded = true;
-    demand->outgoing_bytes += cost;
-    demand->outgoing_count++;
-    if (old->expires) {
-        demand->outgoing_volatile_bytes += cost;
-        demand->outgoing_volatile_count++;
-    }
-}
-
-static enum store_status reserve(struct store *store, struct demand *demand, size_t new_keys,
-                                 size_t new_deadlines, struct store_claim *claim) {
-    demand->used_before = store_used_bytes(store);
-    if (!table_reserve(&store->keyspace.table, new_keys) ||
-        !deadlines_reserve(&store->keyspace.deadlines, new_deadlines)) {
-        return STORE_NO_MEMORY;
-    }
-    demand->reserved_bytes = store_used_bytes(store) - demand->used_before;
-    return make_room_for(store, demand, claim);
-}
-
-/* Ends every attempt at a write, whatever came of it. */
-static enum store_status conclude(struct store *store, enum store_status status,
-                                  struct store_claim *claim) {
-    if (status == STORE_NO_MEMORY && out_of_memory_recover(store)) {
-        status = STORE_BUSY;
-    }
-    table_settle(&store->keyspace.table);
-    deadlines_settle(&store->keyspace.deadlines);
-    if (status == STORE_OK) {
-        make_room_grow_ghosts(store);
-    }
-    store->counters.refused_writes += status == STORE_FULL;
-    if (status != STORE_BUSY) {
-        store_drop_claim(store, claim);
-    }
-    return status;
-}
-
 static enum store_status seal_all(struct store *store, struct store_write *writes, size_t count) {
     enum store_status status = STORE_OK;
     for (size_t i = 0; i < count && status == STORE_OK; i++) {
@@ -104,29 +63,13 @@ static enum store_status seal_all(struct store *store, struct store_write *write
     return status;
 }
 
-/* Does a slice of the defrag that these writes owe; true once they owe none. */
 static bool pay_for_defrag(struct store *store, const struct store_write *writes, size_t count,
                            struct store_claim *claim) {
-    if (!claim->assessed) {
-        size_t bytes = 0;
-        for (size_t i = 0; i < count; i++) {
-            bytes += entry_cost(draft_entry(writes[i].draft));
-        }
-        claim->defrag_debt =
-            defrag_debt(&store->defrag, &store->quota, store_used_bytes(store), bytes);
-        claim->assessed = true;
+    size_t bytes = 0;
+    for (size_t i = 0; i < count && !claim->assessed; i++) {
+        bytes += entry_cost(draft_entry(writes[i].draft));
     }
-    if (claim->defrag_debt == 0) {
-        return true;
-    }
-    uint64_t start_us = clock_read_us(&store->clock);
-    uint64_t spent_us = 0;
-    while (claim->defrag_debt > 0 && spent_us < SLICE_US) {
-        claim->defrag_debt = defrag_step(&store->defrag) ? claim->defrag_debt - 1 : 0;
-        spent_us = clock_read_us(&store->clock) - start_us;
-    }
-    store->counters.defrag_us += spent_us;
-    return spent_us < SLICE_US;
+    return attempt_pay_for_defrag(store, bytes, claim);
 }
 
 static enum store_status prepare(struct store *store, struct store_write *writes, size_t count,
@@ -143,10 +86,10 @@ static enum store_status prepare(struct store *store, struct store_write *writes
         new_deadlines += writes[i].deadline_ms != STORE_NO_DEADLINE && !inherits_deadline;
         demand.incoming_bytes += entry_cost(draft_entry(writes[i].draft));
         if (old && !old->shielded) {
-            shield(&demand, old);
+            attempt_shield(store, &demand, old);
         }
     }
-    return reserve(store, &demand, new_keys, new_deadlines, claim);
+    return attempt_reserve(store, &demand, new_keys, new_deadlines, claim);
 }
 
 static void apply(struct store *store, struct store_write *write) {
@@ -175,7 +118,7 @@ enum store_status store_commit(struct store *store, struct store_write *writes, 
         status = STORE_BUSY;
     }
     if (status != STORE_OK) {
-        return conclude(store, status, claim);
+        return attempt_conclude(store, status, claim);
     }
     status = prepare(store, writes, count, claim);
     for (size_t i = 0; i < count; i++) {
@@ -191,7 +134,7 @@ enum store_status store_commit(struct store *store, struct store_write *writes, 
     if (status == STORE_FULL && forms_keep_old(store, writes, count)) {
         status = STORE_BUSY;
     }
-    return conclude(store, status, claim);
+    return attempt_conclude(store, status, claim);
 }
 
 /* ---- Deadlines ---- */
@@ -208,9 +151,9 @@ static enum store_status add_deadline(struct store *store, struct store_entry *e
         usage_inherit(copy, entry);
     }
     struct demand demand = {
-        .writes = 1, .incoming_bytes = entry_cost(copy ? copy : entry), .only_deadline = true};
-    shield(&demand, entry);
-    enum store_status status = reserve(store, &demand, 0, 1, claim);
+        .writes = 1, .incoming_bytes = entry_weight(copy ? copy : entry), .only_deadline = true};
+    attempt_shield(store, &demand, entry);
+    enum store_status status = attempt_reserve(store, &demand, 0, 1, claim);
     entry->shielded = false;
     if (status == STORE_OK && copy) {
         keys_install(store, copy, entry, hash, deadline_ms);
@@ -246,7 +189,7 @@ enum store_status store_set_deadline_hashed(struct store *store, struct bytes ke
     if (status == STORE_OK) {
         eviction_note_deadline(&store->eviction, sampling_hash, deadline_ms);
     }
-    return conclude(store, status, claim);
+    return attempt_conclude(store, status, claim);
 }
 
 enum store_status store_set_deadline(struct store *store, struct bytes key, uint64_t deadline_ms,

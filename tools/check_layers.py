@@ -23,6 +23,9 @@ ORDER = [
 
     "api",
     "api/resources",
+    "api/redis",
+    "api/commands",
+    "api/scripts",
     "api/request",
     "api/connection",
     "api/common",
@@ -30,9 +33,11 @@ ORDER = [
 
     "store/record",
     "store",
+    "store/types",
     "store/eviction",
     "store/compression",
     "store/index",
+    "store/tree",
     "store/memory",
     "store/base",
 ]
@@ -41,6 +46,7 @@ ORDER = [
 PUBLIC_HEADERS = {
     "api/api.h", "api/credentials.h", "api/disk_status.h",
     "store/store.h", "store/bytes.h", "store/record.h",
+    "store/collection.h", "store/stream.h", "store/bitmap.h", "store/hyperloglog.h",
 }
 PUBLIC_FOLDERS = {"api/text"}
 

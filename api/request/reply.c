@@ -186,6 +186,9 @@ void reply_store_failure(struct request *request, enum store_status status, size
     case STORE_NO_MEMORY:
         reply_refused_by_system(request);
         break;
+    case STORE_WRONG_TYPE:
+        reply_problem(request, PROBLEM_WRONG_TYPE, "The key holds another type of value.");
+        break;
     case STORE_INVALID:
         response_set_problem(request->response, request->context, PROBLEM_INVALID_BODY,
                              "The value is outside the store's limits.");

@@ -116,7 +116,7 @@ static void probe_entry(void *context, struct store_entry *entry) {
     struct learner *learner = context;
     struct probe *probe = &learner->probe;
     probe->entries++;
-    probe->entry_bytes += entry_plain_cost(entry);
+    probe->entry_bytes += entry_plain_cost(entry) + entry_tree_bytes(entry);
     if (promise_in(entry, learner->plan)) {
         probe->promising_entries++;
         probe->promising_bytes += entry_plain_length(entry);

@@ -22,7 +22,7 @@ static bool looks_random(struct bytes value) {
 
 bool promise_in(const struct store_entry *entry, const struct plan *plan) {
     size_t length = entry_plain_length(entry);
-    return length >= STORE_LEAST_COMPRESSIBLE_BYTES && length <= plan_longest_value(plan) &&
-           !entry_content_encoding(entry)[0] &&
+    return entry_type(entry) == STORE_STRING && length >= STORE_LEAST_COMPRESSIBLE_BYTES &&
+           length <= plan_longest_value(plan) && !entry_content_encoding(entry)[0] &&
            (entry_is_compressed(entry) || !looks_random(entry_value(entry)));
 }

@@ -191,7 +191,7 @@ void adaptive_note_removal(struct adaptive *adaptive, const struct store_entry *
 
 uint64_t adaptive_score(const struct adaptive *adaptive, const struct store_entry *entry) {
     double bytes_a_hit =
-        (double)(entry_size(entry) + TABLE_BYTES_EACH) /
+        (double)(entry_size(entry) + entry_tree_bytes(entry) + TABLE_BYTES_EACH) /
         (hit_density_worth(&adaptive->density, entry->class, usage_age(adaptive->usage, entry)) +
          1e-30);
     uint64_t score; /* positive doubles are in the order of their bits */

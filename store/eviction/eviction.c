@@ -28,16 +28,23 @@ uint64_t eviction_hash(const struct eviction *eviction, struct bytes key) {
     return XXH3_64bits_withSeed(key.data, key.length, eviction->hash_seed);
 }
 
+void eviction_note_use(struct eviction *eviction, struct store_entry *entry) {
+    if (eviction->pool.is_sparing && !pool_spares(&eviction->pool, entry)) {
+        eviction->pool.spared_bytes += entry_weight(entry);
+    }
+    usage_count(&eviction->usage, entry);
+}
+
 void eviction_note_hit(struct eviction *eviction, struct store_entry *entry) {
     uint64_t hash = eviction_hash(eviction, entry_key(entry));
     size_t bytes = curve_samples(&eviction->curve, hash)
-                       ? keyspace_footprint(entry_cost(entry), entry->expires)
+                       ? keyspace_footprint(entry_weight(entry), entry->expires)
                        : 0;
     curve_read(&eviction->curve, hash, bytes);
     if (eviction->adaptive.is_on) {
         adaptive_note_hit(&eviction->adaptive, entry);
     }
-    usage_count(&eviction->usage, entry);
+    eviction_note_use(eviction, entry);
 }
 
 void eviction_note_miss(struct eviction *eviction, struct bytes key) {
@@ -51,6 +58,11 @@ void eviction_note_miss(struct eviction *eviction, struct bytes key) {
 void eviction_note_write(struct eviction *eviction, struct store_entry *entry,
                          const struct store_entry *old, uint64_t deadline_ms) {
     uint64_t hash = eviction_hash(eviction, entry_key(entry));
+    if (eviction->pool.is_sparing) {
+        bool was_spared = old && pool_spares(&eviction->pool, old);
+        size_t others = size_over(eviction->pool.spared_bytes, was_spared ? entry_weight(old) : 0);
+        eviction->pool.spared_bytes = others + entry_weight(entry);
+    }
     if (old) {
         usage_inherit(entry, old);
         usage_count(&eviction->usage, entry);
@@ -61,7 +73,7 @@ void eviction_note_write(struct eviction *eviction, struct store_entry *entry,
         usage_begin(&eviction->usage, entry);
     }
     if (curve_samples(&eviction->curve, hash)) {
-        size_t bytes = keyspace_footprint(entry_cost(entry), deadline_ms != STORE_NO_DEADLINE);
+        size_t bytes = keyspace_footprint(entry_weight(entry), deadline_ms != STORE_NO_DEADLINE);
         curve_write(&eviction->curve, hash, bytes, deadline_ms);
     }
 }
@@ -71,7 +83,7 @@ void eviction_note_form(struct eviction *eviction, struct store_entry *entry,
     usage_inherit(entry, old);
     pool_follow(&eviction->pool, old, entry);
     curve_resize(&eviction->curve, eviction_hash(eviction, entry_key(entry)),
-                 keyspace_footprint(entry_cost(entry), entry->expires));
+                 keyspace_footprint(entry_weight(entry), entry->expires));
 }
 
 void eviction_note_deadline(struct eviction *eviction, uint64_t hash, uint64_t deadline_ms) {
@@ -89,6 +101,9 @@ void eviction_note_delete(struct eviction *eviction, struct bytes key) {
 void eviction_note_removal(struct eviction *eviction, const struct store_entry *entry,
                            enum store_removal why) {
     pool_follow(&eviction->pool, entry, NULL);
+    if (why != STORE_REPLACED && pool_spares(&eviction->pool, entry)) {
+        eviction->pool.spared_bytes = size_over(eviction->pool.spared_bytes, entry_weight(entry));
+    }
     if (!eviction->adaptive.is_on) {
         return;
     }
@@ -102,6 +117,7 @@ void eviction_note_removal(struct eviction *eviction, const struct store_entry *
 
 void eviction_note_flush(struct eviction *eviction) {
     pool_clear(&eviction->pool);
+    eviction->pool.spared_bytes = 0;
     curve_flush(&eviction->curve);
 }
 

@@ -32,6 +32,8 @@ void eviction_note_miss(struct eviction *eviction, struct bytes key);
 /* Call it before the entry is stored. `old` is the one that it will replace, or NULL. */
 void eviction_note_write(struct eviction *eviction, struct store_entry *entry,
                          const struct store_entry *old, uint64_t deadline_ms);
+/* A write has used the entry, and left it in its place. */
+void eviction_note_use(struct eviction *eviction, struct store_entry *entry);
 /* `entry` has taken the place of `old`, with the same value in another form. That is no use. */
 void eviction_note_form(struct eviction *eviction, struct store_entry *entry,
                         const struct store_entry *old);

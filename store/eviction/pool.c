@@ -4,6 +4,9 @@
 #include "store/base/random.h"
 
 #define MOST_SAMPLES 64
+/* The odds that this many samples a key all miss the one key that is not spared are 1 in 9 million.
+ */
+#define SAMPLES_A_KEY 16
 
 void pool_configure(struct pool *pool, enum store_policy policy, unsigned samples) {
     if (pool->policy != policy_of(policy)) {
@@ -11,6 +14,18 @@ void pool_configure(struct pool *pool, enum store_policy policy, unsigned sample
     }
     pool->policy = policy_of(policy);
     pool->samples = size_min(size_max(samples, 1), MOST_SAMPLES);
+}
+
+void pool_spare(struct pool *pool, bool is_sparing) {
+    pool->is_sparing = is_sparing;
+    pool->spared_after = pool->inputs.usage->last_stamp;
+    pool->spared_bytes = 0;
+}
+
+bool pool_spares(const struct pool *pool, const struct store_entry *entry) {
+    uint64_t last = pool->inputs.usage->last_stamp;
+    return pool->is_sparing &&
+           ((last - (uint64_t)entry->stamp) & ENTRY_STAMP_MASK) < last - pool->spared_after;
 }
 
 /* The best candidates so far, best first. One more than the pool, since the first is evicted. */
@@ -21,7 +36,7 @@ struct ranking {
 };
 
 static void rank(struct pool *pool, struct ranking *ranking, struct store_entry *entry) {
-    if (entry->shielded) {
+    if (entry->shielded || pool_spares(pool, entry)) {
         return;
     }
     uint64_t score = pool->policy->score(&pool->inputs, entry);
@@ -83,9 +98,13 @@ struct store_entry *pool_choose(struct pool *pool, size_t shielded) {
             rank_once(pool, &ranking, deadlines_entry_at(&keyspace->deadlines, i));
         }
     }
-    do {
+    rank_samples(pool, &ranking);
+    for (size_t sampled = 0; ranking.count == 0; sampled += pool->samples) {
+        if (pool->is_sparing && sampled > SAMPLES_A_KEY * eligible) {
+            return NULL;
+        }
         rank_samples(pool, &ranking);
-    } while (ranking.count == 0);
+    }
 
     pool->count = ranking.count - 1;
     for (size_t i = 0; i < pool->count; i++) {

@@ -17,12 +17,20 @@ struct pool {
     size_t samples;
     struct store_entry *entries[POOL_SIZE];
     size_t count;
+
+    bool is_sparing;
+    uint64_t spared_after; /* the last stamp before that began */
+    size_t spared_bytes;   /* the weight of the entries that have been used since */
 };
 
 void pool_configure(struct pool *pool, enum store_policy policy, unsigned samples);
 
-/* An entry that is not shielded, for the caller to evict; NULL if the policy has none. `shielded`
- * is how many of the policy's keys are. */
+/* Starts or stops sparing the entries that are used from now on. */
+void pool_spare(struct pool *pool, bool is_sparing);
+bool pool_spares(const struct pool *pool, const struct store_entry *entry);
+
+/* An entry that is neither shielded nor spared, for the caller to evict; NULL if the policy has
+ * none. `shielded` is how many of the policy's keys are. */
 struct store_entry *pool_choose(struct pool *pool, size_t shielded);
 
 /* An entry has moved, or with `now` NULL may no longer be chosen. */

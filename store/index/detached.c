@@ -19,6 +19,17 @@ static void release(struct detached *detached, struct store_entry *entry) {
     allocator_put(detached->allocator, entry, entry_size(entry));
 }
 
+static void release_trees(struct detached *detached, const struct store_entry *entry,
+                          struct node_queue *queue) {
+    struct store_branch trees[2];
+    entry_get_trees(entry, trees);
+    bool is_queued = false;
+    for (size_t i = 0; i < COUNT_OF(trees); i++) {
+        is_queued |= trees[i].node && nodes_release(&detached->nodes, trees[i].node, queue);
+    }
+    detached->counters->lazyfreed_objects += is_queued;
+}
+
 /* Nobody reads a queued value, so its first bytes hold the link. */
 static void enqueue(struct release_queue *queue, struct store_entry *entry) {
     memcpy(entry_value_space(entry), (void *)&queue->first, sizeof(struct store_entry *));
@@ -62,7 +73,9 @@ struct store_entry *detached_reform(struct detached *detached, const struct stor
     if (copy) {
         memcpy(entry_value_space(copy), value.data, value.length);
         if (entry->is_long) {
-            entry_set_digest(copy, entry_stored_digest(entry));
+            /* A patched value has no digest yet, and a compressed one must have it. */
+            entry_set_digest(copy, entry_is_compressed(entry) ? entry_stored_digest(entry)
+                                                              : store_digest(entry));
         }
     }
     return copy;
@@ -80,12 +93,33 @@ struct store_entry *detached_resize(struct detached *detached, struct store_entr
     return resized;
 }
 
-void detached_hand_over(struct detached *detached, struct store_entry *entry, size_t cost) {
-    detached->held_bytes -= cost;
+void detached_share_trees(const struct store_entry *entry) {
+    struct store_branch trees[2] = {0};
+    if (entry_has_trees(entry)) {
+        entry_get_trees(entry, trees);
+    }
+    for (size_t i = 0; i < COUNT_OF(trees); i++) {
+        if (trees[i].node) {
+            trees[i].node->references++;
+        }
+    }
+}
+
+void detached_hand_over(struct detached *detached, struct store_entry *entry, size_t weight) {
+    size_t tree_bytes = entry_tree_bytes(entry);
+    detached->held_bytes -= weight - tree_bytes;
+    detached->nodes.stored_bytes += tree_bytes;
     entry->stored = true;
 }
 
 void detached_discard(struct detached *detached, struct store_entry *entry) {
+    if (entry_has_trees(entry)) {
+        release_trees(detached, entry, &detached->nodes.departing);
+    }
+    detached_discard_shell(detached, entry);
+}
+
+void detached_discard_shell(struct detached *detached, struct store_entry *entry) {
     detached->held_bytes -= entry_cost(entry);
     if (entry_value(entry).length > RELEASE_STEP_BYTES) {
         enqueue(&detached->departing, entry);
@@ -98,6 +132,14 @@ void detached_discard(struct detached *detached, struct store_entry *entry) {
 
 void detached_take(struct detached *detached, struct store_entry *entry, enum freeing how) {
     entry->stored = false;
+    if (entry_has_trees(entry)) {
+        struct nodes *nodes = &detached->nodes;
+        nodes->stored_bytes -= entry_tree_bytes(entry);
+        if (entry->pins == 0 && how != FREE_SHELL) {
+            release_trees(detached, entry,
+                          how == FREE_AS_DEPARTING ? &nodes->departing : &nodes->pending);
+        }
+    }
     if (entry->pins > 0) {
         detached->held_bytes += entry_cost(entry);
     } else if (how == FREE_AT_ONCE || entry_value(entry).length < LAZY_VALUE_BYTES) {
@@ -123,19 +165,30 @@ bool detached_take_all(struct detached *detached, struct keyspace *keyspace) {
 /* ---- Freeing in steps ---- */
 
 size_t detached_pending_bytes(const struct detached *detached) {
-    return detached->pending.bytes + detached->flushed_bytes;
+    return detached->pending.bytes + detached->nodes.pending.bytes + detached->flushed_bytes;
 }
 
 size_t detached_transit_bytes(const struct detached *detached) {
-    return detached->held_bytes + detached->departing.bytes;
+    return detached->held_bytes + detached->departing.bytes + nodes_transit_bytes(&detached->nodes);
+}
+
+size_t detached_version_bytes(const struct detached *detached) {
+    return size_over(nodes_transit_bytes(&detached->nodes), detached->nodes.departing.bytes);
+}
+
+size_t detached_departing_bytes(const struct detached *detached) {
+    return detached->departing.bytes +
+           size_min(nodes_transit_bytes(&detached->nodes), detached->nodes.departing.bytes);
 }
 
 size_t detached_unfreed_count(const struct detached *detached) {
-    return detached->pending.count + detached->departing.count + detached->flushed_count;
+    return detached->pending.count + detached->departing.count + detached->flushed_count +
+           (detached->nodes.pending.first != NULL) + (detached->nodes.departing.first != NULL);
 }
 
 bool detached_has_unfreed(const struct detached *detached) {
-    return detached->pending.first || detached->departing.first || detached->flushed;
+    return detached->pending.first || detached->departing.first || detached->flushed ||
+           detached->nodes.pending.first || detached->nodes.departing.first;
 }
 
 static bool release_part(struct detached *detached, struct release_queue *queue) {
@@ -175,8 +228,10 @@ static bool dismantle_flushed(struct detached *detached) {
     detached->flushed_count--;
     /* One that joins the queue is counted when it leaves it. */
     size_t queued_before = detached->pending.count;
+    uint64_t counted_before = detached->counters->lazyfreed_objects;
     detached_take(detached, entry, FREE_AS_PENDING);
-    detached->counters->lazyfreed_objects += detached->pending.count == queued_before;
+    detached->counters->lazyfreed_objects =
+        counted_before + (detached->pending.count == queued_before);
     if (flushed->keyspace.table.count == 0) {
         detached->flushed = flushed->next;
         free(flushed);
@@ -185,9 +240,13 @@ static bool dismantle_flushed(struct detached *detached) {
 }
 
 bool detached_free_pending_step(struct detached *detached) {
-    return release_part(detached, &detached->pending) || dismantle_flushed(detached);
+    return release_part(detached, &detached->pending) ||
+           nodes_free_step(&detached->nodes, &detached->nodes.pending) ||
+           dismantle_flushed(detached);
 }
 
 bool detached_free_step(struct detached *detached) {
-    return release_part(detached, &detached->departing) || detached_free_pending_step(detached);
+    return release_part(detached, &detached->departing) ||
+           nodes_free_step(&detached->nodes, &detached->nodes.departing) ||
+           detached_free_pending_step(detached);
 }

@@ -28,9 +28,16 @@ struct store_digest digest_of(const struct store_entry *entry, struct bytes plai
     return digest_from(XXH3_128bits_withSeed(plain.data, plain.length, digest_seed(entry)));
 }
 
+bool digest_is_stored(const struct store_entry *entry) {
+    static const struct store_digest NONE;
+    return entry->is_long &&
+           memcmp(entry_stored_digest(entry).bytes, NONE.bytes, sizeof NONE.bytes) != 0;
+}
+
 struct store_digest store_digest(const struct store_entry *entry) {
     assert(!entry_is_compressed(entry));
-    return entry->is_long ? entry_stored_digest(entry) : digest_of(entry, entry_value(entry));
+    return digest_is_stored(entry) ? entry_stored_digest(entry)
+                                   : digest_of(entry, entry_value(entry));
 }
 
 void digest_begin(XXH3_state_t *hasher, const struct store_entry *entry) {

@@ -9,6 +9,8 @@
 
 /* The digest of this entry's labels, and of the value as a client sees it. */
 struct store_digest digest_of(const struct store_entry *entry, struct bytes plain);
+/* False for a short entry, and for one that has been patched since it was last hashed. */
+bool digest_is_stored(const struct store_entry *entry);
 
 void digest_begin(XXH3_state_t *hasher, const struct store_entry *entry);
 void digest_add(XXH3_state_t *hasher, struct bytes piece);

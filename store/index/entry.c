@@ -3,7 +3,7 @@
 
 #include <assert.h>
 
-#include "store/memory/allocator.h"
+#include "store/tree/nodes.h"
 
 #define HEADER_BYTES offsetof(struct store_entry, rest)
 #define LENGTH_OFFSET sizeof(uint32_t)
@@ -77,18 +77,30 @@ static size_t value_length(const struct store_entry *entry) {
     return length;
 }
 
+static unsigned type_id_of(const struct entry_layout *layout) {
+    return layout->type == STORE_STRING ? label_type_id(layout->content_type)
+                                        : LABEL_COLLECTIONS + layout->type;
+}
+
+static unsigned encoding_id_of(const struct entry_layout *layout) {
+    if (layout->type == STORE_STRING) {
+        return label_encoding_id(layout->content_encoding);
+    }
+    return layout->has_trees ? LABEL_IN_TREES : LABEL_PACKED;
+}
+
 size_t entry_layout_size(const struct entry_layout *layout) {
     return HEADER_BYTES + key_offset(layout->is_long, layout->has_position) + layout->key.length +
-           label_bytes(label_type_id(layout->content_type), layout->content_type) +
-           label_bytes(label_encoding_id(layout->content_encoding), layout->content_encoding) +
+           label_bytes(type_id_of(layout), layout->content_type) +
+           label_bytes(encoding_id_of(layout), layout->content_encoding) +
            (layout->form.plain_length ? entry_tag_bytes(layout->is_long) : 0) +
            layout->value_length;
 }
 
 void entry_lay_out(struct store_entry *entry, const struct entry_layout *layout) {
     memset(entry, 0, HEADER_BYTES);
-    entry->type_id = label_type_id(layout->content_type);
-    entry->encoding_id = label_encoding_id(layout->content_encoding);
+    entry->type_id = type_id_of(layout);
+    entry->encoding_id = encoding_id_of(layout);
     entry->key_last = layout->key.length - 1;
     entry->is_long = layout->is_long;
     entry->has_position = layout->has_position || layout->is_long;
@@ -99,6 +111,9 @@ void entry_lay_out(struct store_entry *entry, const struct entry_layout *layout)
     }
     memcpy(entry->rest + key_offset(entry->is_long, entry->has_position), layout->key.data,
            layout->key.length);
+    if (layout->type != STORE_STRING) {
+        return;
+    }
     memcpy(entry->rest + type_offset(entry), layout->content_type,
            label_bytes(entry->type_id, layout->content_type));
     memcpy(entry->rest + encoding_offset(entry), layout->content_encoding,
@@ -117,6 +132,8 @@ struct entry_layout entry_layout_of(const struct store_entry *entry) {
         .is_long = entry->is_long,
         .has_position = entry->has_position,
         .form = entry_form(entry),
+        .type = entry_type(entry),
+        .has_trees = entry_has_trees(entry),
     };
 }
 
@@ -138,6 +155,25 @@ size_t entry_plain_cost(const struct store_entry *entry) {
                : entry_cost(entry);
 }
 
+void entry_get_trees(const struct store_entry *entry, struct store_branch trees[2]) {
+    const char *value = entry_value(entry).data;
+    memcpy(&trees[0], value, sizeof *trees);
+    trees[1] = (struct store_branch){0};
+    if (entry->short_length > sizeof *trees) {
+        memcpy(&trees[1], value + sizeof *trees, sizeof *trees);
+    }
+}
+
+void entry_set_trees(struct store_entry *entry, const struct store_branch trees[2]) {
+    memcpy(entry_value_space(entry), trees, entry->short_length);
+}
+
+size_t entry_bytes_in_trees(const struct store_entry *entry) {
+    struct store_branch trees[2];
+    entry_get_trees(entry, trees);
+    return branch_bytes(&trees[0]) + branch_bytes(&trees[1]);
+}
+
 struct bytes entry_key(const struct store_entry *entry) {
     return (struct bytes){entry->rest + key_offset(entry->is_long, entry->has_position),
                           (size_t)entry->key_last + 1};
@@ -152,11 +188,17 @@ char *entry_value_space(struct store_entry *entry) {
 }
 
 const char *entry_content_type(const struct store_entry *entry) {
+    if (entry_type(entry) != STORE_STRING) {
+        return STORE_DEFAULT_CONTENT_TYPE;
+    }
     const char *common = label_type_text(entry->type_id);
     return common ? common : entry->rest + type_offset(entry);
 }
 
 const char *entry_content_encoding(const struct store_entry *entry) {
+    if (entry_type(entry) != STORE_STRING) {
+        return "";
+    }
     const char *common = label_encoding_text(entry->encoding_id);
     return common ? common : entry->rest + encoding_offset(entry);
 }

@@ -8,13 +8,15 @@
  *     tag                    2 bytes, or 4 if is_long: plain length and dictionary, if compressed
  *     value                 or its frame, if compressed
  *
- * A long entry always has a position, so giving a key a deadline never copies much. Other kinds of
- * entry can take the values of type_id that labels.c leaves free. */
+ * A long entry always has a position, so giving a key a deadline never copies much.
+ *
+ * A collection is a short entry. Its value is a packed run of its elements, or the branches to its
+ * one or two trees. In that case it holds a reference to each root, and always has a position. */
 #ifndef LARDER_STORE_INDEX_ENTRY_H
 #define LARDER_STORE_INDEX_ENTRY_H
 
+#include "store/collection.h"
 #include "store/index/labels.h"
-#include "store/store.h"
 
 /* From this plain length on, a value's digest is stored and not computed on each read. */
 #define ENTRY_LONG_VALUE_BYTES STORE_LONG_VALUE_BYTES
@@ -54,6 +56,8 @@ struct entry_layout {
     bool is_long;
     bool has_position;
     struct entry_form form;
+    enum store_type type; /* the labels of a collection are ignored */
+    bool has_trees;
 };
 
 size_t entry_layout_size(const struct entry_layout *layout);
@@ -64,6 +68,29 @@ struct entry_layout entry_layout_of(const struct store_entry *entry);
 size_t entry_size(const struct store_entry *entry);
 /* The memory that its allocation really takes. */
 size_t entry_cost(const struct store_entry *entry);
+
+static inline enum store_type entry_type(const struct store_entry *entry) {
+    return entry->type_id > LABEL_COLLECTIONS ? entry->type_id - LABEL_COLLECTIONS : STORE_STRING;
+}
+
+static inline bool entry_has_trees(const struct store_entry *entry) {
+    return entry->type_id > LABEL_COLLECTIONS && entry->encoding_id == LABEL_IN_TREES;
+}
+
+/* For an entry that has trees. One that it lacks is empty. */
+void entry_get_trees(const struct store_entry *entry, struct store_branch trees[2]);
+void entry_set_trees(struct store_entry *entry, const struct store_branch trees[2]);
+size_t entry_bytes_in_trees(const struct store_entry *entry);
+
+/* The memory of its trees, if it has any. */
+static inline size_t entry_tree_bytes(const struct store_entry *entry) {
+    return entry_has_trees(entry) ? entry_bytes_in_trees(entry) : 0;
+}
+
+/* All that it counts for against max_bytes. */
+static inline size_t entry_weight(const struct store_entry *entry) {
+    return entry_cost(entry) + entry_tree_bytes(entry);
+}
 
 struct bytes entry_key(const struct store_entry *entry);
 /* The bytes as they are held. */
@@ -83,7 +110,7 @@ size_t entry_plain_cost(const struct store_entry *entry);
 /* The bytes that a compressed entry takes beside those of a plain one. */
 size_t entry_tag_bytes(bool is_long);
 
-/* For long entries only. */
+/* For long entries only. A digest of zeros has yet to be computed. */
 void entry_set_length(struct store_entry *entry, size_t value_length);
 void entry_set_digest(struct store_entry *entry, struct store_digest digest);
 struct store_digest entry_stored_digest(const struct store_entry *entry);

@@ -8,16 +8,8 @@ void keyspace_init(struct keyspace *keyspace, struct allocator *allocator,
     keyspace->entry_bytes = 0;
     keyspace->volatile_bytes = 0;
     keyspace->saved_bytes = 0;
+    memset(keyspace->keys_of_type, 0, sizeof keyspace->keys_of_type);
     memset(keyspace->compressed, 0, sizeof keyspace->compressed);
-}
-
-void keyspace_close(struct keyspace *keyspace, struct allocator *allocator) {
-    while (keyspace->deadlines.count > 0) {
-        deadlines_dismantle(&keyspace->deadlines);
-    }
-    for (struct store_entry *entry; (entry = table_dismantle(&keyspace->table));) {
-        allocator_put(allocator, entry, entry_size(entry));
-    }
 }
 
 size_t keyspace_bytes(const struct keyspace *keyspace) {
@@ -38,7 +30,10 @@ struct store_item keyspace_item(const struct keyspace *keyspace, struct store_en
         .content_encoding = entry_content_encoding(entry),
         .deadline_ms = deadlines_get(&keyspace->deadlines, entry),
     };
-    if (entry_is_compressed(entry)) {
+    if (entry_type(entry) != STORE_STRING) {
+        item.type = entry_type(entry);
+        item.value.length = 0;
+    } else if (entry_is_compressed(entry)) {
         struct entry_form form = entry_form(entry);
         item.compressed = item.value;
         item.dictionary = form.dictionary;
@@ -51,9 +46,9 @@ void keyspace_set_deadline(struct keyspace *keyspace, struct store_entry *entry,
                            uint64_t deadline_ms) {
     bool expires = deadline_ms != STORE_NO_DEADLINE;
     if (expires && !entry->expires) {
-        keyspace->volatile_bytes += entry_cost(entry);
+        keyspace->volatile_bytes += entry_weight(entry);
     } else if (!expires && entry->expires) {
-        keyspace->volatile_bytes -= entry_cost(entry);
+        keyspace->volatile_bytes -= entry_weight(entry);
     }
     deadlines_set(&keyspace->deadlines, entry, deadline_ms);
 }
@@ -79,7 +74,8 @@ static void discount_compressed(struct keyspace *keyspace, const struct store_en
 /* For an entry that the table no longer points to. */
 static void forget(struct keyspace *keyspace, struct store_entry *entry) {
     keyspace_set_deadline(keyspace, entry, STORE_NO_DEADLINE);
-    keyspace->entry_bytes -= entry_cost(entry);
+    keyspace->entry_bytes -= entry_weight(entry);
+    keyspace->keys_of_type[entry_type(entry)]--;
     if (entry_is_compressed(entry)) {
         discount_compressed(keyspace, entry);
     }
@@ -87,8 +83,9 @@ static void forget(struct keyspace *keyspace, struct store_entry *entry) {
 
 size_t keyspace_install(struct keyspace *keyspace, struct store_entry *entry,
                         struct store_entry *old, uint64_t hash, uint64_t deadline_ms) {
-    size_t cost = entry_cost(entry);
-    keyspace->entry_bytes += cost;
+    size_t weight = entry_weight(entry);
+    keyspace->entry_bytes += weight;
+    keyspace->keys_of_type[entry_type(entry)]++;
     if (entry_is_compressed(entry)) {
         count_compressed(keyspace, entry);
     }
@@ -96,14 +93,22 @@ size_t keyspace_install(struct keyspace *keyspace, struct store_entry *entry,
         table_replace(&keyspace->table, old, entry, hash);
         if (old->expires && deadline_ms != STORE_NO_DEADLINE) {
             deadlines_hand_over(&keyspace->deadlines, old, entry);
-            keyspace->volatile_bytes += cost - entry_cost(old);
+            keyspace->volatile_bytes += weight - entry_weight(old);
         }
         forget(keyspace, old);
     } else {
         table_insert(&keyspace->table, entry, hash);
     }
     keyspace_set_deadline(keyspace, entry, deadline_ms);
-    return cost;
+    return weight;
+}
+
+void keyspace_follow(struct keyspace *keyspace, const struct store_entry *was,
+                     struct store_entry *entry, uint64_t hash, size_t growth) {
+    table_replace(&keyspace->table, was, entry, hash);
+    deadlines_follow(&keyspace->deadlines, entry);
+    keyspace->entry_bytes += growth;
+    keyspace->volatile_bytes += entry->expires ? growth : 0;
 }
 
 void keyspace_remove(struct keyspace *keyspace, struct store_entry *entry, uint64_t hash) {
@@ -116,6 +121,6 @@ struct store_entry *keyspace_dismantle(struct keyspace *keyspace) {
     if (entry->expires) {
         deadlines_dismantle(&keyspace->deadlines);
     }
-    keyspace->entry_bytes -= entry_cost(entry);
+    keyspace->entry_bytes -= entry_weight(entry);
     return entry;
 }

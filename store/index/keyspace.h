@@ -19,13 +19,12 @@ struct keyspace {
     size_t entry_bytes;
     size_t volatile_bytes; /* the part of entry_bytes that has a deadline */
     size_t saved_bytes;    /* how much larger entry_bytes would be if every value were plain */
+    size_t keys_of_type[STORE_TYPE_COUNT];
     struct compressed_tally compressed[STORE_DICTIONARIES];
 };
 
 void keyspace_init(struct keyspace *keyspace, struct allocator *allocator,
                    const unsigned char *hash_key);
-/* Frees every entry, at once. */
-void keyspace_close(struct keyspace *keyspace, struct allocator *allocator);
 
 /* Entries, table and deadline index. */
 size_t keyspace_bytes(const struct keyspace *keyspace);
@@ -35,10 +34,13 @@ size_t keyspace_footprint(size_t cost, bool expires);
 struct store_item keyspace_item(const struct keyspace *keyspace, struct store_entry *entry);
 
 /* Stores an entry, in the place of `old` if that is not NULL. The table and the deadline index must
- * have been reserved. `old` is then the caller's, as after keyspace_remove. Returns the cost of
+ * have been reserved. `old` is then the caller's, as after keyspace_remove. Returns the weight of
  * `entry`. */
 size_t keyspace_install(struct keyspace *keyspace, struct store_entry *entry,
                         struct store_entry *old, uint64_t hash, uint64_t deadline_ms);
+/* An entry has grown by so much in cost, and may have moved. */
+void keyspace_follow(struct keyspace *keyspace, const struct store_entry *was,
+                     struct store_entry *entry, uint64_t hash, size_t growth);
 /* Takes an entry out, and does not free it. */
 void keyspace_remove(struct keyspace *keyspace, struct store_entry *entry, uint64_t hash);
 /* As deadlines_set. */

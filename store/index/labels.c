@@ -44,7 +44,9 @@ static const char *const ENCODINGS[] = {
     [LABEL_COMPRESSED] = "",
 };
 
-static_assert(COUNT_OF(TYPES) <= 1 << LABEL_TYPE_BITS, "an id must fit in the entry");
+static_assert(COUNT_OF(TYPES) <= LABEL_COLLECTIONS + 1 &&
+                  LABEL_COLLECTIONS + STORE_TYPE_COUNT <= 1 << LABEL_TYPE_BITS,
+              "an id must fit in the entry");
 static_assert(COUNT_OF(ENCODINGS) <= 1 << LABEL_ENCODING_BITS, "an id must fit in the entry");
 
 static unsigned find(const char *const *labels, size_t count, const char *text) {

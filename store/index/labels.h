@@ -13,6 +13,12 @@
 #define LABEL_DECLINED 6U
 #define LABEL_COMPRESSED 7U
 
+/* A collection has no labels. Its type id is this one plus its store_type, and its encoding id says
+ * how it is held. */
+#define LABEL_COLLECTIONS 26U
+#define LABEL_PACKED 2U
+#define LABEL_IN_TREES 3U
+
 unsigned label_type_id(const char *content_type);
 unsigned label_encoding_id(const char *content_encoding);
 

@@ -26,6 +26,9 @@ void allocator_prepare(void *block, size_t size, size_t offset, size_t length);
 void allocator_put(struct allocator *allocator, void *block, size_t size);
 /* NULL on failure, with the block untouched. */
 void *allocator_resize(struct allocator *allocator, void *block, size_t old_size, size_t new_size);
+/* Whether growing a block can be expected to take no copy of it. */
+bool allocator_grows_in_place(const struct allocator *allocator, const void *block, size_t old_size,
+                              size_t new_size);
 
 /* Moves a block if that helps to empty a sparse page, and returns its new address; otherwise NULL.
  */

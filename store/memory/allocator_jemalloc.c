@@ -143,6 +143,9 @@ static bool resize_large(struct allocator *allocator, void *block, size_t old_si
 }
 
 void *allocator_resize(struct allocator *allocator, void *block, size_t old_size, size_t new_size) {
+    if (new_size >= old_size && allocator_cost(new_size) == allocator_cost(old_size)) {
+        return block;
+    }
     void *resized = NULL;
     if (is_huge(new_size) && is_mapping(allocator, block, old_size)) {
         resized = resize_mapping(allocator, block, old_size, new_size);
@@ -156,6 +159,12 @@ void *allocator_resize(struct allocator *allocator, void *block, size_t old_size
         return block;
     }
     return move_to(allocator, allocator_get(allocator, new_size), block, old_size, new_size);
+}
+
+bool allocator_grows_in_place(const struct allocator *allocator, const void *block, size_t old_size,
+                              size_t new_size) {
+    return allocator_cost(new_size) == allocator_cost(old_size) ||
+           is_mapping(allocator, block, old_size);
 }
 
 void *allocator_relocate(struct allocator *allocator, void *block, size_t size) {

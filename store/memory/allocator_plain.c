@@ -72,6 +72,13 @@ void *allocator_resize(struct allocator *allocator, void *block, size_t old_size
     return moved;
 }
 
+bool allocator_grows_in_place(const struct allocator *allocator, const void *block, size_t old_size,
+                              size_t new_size) {
+    (void)allocator;
+    (void)block;
+    return allocator_cost(new_size) == allocator_cost(old_size) || old_size >= ALLOCATOR_HUGE_BYTES;
+}
+
 void *allocator_relocate(struct allocator *allocator, void *block, size_t size) {
     void *copy = size < 16 * KIB ? malloc(request_size(size)) : NULL;
     if (copy) {
