@@ -13,8 +13,8 @@
     X(INVALID_BODY, 400, "invalid_body")                     \
     X(WRONG_TAG, 400, "wrong_tag")                           \
     X(INVALID_SETTING, 400, "invalid_setting")               \
-    X(UNKNOWN_COMMAND, 400, "unknown_command") \
-    X(COMMAND_FAILED, 400, "command_failed") \
+    X(UNKNOWN_COMMAND, 400, "unknown_command")               \
+    X(COMMAND_FAILED, 400, "command_failed")                 \
     X(UNAUTHORIZED, 401, "unauthorized")                     \
     X(FORBIDDEN, 403, "forbidden")                           \
     X(HOST_NOT_ALLOWED, 403, "host_not_allowed")             \
@@ -25,7 +25,7 @@
     X(METHOD_NOT_ALLOWED, 405, "method_not_allowed")         \
     X(NOT_AN_INTEGER, 409, "not_an_integer")                 \
     X(INTEGER_OVERFLOW, 409, "integer_overflow")             \
-    X(WRONG_TYPE, 409, "wrong_type") \
+    X(WRONG_TYPE, 409, "wrong_type")                         \
     X(NO_DIR, 409, "no_dir")                                 \
     X(PRECONDITION_FAILED, 412, "precondition_failed")       \
     X(BODY_TOO_LARGE, 413, "body_too_large")                 \

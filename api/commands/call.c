@@ -71,8 +71,9 @@ bool call_check(struct call *call, enum store_status status) {
         return call_fail_as(call, PROBLEM_OUT_OF_MEMORY,
                             "OOM command not allowed when used memory > 'maxmemory'.");
     case STORE_TOO_LARGE:
-        return call_fail_as(call, PROBLEM_VALUE_TOO_LARGE,
-                            "OOM command not allowed: the key would not fit even in an empty cache.");
+        return call_fail_as(
+            call, PROBLEM_VALUE_TOO_LARGE,
+            "OOM command not allowed: the key would not fit even in an empty cache.");
     case STORE_NO_MEMORY:
         return call_fail_as(call, PROBLEM_ALLOCATION_FAILED,
                             "OOM command not allowed: the system has refused memory.");
@@ -169,15 +170,17 @@ bool call_integer_within(struct call *call, size_t index, int64_t least, int64_t
     if (*number >= least && *number <= most) {
         return true;
     }
-    return fault ? call_fail(call, "%s", fault)
-                 : call_fail(call,
-                             "ERR value is out of range, value must between %" PRId64 " and %" PRId64,
-                             least, most);
+    return fault
+               ? call_fail(call, "%s", fault)
+               : call_fail(call,
+                           "ERR value is out of range, value must between %" PRId64 " and %" PRId64,
+                           least, most);
 }
 
 /* ---- Keys ---- */
 
-/* What a transaction has seen must not be evicted before it ends, and only a use tells the store. */
+/* What a transaction has seen must not be evicted before it ends, and only a use tells the store.
+ */
 bool call_peek(struct call *call, struct bytes key, struct store_item *item) {
     bool is_there = store_find(call_store(call), key, item);
     if (is_there && call->is_atomic) {

@@ -2,8 +2,9 @@
  *
  * A handler writes exactly one item to the result, which may be an array. If that is more than a
  * few bytes, it does so before it changes anything: the functions that commit refuse to once the
- * result is spoiled, so that no element is taken and then lost. A failure replaces whatever has been
- * written. Each function here that answers false has ended the call, and the handler just returns.
+ * result is spoiled, so that no element is taken and then lost. A failure replaces whatever has
+ * been written. Each function here that answers false has ended the call, and the handler just
+ * returns.
  *
  * When the store needs time to make room, the handler is run again from the start. */
 #ifndef LARDER_API_COMMANDS_CALL_H
@@ -11,6 +12,7 @@
 
 #include "api/commands/catalogue.h"
 #include "api/commands/result.h"
+#include "api/problems.h"
 
 #define SYNTAX_ERROR "ERR syntax error"
 #define NOT_AN_INTEGER "ERR value is not an integer or out of range"
@@ -109,7 +111,8 @@ bool call_peek(struct call *call, struct bytes key, struct store_item *item);
 /* As call_look, for a collection of this type. A missing key reads as an empty one. */
 bool call_read(struct call *call, struct bytes key, enum store_type type, struct source *source);
 
-/* Opens an edit, which the call closes. It can have two, to different keys. NULL if it has ended. */
+/* Opens an edit, which the call closes. It can have two, to different keys. NULL if it has ended.
+ */
 struct edit *call_edit(struct call *call, struct bytes key, enum store_type type,
                        enum edit_mode mode);
 /* What an edit has started from, for writing results before its first step. */

@@ -40,7 +40,9 @@ void catalogue_init(struct catalogue *catalogue, const struct command_family *co
 static char *write_lowered(char *out, struct bytes word) {
     for (size_t i = 0; i < word.length; i++) {
         char letter = word.data[i];
-        *out++ = (char)(letter >= 'A' && letter <= 'Z' ? letter | ' ' : letter == '|' ? ' ' : letter);
+        *out++ = (char)(letter >= 'A' && letter <= 'Z' ? letter | ' '
+                        : letter == '|'                ? ' '
+                                                       : letter);
     }
     return out;
 }

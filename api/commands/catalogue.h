@@ -29,7 +29,8 @@ struct catalogue {
 
 void catalogue_init(struct catalogue *catalogue, const struct command_family *const *families,
                     size_t count);
-/* Names may be in any letter case. `subcommand` has NULL data for none. NULL if there is no such. */
+/* Names may be in any letter case. `subcommand` has NULL data for none. NULL if there is no such.
+ */
 struct listing *catalogue_find(struct catalogue *catalogue, struct bytes name,
                                struct bytes subcommand);
 

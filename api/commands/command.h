@@ -11,16 +11,20 @@ struct call;
  * such argument. */
 struct key_places {
     signed char first;
-    signed char last;        /* below 0, counted from the end: -1 is the last argument */
-    signed char step;        /* 0 is 1 */
-    signed char counted_at;  /* this argument says how many further keys follow it */
+    signed char last;         /* below 0, counted from the end: -1 is the last argument */
+    signed char step;         /* 0 is 1 */
+    signed char counted_at;   /* this argument says how many further keys follow it */
     bool follow_streams_word; /* they are the first half of what follows STREAMS */
 };
 
-#define NO_KEYS {0}
-#define ONE_KEY {.first = 1, .last = 1}
-#define TWO_KEYS {.first = 1, .last = 2}
-#define ALL_KEYS {.first = 1, .last = -1}
+#define NO_KEYS \
+    { 0 }
+#define ONE_KEY \
+    { .first = 1, .last = 1 }
+#define TWO_KEYS \
+    { .first = 1, .last = 2 }
+#define ALL_KEYS \
+    { .first = 1, .last = -1 }
 
 struct command {
     const char *name; /* in lower case; "xgroup|create" for a subcommand */

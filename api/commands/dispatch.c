@@ -21,10 +21,9 @@ static bool fail_unknown(struct call *call) {
                                    quoted_length(call->arguments[i], QUOTED_BYTES - length),
                                    call->arguments[i].data);
     }
-    return call_fail_as(call, PROBLEM_UNKNOWN_COMMAND,
-                        "ERR unknown command '%.*s', with args beginning with: %s",
-                        quoted_length(call->arguments[0], QUOTED_BYTES), call->arguments[0].data,
-                        listed);
+    return call_fail_as(
+        call, PROBLEM_UNKNOWN_COMMAND, "ERR unknown command '%.*s', with args beginning with: %s",
+        quoted_length(call->arguments[0], QUOTED_BYTES), call->arguments[0].data, listed);
 }
 
 static bool fail_unknown_subcommand(struct call *call) {
@@ -32,9 +31,9 @@ static bool fail_unknown_subcommand(struct call *call) {
     for (size_t i = 0; i < size_min(call->arguments[0].length, sizeof name - 1); i++) {
         name[i] = (char)toupper((unsigned char)call->arguments[0].data[i]);
     }
-    return call_fail_as(call, PROBLEM_UNKNOWN_COMMAND, "ERR unknown subcommand '%.*s'. Try %s HELP.",
-                        quoted_length(call->arguments[1], QUOTED_BYTES), call->arguments[1].data,
-                        name);
+    return call_fail_as(
+        call, PROBLEM_UNKNOWN_COMMAND, "ERR unknown subcommand '%.*s'. Try %s HELP.",
+        quoted_length(call->arguments[1], QUOTED_BYTES), call->arguments[1].data, name);
 }
 
 static bool find_command(struct call *call) {
@@ -56,7 +55,8 @@ bool dispatch_resolve(struct call *call) {
     }
     const struct command *command = call->listing->command;
     int arity = command->arity;
-    if (!command->handle || (arity > 0 ? call->count != (size_t)arity : call->count < (size_t)-arity)) {
+    if (!command->handle ||
+        (arity > 0 ? call->count != (size_t)arity : call->count < (size_t)-arity)) {
         call->listing->figures.rejected_calls++;
         call_fail_arity(call);
         call->listing = NULL;
@@ -91,7 +91,8 @@ static struct span further_keys(const struct call *call, const struct key_places
 
 bool dispatch_each_key(const struct call *call, key_visitor *visit, void *context) {
     const struct key_places *places = &call->listing->command->keys;
-    size_t end = places->last < 0 ? call->count + 1 - (size_t)-places->last : (size_t)places->last + 1;
+    size_t end =
+        places->last < 0 ? call->count + 1 - (size_t)-places->last : (size_t)places->last + 1;
     size_t step = places->step ? (size_t)places->step : 1;
     for (size_t i = (size_t)places->first; i > 0 && i < size_min(end, call->count); i += step) {
         if (!visit(context, call->arguments[i])) {

@@ -1,8 +1,8 @@
 /* What commands answer, in RESP2's shapes, before it becomes JSON or Lua.
  *
  * A result is a tape of cells. Short strings are copied to it. Long ones, and long ranges of a
- * collection, are only pinned: so writing any of them is quick, and what is read later, a slice at a
- * time, is the state of that instant.
+ * collection, are only pinned: so writing any of them is quick, and what is read later, a slice at
+ * a time, is the state of that instant.
  *
  * Writing needs no checking. If memory is short, the result is spoiled and takes nothing more. */
 #ifndef LARDER_API_COMMANDS_RESULT_H
@@ -106,7 +106,7 @@ struct item {
 struct result_reader {
     const struct result *result;
     size_t position;
-    size_t elements_read; /* of the range at `position` */
+    size_t elements_read;  /* of the range at `position` */
     struct result element; /* the cells of one element, or one decompressed value */
     size_t element_position;
 };
