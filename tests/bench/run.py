@@ -13,6 +13,7 @@ from pathlib import Path
 import compressing
 import containment
 import corpus
+import data_types
 import hit_ratios
 import machine
 import memory
@@ -27,6 +28,7 @@ WORKLOADS: dict[str, Workload] = {workload.__name__.replace("_", "-"): workload 
     memory.density, memory.growth, memory.lingering, memory.shifting, memory.release,
     memory.payload,
     compressing.documents, compressing.reshaping, compressing.zipf, compressing.compression_cpu,
+    data_types.elements, data_types.commands, data_types.patches, data_types.collection_pauses,
     containment.stalled, containment.container, containment.container_documents,
     pauses.slices, pauses.latency, pauses.compression_pauses,
     persistence.snapshot,
