@@ -18,6 +18,10 @@ KEYS_EACH = 40
 NEVER_FINISHED = "unfinished"
 DOCUMENTS = {shape: [json.dumps(json.loads(document(number, shape))) for number in range(500)]
              for shape in [order, reading]}
+READING = {"hash": ("HLEN", ["HVALS"]), "list": ("LLEN", ["LRANGE", 0, -1]),
+           "set": ("SCARD", ["SMEMBERS"]), "zset": ("ZCARD", ["ZRANGE", 0, -1]),
+           "stream": ("XLEN", ["XRANGE", "-", "+"])}
+FOR_WANT_OF_MEMORY = {"connection_memory_full", "response_too_large"}
 
 
 def make_value(key, version, size):
@@ -212,6 +216,78 @@ class Actor:
             self.call("POST", "/admin/flush")
             self.possible.clear()
 
+    # ---- Collections ----
+
+    def collection(self, kind):
+        """Everyone shares these few."""
+        return f"{kind}:{self.random.randrange(3)}"
+
+    def element(self, key):
+        return make_value(key, self.random.randrange(2000), self.size(200) // 2 * 2).decode()
+
+    def commands(self, *commands, route="pipeline"):
+        replies = self.call("POST", f"/redis/{route}", list(commands)).json
+        for reply in replies:
+            if "error" in reply:
+                assert self.under_pressure and reply["code"] in FOR_WANT_OF_MEMORY, reply
+                self.tally["commands refused"] += 1
+        return [reply.get("result") for reply in replies]
+
+    def check_elements(self, key, elements):
+        for element in elements:
+            version_of(key, element.encode())
+            self.tally["elements verified"] += 1
+
+    def grow_collection(self):
+        kind = self.random.choice(list(READING))
+        key = self.collection(kind)
+        elements = [self.element(key) for _ in range(1 + self.size(300))]
+        self.commands(*{
+            "hash": [["HSET", key, *(word for it in elements for word in (it, it))]],
+            "list": [[self.random.choice(["LPUSH", "RPUSH"]), key, *elements]],
+            "set": [["SADD", key, *elements]],
+            "zset": [["ZADD", key, *(word for it in elements for word in (len(it), it))]],
+            "stream": [["XADD", key, "MAXLEN", 2000, "*", "f", it] for it in elements],
+        }[kind], route=self.random.choice(["pipeline", "multi-exec"]))
+
+    def shrink_collection(self):
+        kind = self.random.choice(list(READING))
+        key, count = self.collection(kind), 1 + self.size(300)
+        self.commands(self.random.choices([
+            {"hash": ["HDEL", key, *(self.element(key) for _ in range(count))],
+             "list": ["LPOP", key, count], "set": ["SPOP", key, count],
+             "zset": ["ZPOPMIN", key, count], "stream": ["XTRIM", key, "MAXLEN", 5 * count]}[kind],
+            ["PEXPIRE", key, 50], ["COPY", key, "copy", "REPLACE"],
+        ], [20, 1, 1])[0])
+
+    def read_collection(self):
+        """A transaction sees one instant, so the length must match."""
+        kind = self.random.choice(list(READING))
+        key = self.collection(kind)
+        counter, (reader, *rest) = READING[kind]
+        length, elements = self.commands([counter, key], [reader, key, *rest], route="multi-exec")
+        if length is not None and elements is not None:
+            assert len(elements) == length
+            self.check_elements(key, [it[1][1] if kind == "stream" else it for it in elements[:50]])
+
+    def wait_for_element(self):
+        key = self.collection("queue")
+        if self.random.random() < 0.5:
+            self.commands(["RPUSH", key, self.element(key)])
+        elif (popped := self.commands(["BLPOP", key, 0.05])[0]):
+            self.check_elements(key, popped[1:])
+
+    def patch_string(self):
+        self.commands(["SETBIT", self.collection("bits"), self.size(2 * MIB), 1],
+                      ["BITCOUNT", self.collection("bits")],
+                      ["PFADD", self.collection("visitors"), self.random.random()])
+
+    def run_script(self):
+        key = self.collection("list")
+        element = self.element(key)
+        script = "redis.call('RPUSH', KEYS[1], ARGV[1]) return redis.call('LINDEX', KEYS[1], -1)"
+        assert self.commands(["EVAL", script, 1, key, element])[0] in (element, None)
+
     # ---- Slow ----
 
     def put_slowly(self):
@@ -263,6 +339,11 @@ class Actor:
             3 * f"GET /keys/{self.any_key()} {version}\r\n\r\n",
             f"POST /batch/get {version}\r\nContent-Length: {len(keys)}\r\n\r\n{keys}",
             f"GET /memory/top {version}\r\n\r\n",
+            f"GET /keys/{self.collection('hash')} {version}\r\n\r\n",
+            f"GET /redis/lrange/{self.collection('list')}/0/-1 {version}\r\n\r\n",
+            f"POST /redis/blpop/{self.collection('queue')}/0 {version}\r\n\r\n",
+            f"GET /streams/{self.collection('stream')}?after=0 {version}\r\n\r\n",
+            f"GET /redis/psubscribe/n* {version}\r\n\r\n",
             f"GET /events {version}\r\n\r\n",
             f"GET /channels/news {version}\r\n\r\n"]).encode())
 
@@ -282,4 +363,6 @@ WEIGHTS = {
     Actor.get_batch: 4, Actor.publish: 10, Actor.subscribe: 1, Actor.follow_changes: 1,
     Actor.administer: 1, Actor.put_slowly: 1, Actor.get_slowly: 1, Actor.abandon_upload: 3,
     Actor.abandon_reply: 3, Actor.talk_nonsense: 1, Actor.put_document: 15, Actor.describe: 10,
+    Actor.grow_collection: 10, Actor.shrink_collection: 4, Actor.read_collection: 4,
+    Actor.wait_for_element: 3, Actor.patch_string: 2, Actor.run_script: 2,
 }

@@ -48,7 +48,7 @@ def perform(actor, deadline, stopped):
 @pytest.mark.parametrize("mode", SETTINGS)
 def test_values_stay_intact_and_the_accounts_return_to_where_they_began(start, tmp_path, mode):
     server = start(**listening_on(tmp_path, *TRANSPORTS), maxmemory="8mb", compression="yes",
-                   **SETTINGS[mode])
+                   scripts="yes", **SETTINGS[mode])
     # It stays open: libmicrohttpd tidies up its oldest connection, which would hide a leaked one.
     client = server.client()
     before = accounts(server, client)
@@ -66,8 +66,9 @@ def test_values_stay_intact_and_the_accounts_return_to_where_they_began(start, t
         print(f"{count:10} {name}")
     assert all(tally[action.__name__] for action in WEIGHTS), "the run was too short"
     assert tally["values verified"] and tally["messages verified"] and stats["evicted_keys"]
-    assert tally["values found compressed"]
+    assert tally["values found compressed"] and tally["elements verified"]
 
+    assert client.post("/redis", ["SCRIPT", "FLUSH"]).status == 200
     assert client.post("/admin/flush").status < 300
     try:
         wait_until(lambda: accounts(server, client) == before)
