@@ -1,0 +1,42 @@
+/* Finds, puts and removes a stream's notes by their keys. */
+#include "store/types/stream_notes.h"
+
+#include "store/types/edit.h"
+#include "store/types/elements.h"
+
+struct bytes note_at(const struct collection *stream, size_t rank) {
+    if (rank >= collection_count_in(stream, NOTES_TREE)) {
+        return (struct bytes){"", 0};
+    }
+    size_t first;
+    struct bytes run = tree_leaf(&stream->trees[NOTES_TREE], rank, &first);
+    return packed_at(run, rank - first);
+}
+
+static struct tree_place seek(const struct collection *stream, struct bytes start, bool after) {
+    struct tree_key key = {.head = start, .is_prefix = true};
+    return collection_seek(stream, NOTES_TREE, &key, after);
+}
+
+size_t note_rank_of(const struct collection *stream, struct bytes start, bool after) {
+    return seek(stream, start, after).rank;
+}
+
+struct note_place note_find(const struct collection *stream, struct bytes key) {
+    struct tree_place place = seek(stream, key, true);
+    if (!bytes_start_with(place.before, key)) {
+        return (struct note_place){false, place.rank, {"", 0}};
+    }
+    take_bytes(&place.before, key.length);
+    return (struct note_place){true, place.rank - 1, place.before};
+}
+
+void note_put(struct edit *edit, struct note_place place, struct bytes note) {
+    edit_put_raw(edit, NOTES_TREE, place.rank, place.is_found, note);
+}
+
+void note_remove(struct edit *edit, struct bytes start) {
+    size_t first = note_rank_of(edit_collection(edit), start, false);
+    size_t end = note_rank_of(edit_collection(edit), start, true);
+    edit_cut_raw(edit, NOTES_TREE, first, size_over(end, first));
+}
