@@ -40,6 +40,7 @@ struct call {
     enum role role;
     bool is_atomic;     /* part of a transaction or a script, within the store's unbroken group */
     bool has_timed_out; /* it was blocked, and must now answer */
+    size_t woken_by;    /* it was blocked, and the key in this argument has changed; else 0 */
     uint64_t slice_end_us;
     const struct bytes *arguments; /* the first is the name */
     size_t count;
@@ -80,6 +81,11 @@ bool call_pause(struct call *call);
 /* Waits for a change to the keys among these arguments. False, with nothing done, if the call is
  * atomic or has timed out: the handler then answers that there is nothing. */
 bool call_block(struct call *call, size_t first, size_t count, uint64_t timeout_ms);
+/* Whether a command that can block is to look at the key in this argument. Once it has been
+ * blocked, it looks only at the key that woke it, and at none when its time is up. */
+static inline bool call_attends(const struct call *call, size_t index) {
+    return !call->has_timed_out && (call->woken_by == 0 || call->woken_by == index);
+}
 
 /* Zeroed memory on the result's credit, kept until the call ends or starts again. NULL if it has
  * ended. */
