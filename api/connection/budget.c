@@ -24,9 +24,9 @@ size_t budget_fixed_bytes(const struct budget *budget, enum lane lane) {
 
 size_t budget_held_by(const struct connection *connection) {
     const struct account *account = &connection->account;
-    const struct store_entry *pinned = connection->response.pinned;
     return account->heap_bytes + account->draft_bytes + account->socket_bytes +
-           account->stream_bytes + account->backlog_bytes + (pinned ? store_pin_share(pinned) : 0);
+           account->stream_bytes + account->backlog_bytes +
+           response_pinned_bytes(&connection->response);
 }
 
 size_t budget_size_of(const struct connection *connection) {

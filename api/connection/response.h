@@ -22,13 +22,14 @@
 struct response {
     unsigned status; /* 0 until there is an answer */
     bool then_close;
+    uint16_t header_bytes;       /* a head has to fit in the connection's pool */
     struct MHD_Response *handle; /* NULL if the answer could not be built */
     const char *body;            /* NULL for a stream */
     size_t body_bytes;
-    size_t header_bytes;
     size_t heap_bytes;          /* that it holds for its body, on the connection's account */
     char *owned_body;           /* freed with the response */
     struct store_entry *pinned; /* unpinned with it */
+    const struct store *store;  /* of that entry */
 };
 
 struct response_body {
@@ -48,6 +49,18 @@ void response_set_problem(struct response *response, struct context *context, en
                           const char *detail);
 void response_add_header(struct response *response, const char *name, const char *value);
 void response_drop(struct response *response, struct store *store);
+
+/* Takes over a pin, which counts on the connection's account until the response is dropped or
+ * replaced. There need not be an answer yet. */
+static inline void response_keep_pin(struct response *response, const struct store *store,
+                                     struct store_entry *entry) {
+    response->pinned = entry;
+    response->store = store;
+}
+
+static inline size_t response_pinned_bytes(const struct response *response) {
+    return response->pinned ? store_pinned_bytes(response->store, response->pinned) : 0;
+}
 
 /* The size of the head, with the lines that libmicrohttpd adds. */
 size_t response_head_bytes(const struct response *response);

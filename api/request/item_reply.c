@@ -3,10 +3,9 @@
  * decompressed anew for each piece: that costs time, but nobody's place or connection. */
 #include "api/request/item_reply.h"
 
-#include <stdlib.h>
-
 #include "api/connection/budget.h"
 #include "api/request/memory.h"
+#include "api/request/piece_reply.h"
 #include "api/request/reply.h"
 
 #define MOST_PIECES 16
@@ -60,33 +59,17 @@ static ssize_t write_piece(void *context, uint64_t position, char *out, size_t c
     return (ssize_t)length;
 }
 
-/* libmicrohttpd asks for no piece of a response that goes without its body. */
 static void send_in_pieces(struct request *request, unsigned status, const struct store_item *item,
                            struct range range, const char *content_type) {
-    struct store *store = request->context->store;
-    struct response *response = request->response;
+    struct pieces pieces = {request->context->store, *item, range};
     size_t piece_bytes =
         has_body(request, status)
             ? size_max((range.length + MOST_PIECES - 1) / MOST_PIECES, LEAST_PIECE_BYTES)
             : 1;
-    struct pieces *pieces = malloc(sizeof *pieces);
-    struct MHD_Response *handle = NULL;
-    if (pieces) {
-        *pieces = (struct pieces){store, *item, range};
-        handle =
-            MHD_create_response_from_callback(range.length, piece_bytes, write_piece, pieces, free);
-    }
-    if (!handle) {
-        free(pieces);
-    }
-    response_adopt(response, store, status, handle);
-    response->body_bytes = range.length;
-    response->heap_bytes = sizeof *pieces + piece_bytes;
-    request_charge(request, response->heap_bytes);
-    if (content_type) {
-        response_add_header(response, MHD_HTTP_HEADER_CONTENT_TYPE, content_type);
-    }
-    response_add_header(response, MHD_HTTP_HEADER_CACHE_CONTROL, KEPT_BUT_ASKED_ABOUT);
+    reply_in_pieces(request, status,
+                    &(struct piece_body){range.length, piece_bytes, content_type,
+                                         KEPT_BUT_ASKED_ABOUT, write_piece, &pieces,
+                                         sizeof pieces});
 }
 
 /* ---- Choosing ---- */
@@ -107,7 +90,7 @@ static bool send_from_entry(struct request *request, unsigned status, const stru
                                              KEPT_BUT_ASKED_ABOUT,
                                              .must_be_copied = false});
     }
-    request->response->pinned = item->entry;
+    response_keep_pin(request->response, request->context->store, item->entry);
     return true;
 }
 
