@@ -119,6 +119,8 @@ struct store_entry *edit_base(const struct edit *edit);
 bool edit_is_spoiled(const struct edit *edit);
 /* The transit_bytes that it holds. */
 size_t edit_bytes(const struct edit *edit);
+/* What any open edit takes from the process's heap besides. */
+size_t edit_record_bytes(void);
 /* For an EDIT_REPLACE. */
 void edit_set_deadline(struct edit *edit, uint64_t deadline_ms);
 

@@ -45,10 +45,10 @@ struct outcome {
 static struct store_entry *create_entry(struct store *store, const struct edit *edit) {
     const struct collection *collection = &edit->collection;
     bool has_trees = !collection_is_packed(collection);
-    size_t trees = collection->trees[1].node ? 2 : 1;
     struct entry_layout layout = {
         .key = edit->key,
-        .value_length = has_trees ? trees * sizeof *collection->trees : collection->packed.length,
+        .value_length =
+            has_trees ? entry_trees_length(collection->trees) : collection->packed.length,
         .has_position = has_trees || edit->deadline_ms != STORE_NO_DEADLINE,
         .type = collection->type,
         .has_trees = has_trees,
@@ -56,6 +56,7 @@ static struct store_entry *create_entry(struct store *store, const struct edit *
     struct store_entry *entry = detached_create(&store->detached, &layout);
     if (entry && has_trees) {
         entry_set_trees(entry, collection->trees);
+        entry_set_version(entry, edit->revision.number);
     } else if (entry) {
         memcpy(entry_value_space(entry), collection->packed.data, collection->packed.length);
     }
@@ -275,8 +276,17 @@ enum store_status store_edit(struct store *store, struct bytes key, enum store_t
 }
 
 void edit_close(struct edit *edit) {
-    if (edit) {
-        detach(edit);
-        free(edit);
+    if (!edit) {
+        return;
     }
+    if (edit->mode == EDIT_REPLACE) {
+        revision_discard(&edit->revision, &edit->collection.trees[0]);
+        revision_discard(&edit->revision, &edit->collection.trees[1]);
+    }
+    detach(edit);
+    free(edit);
+}
+
+size_t edit_record_bytes(void) {
+    return sizeof(struct edit);
 }

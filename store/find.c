@@ -40,6 +40,10 @@ void store_decompress(const struct store *store, struct store_item *item, char *
 }
 
 struct store_digest store_item_digest(const struct store *store, const struct store_item *item) {
+    if (item->type != STORE_STRING) {
+        return digest_of_collection(item->entry,
+                                    table_hash(&store->keyspace.table, bytes_of("versions")));
+    }
     if (item->entry->is_long) {
         if (!digest_is_stored(item->entry) && !store_is_compressed(item)) {
             entry_set_digest(item->entry, digest_of(item->entry, item->value));

@@ -236,9 +236,10 @@ struct store_digest {
  * and one that has been patched on the first time after that. */
 #define STORE_LONG_VALUE_BYTES ((size_t)4096)
 
-/* The item's value must be whole. Decompressing it first spares this call from doing so again. */
+/* The item's value must be whole. Decompressing it first spares this call from doing so again. For
+ * a collection it is quick too: equal digests mean equal elements, but not the other way round. */
 struct store_digest store_item_digest(const struct store *store, const struct store_item *item);
-/* The same, for an entry that is not compressed. */
+/* The same, for a string that is not compressed. */
 struct store_digest store_digest(const struct store_entry *entry);
 
 struct store_usage {

@@ -28,6 +28,18 @@ struct store_digest digest_of(const struct store_entry *entry, struct bytes plai
     return digest_from(XXH3_128bits_withSeed(plain.data, plain.length, digest_seed(entry)));
 }
 
+struct store_digest digest_of_collection(const struct store_entry *entry, uint64_t mark) {
+    struct bytes content = entry_value(entry);
+    uint64_t identity[2] = {mark, 0};
+    uint64_t seed = entry_type(entry);
+    if (entry_has_trees(entry)) {
+        identity[1] = entry_version(entry);
+        content = (struct bytes){(const char *)identity, sizeof identity};
+        seed += STORE_TYPE_COUNT;
+    }
+    return digest_from(XXH3_128bits_withSeed(content.data, content.length, seed));
+}
+
 bool digest_is_stored(const struct store_entry *entry) {
     static const struct store_digest NONE;
     return entry->is_long &&

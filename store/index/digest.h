@@ -9,6 +9,9 @@
 
 /* The digest of this entry's labels, and of the value as a client sees it. */
 struct store_digest digest_of(const struct store_entry *entry, struct bytes plain);
+/* A small collection is hashed. A large one would take too long, so its version is, with a `mark`
+ * that tells this store from all others. */
+struct store_digest digest_of_collection(const struct store_entry *entry, uint64_t mark);
 /* False for a short entry, and for one that has been patched since it was last hashed. */
 bool digest_is_stored(const struct store_entry *entry);
 

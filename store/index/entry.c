@@ -155,17 +155,35 @@ size_t entry_plain_cost(const struct store_entry *entry) {
                : entry_cost(entry);
 }
 
+size_t entry_trees_length(const struct store_branch trees[2]) {
+    return (trees[1].node ? 2 : 1) * sizeof *trees + sizeof(uint64_t);
+}
+
+static size_t version_offset(const struct store_entry *entry) {
+    return entry->short_length - sizeof(uint64_t);
+}
+
 void entry_get_trees(const struct store_entry *entry, struct store_branch trees[2]) {
     const char *value = entry_value(entry).data;
     memcpy(&trees[0], value, sizeof *trees);
     trees[1] = (struct store_branch){0};
-    if (entry->short_length > sizeof *trees) {
+    if (version_offset(entry) > sizeof *trees) {
         memcpy(&trees[1], value + sizeof *trees, sizeof *trees);
     }
 }
 
 void entry_set_trees(struct store_entry *entry, const struct store_branch trees[2]) {
-    memcpy(entry_value_space(entry), trees, entry->short_length);
+    memcpy(entry_value_space(entry), trees, version_offset(entry));
+}
+
+uint64_t entry_version(const struct store_entry *entry) {
+    uint64_t version;
+    memcpy(&version, entry_value(entry).data + version_offset(entry), sizeof version);
+    return version;
+}
+
+void entry_set_version(struct store_entry *entry, uint64_t version) {
+    memcpy(entry_value_space(entry) + version_offset(entry), &version, sizeof version);
 }
 
 size_t entry_bytes_in_trees(const struct store_entry *entry) {

@@ -11,7 +11,8 @@
  * A long entry always has a position, so giving a key a deadline never copies much.
  *
  * A collection is a short entry. Its value is a packed run of its elements, or the branches to its
- * one or two trees. In that case it holds a reference to each root, and always has a position. */
+ * one or two trees and then a version. In that case it holds a reference to each root, and always
+ * has a position. */
 #ifndef LARDER_STORE_INDEX_ENTRY_H
 #define LARDER_STORE_INDEX_ENTRY_H
 
@@ -77,10 +78,15 @@ static inline bool entry_has_trees(const struct store_entry *entry) {
     return entry->type_id > LABEL_COLLECTIONS && entry->encoding_id == LABEL_IN_TREES;
 }
 
+/* The length of the value that holds these trees. */
+size_t entry_trees_length(const struct store_branch trees[2]);
 /* For an entry that has trees. One that it lacks is empty. */
 void entry_get_trees(const struct store_entry *entry, struct store_branch trees[2]);
 void entry_set_trees(struct store_entry *entry, const struct store_branch trees[2]);
 size_t entry_bytes_in_trees(const struct store_entry *entry);
+/* In one store, trees with the same version have the same elements. */
+uint64_t entry_version(const struct store_entry *entry);
+void entry_set_version(struct store_entry *entry, uint64_t version);
 
 /* The memory of its trees, if it has any. */
 static inline size_t entry_tree_bytes(const struct store_entry *entry) {

@@ -414,6 +414,14 @@ void revision_abandon(struct revision *revision, struct store_branch *tree) {
     revision->first_copied = revision->last_copied = revision->dropped = NULL;
 }
 
+void revision_discard(struct revision *revision, struct store_branch *tree) {
+    if (tree->node) {
+        revision->fresh_bytes -= branch_bytes(tree);
+        nodes_release(revision->nodes, tree->node, &revision->nodes->departing);
+    }
+    *tree = (struct store_branch){0};
+}
+
 void revision_commit(struct revision *revision, struct node_queue *queue) {
     for (struct store_node *next, *node = revision->first_copied; node; node = next) {
         next = node->next;

@@ -42,6 +42,8 @@ bool revision_clone(struct revision *revision, struct store_branch *tree);
 
 /* Call it for each tree, which it leaves empty. */
 void revision_abandon(struct revision *revision, struct store_branch *tree);
+/* The same for a whole tree that was built from nothing. A large one is left to depart in steps. */
+void revision_discard(struct revision *revision, struct store_branch *tree);
 /* The new trees take over the old trees' references to their roots. Whoever keeps an old one must
  * have added a reference. What was cut off goes to `queue`. */
 void revision_commit(struct revision *revision, struct node_queue *queue);
