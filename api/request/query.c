@@ -31,6 +31,7 @@ static void refuse_unknown(struct request *request, struct bytes name) {
 static enum MHD_Result read_parameter(void *context, enum MHD_ValueKind kind, const char *name,
                                       size_t name_length, const char *value, size_t value_length) {
     (void)kind;
+    (void)value_length;
     struct request *request = context;
     char space[QUERY_WORD_BYTES];
     struct bytes decoded = {space, 0};
@@ -47,12 +48,12 @@ static enum MHD_Result read_parameter(void *context, enum MHD_ValueKind kind, co
         if (!(request->route->parameters & 1U << i) || !bytes_equal(decoded, bytes_of(NAMES[i]))) {
             continue;
         }
-        if (request->parameters[i].data) {
+        if (request->parameters[i]) {
             reply_problem(request, PROBLEM_INVALID_PARAMETER,
                           "The query parameter %s is given more than once.", NAMES[i]);
             return MHD_NO;
         }
-        request->parameters[i] = (struct bytes){value ? value : "", value_length};
+        request->parameters[i] = value ? value : "";
         return MHD_YES;
     }
     refuse_unknown(request, decoded);
@@ -68,7 +69,8 @@ bool query_read(struct request *request) {
 bool query_text(struct request *request, enum parameter parameter, char *space, size_t capacity,
                 struct bytes *text) {
     *text = (struct bytes){space, 0};
-    if (!text_percent_decode(request->parameters[parameter], space, capacity, &text->length)) {
+    const char *encoded = query_has(request, parameter) ? request->parameters[parameter] : "";
+    if (!text_percent_decode(bytes_of(encoded), space, capacity, &text->length)) {
         reply_problem(request, PROBLEM_INVALID_PARAMETER,
                       "%s has a %% without two hexadecimal digits; write %%25 for the sign itself.",
                       NAMES[parameter]);

@@ -11,7 +11,7 @@
 bool query_read(struct request *request);
 
 static inline bool query_has(const struct request *request, enum parameter parameter) {
-    return request->parameters[parameter].data != NULL;
+    return request->parameters[parameter] != NULL;
 }
 
 /* Decodes a parameter into `space`. An absent one is empty. */

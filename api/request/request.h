@@ -69,7 +69,7 @@ struct request {
      * into the same space. */
     struct bytes key;
     struct store_hash key_hash;
-    struct bytes parameters[PARAMETER_TOTAL]; /* still encoded; data is NULL if absent */
+    const char *parameters[PARAMETER_TOTAL]; /* still encoded, and so without a NUL; or NULL */
     struct head head;
 
     struct wait wait;

@@ -37,6 +37,7 @@ enum role {
     X(MATCH, "match")           \
     X(COUNT, "count")           \
     X(CURSOR, "cursor")         \
+    X(TYPE, "type")             \
     X(TYPES, "types")
 
 enum parameter {
