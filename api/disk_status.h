@@ -4,7 +4,7 @@
 
 #include <stdint.h>
 
-#include "store/bytes.h"
+#include "store/store.h"
 
 struct api;
 
@@ -43,7 +43,19 @@ struct api_disk {
     unsigned loaded_percent;
     uint64_t loaded_keys;
     uint64_t expired_at_load;
+
+    size_t collection_bytes;     /* of the collections that are pinned until they are written */
+    size_t others_version_bytes; /* the part of store_version_bytes that those do not keep */
 };
+
+/* The part of the store's transit_bytes that is the disk's and no client's: what has been changed
+ * or removed in the collections that it has pinned. Deleting one shows here at once. */
+static inline size_t api_disk_kept_bytes(const struct api_disk *disk, const struct store *store) {
+    return disk->collection_bytes == 0
+               ? 0
+               : size_min(disk->collection_bytes,
+                          size_over(store_version_bytes(store), disk->others_version_bytes));
+}
 
 /* The owner writes here, and then calls api_notice_disk for the requests that were waiting. */
 struct api_disk *api_disk(struct api *api);

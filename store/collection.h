@@ -168,9 +168,11 @@ enum store_status store_copy(struct store *store, struct bytes from, struct byte
  * docs/file-format.md describes effects. The journal is given them as STORE_CHANGE_PART. A whole
  * collection is written as the effects that would build it. */
 
+#define EFFECT_HEAD_BYTES ((size_t)32) /* at most */
+
 /* One effect: the head, then the name, then the value. */
 struct effect_text {
-    char head[32];
+    char head[EFFECT_HEAD_BYTES];
     size_t head_length;
     struct bytes name;
     struct bytes value;
@@ -181,6 +183,9 @@ bool collection_export(struct collection *collection, size_t number, struct effe
 
 /* How many bytes at the start of `text` are whole effects, whatever they would do. */
 size_t store_whole_effects(struct bytes text);
+/* The length of the first effect, for which `text` need only hold its head. 0 if that is cut short
+ * or malformed. */
+size_t store_effect_length(struct bytes text);
 
 /* Both take whole effects, and never answer STORE_BUSY. STORE_INVALID if the effects are malformed,
  * or do not suit the value. After any failure the key is gone, so that nothing partial is left.

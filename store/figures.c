@@ -52,6 +52,8 @@ struct store_stats store_stats(const struct store *store) {
         .resident_limit = store->quota.resident_limit,
         .pending_objects = detached_unfreed_count(&store->detached),
         .defrag_effort = defrag_effort(&store->defrag),
+        .collection_bytes = keyspace->collection_bytes,
+        .export_bytes = keyspace->export_bytes,
         .counters = store->counters,
         .compression = compression_stats(&store->compression),
     };

@@ -6,10 +6,10 @@
 #ifndef LARDER_STORE_RECORD_H
 #define LARDER_STORE_RECORD_H
 
-#include "store/store.h"
+#include "store/collection.h"
 
 #define FIRST_FORMAT_VERSION 1U
-#define FORMAT_VERSION 2U /* the newest */
+#define FORMAT_VERSION 3U /* the newest */
 
 /* ---- The file's header ---- */
 
@@ -30,7 +30,7 @@ struct file_header {
 
 /* The header of a new file, which has the first version. */
 void file_header_write(char out[FILE_HEADER_BYTES], uint64_t salt);
-/* This may be written over a header with the same salt: any mixture of the two can be read. */
+/* This may be written over a header with the same salt: any mixture of versions can be read. */
 void file_header_write_version(char out[FILE_HEADER_BYTES], struct file_header header);
 enum header_reading file_header_read(struct bytes bytes, struct file_header *header);
 
@@ -68,19 +68,27 @@ enum record_type {
     RECORD_SNAPSHOT_END = 5,
     RECORD_DICTIONARY = 6,
     RECORD_COMPRESSED_VALUE = 7,
+    RECORD_COLLECTION = 8,
+    RECORD_EFFECTS = 9,
 };
 
 /* The first version of the format that has this type. */
 static inline uint32_t record_version(enum record_type type) {
-    return type <= RECORD_SNAPSHOT_END ? FIRST_FORMAT_VERSION : 2;
+    return type <= RECORD_SNAPSHOT_END       ? FIRST_FORMAT_VERSION
+           : type <= RECORD_COMPRESSED_VALUE ? 2
+                                             : 3;
 }
 
 static inline bool record_sets_value(enum record_type type) {
-    return type == RECORD_VALUE || type == RECORD_COMPRESSED_VALUE;
+    return type == RECORD_VALUE || type == RECORD_COMPRESSED_VALUE || type == RECORD_COLLECTION;
+}
+
+static inline bool record_has_effects(enum record_type type) {
+    return type == RECORD_COLLECTION || type == RECORD_EFFECTS;
 }
 
 /* All of a record but the value, which follows it in the stream. For a compressed value that is its
- * zstd frame, and for a dictionary its content. */
+ * zstd frame, for a dictionary its content, and for the last two types whole effects. */
 struct record {
     enum record_type type;
     struct bytes key;
@@ -90,6 +98,7 @@ struct record {
     size_t value_length;
     unsigned dictionary; /* its number, or that of the one that a compressed value needs */
     size_t plain_length; /* of a compressed value */
+    enum store_type collection_type;
 };
 
 #define RECORD_MAX_BYTES (32 + STORE_MAX_KEY_BYTES + 2 * STORE_MAX_LABEL_BYTES)
@@ -109,5 +118,16 @@ enum record_reading record_read_version(struct bytes *stream, uint32_t version,
                                         struct record *record);
 /* The same, for a stream of the first version. */
 enum record_reading record_read(struct bytes *stream, struct record *record);
+
+/* ---- Whole collections ---- */
+
+/* Takes the next bytes of a stream. False ends it. */
+typedef bool record_sink(void *context, struct bytes bytes);
+
+/* Writes a collection record, with the key and the deadline of `record`, and then as many effects
+ * records as the collection needs. It allocates nothing, and may run on any thread that may read
+ * the collection. False if the sink was. */
+bool record_write_collection(const struct record *record, struct collection collection,
+                             record_sink *sink, void *context);
 
 #endif

@@ -59,6 +59,21 @@ static enum store_status patch_once(struct store *store, struct bytes key, struc
     return status;
 }
 
+static const struct store_entry *find(struct store *store, struct bytes key) {
+    return keys_find(store, key, table_hash(&store->keyspace.table, key));
+}
+
+/* When the system refuses memory, the key may be evicted between two tries. The rest of the effects
+ * must not then make a new one. */
+static enum store_status apply_some(struct store *store, const struct target *target,
+                                    struct bytes *effects, struct store_room room) {
+    if (target->mode != EDIT_REPLACE && !find(store, target->key)) {
+        return STORE_MISSING;
+    }
+    return target->type == STORE_STRING ? patch_once(store, target->key, effects, room)
+                                        : edit_some(store, target, effects, room);
+}
+
 static enum store_status apply_all(struct store *store, struct target target, struct bytes effects,
                                    size_t scratch_bytes) {
     struct store_claim claim = {0};
@@ -66,14 +81,16 @@ static enum store_status apply_all(struct store *store, struct target target, st
     enum store_status status;
     store_begin_group(store, true);
     do {
-        status = target.type == STORE_STRING ? patch_once(store, target.key, &effects, room)
-                                             : edit_some(store, &target, &effects, room);
+        status = apply_some(store, &target, &effects, room);
         target.mode = status == STORE_OK ? EDIT_CHANGE : target.mode;
     } while (status == STORE_BUSY || (status == STORE_OK && effects.length > 0));
     store_end_group(store);
     store_drop_claim(store, &claim);
     if (status != STORE_OK) {
         store_delete(store, target.key);
+    }
+    /* A load would otherwise cut off more than store_maintain gets to free. */
+    while (store->restoring && detached_free_step(&store->detached)) {
     }
     return status;
 }
@@ -90,8 +107,7 @@ enum store_status store_restore_collection(struct store *store, struct bytes key
 
 enum store_status store_apply_effects(struct store *store, struct bytes key, struct bytes effects,
                                       size_t scratch_bytes) {
-    const struct store_entry *entry =
-        keys_find(store, key, table_hash(&store->keyspace.table, key));
+    const struct store_entry *entry = find(store, key);
     if (!entry) {
         return STORE_MISSING;
     }

@@ -511,6 +511,8 @@ struct store_stats {
     struct store_counters counters;
     struct store_compression_stats compression;
     size_t keys_of_type[STORE_TYPE_COUNT];
+    size_t collection_bytes; /* the part of entry_bytes that collections take */
+    size_t export_bytes;     /* at most what their keys and effects take in a copy */
 };
 
 struct store_stats store_stats(const struct store *store);

@@ -44,6 +44,9 @@ enum store_status store_draft_append(struct store *store, struct store_draft *dr
 
 void store_draft_discard(struct store *store, struct store_draft *draft) {
     draft_discard(&store->detached, draft);
+    /* A load would otherwise discard more than store_maintain gets to free. */
+    while (draft && store->restoring && detached_free_step(&store->detached)) {
+    }
 }
 
 /* ---- Commits ---- */

@@ -40,7 +40,9 @@ size_t budget_promised_to(const struct connection *connection) {
 size_t budget_used(const struct budget *budget) {
     const struct store *store = budget->context->store;
     return size_over(budget->heap_bytes + budget->socket_bytes + store_transit_bytes(store),
-                     store_departing_bytes(store) + budget->closing_bytes);
+                     store_departing_bytes(store) +
+                         api_disk_kept_bytes(&budget->context->disk, store) +
+                         budget->closing_bytes);
 }
 
 size_t budget_excess(const struct budget *budget, size_t bytes) {

@@ -109,6 +109,12 @@ void append_log_resume_next(struct append_log *log) {
     log->resume_ms = 0;
 }
 
+static bool fills_buffer(const struct disk_context *context, const struct writer_state *state) {
+    size_t kept_bytes = api_disk_kept_bytes(context->status, context->store);
+    return state->backlog_bytes + size_min(kept_bytes, state->collection_bytes) >=
+           context->config->buffer_bytes;
+}
+
 static struct log_outcome run_stalled(struct append_log *log, struct snapshot_progress snapshot) {
     const struct disk_context *context = log->context;
     struct log_outcome outcome = {0};
@@ -123,9 +129,8 @@ static struct log_outcome run_stalled(struct append_log *log, struct snapshot_pr
     } else if (!state.stall_error) {
         resume(log);
         outcome.has_resumed = true;
-    } else if (context->status->log_failed &&
-               state.backlog_bytes >= context->config->buffer_bytes) {
-        /* It has filled the buffer, so writes would wait for as long as the fault lasts. */
+    } else if (context->status->log_failed && fills_buffer(context, &state)) {
+        /* Writes would wait for as long as the fault lasts. */
         append_log_retire(log);
     } else if (was_trying) {
         log->resume_ms = disk_now_ms(context) + RESUME_AFTER_MS;

@@ -12,7 +12,11 @@ struct record item_record(enum record_type type, const struct store_item *item,
         int64_t unix_ms = (int64_t)item->deadline_ms + unix_offset_ms;
         record.expires_at_ms = unix_ms > 0 ? (uint64_t)unix_ms : 1;
     }
-    if (type == RECORD_VALUE) {
+    if (type == RECORD_EFFECTS) {
+        record.value_length = item->value.length;
+    } else if (type == RECORD_VALUE && item->type != STORE_STRING) {
+        record.type = RECORD_COLLECTION;
+    } else if (type == RECORD_VALUE) {
         bool is_default = strcmp(item->content_type, STORE_DEFAULT_CONTENT_TYPE) == 0;
         record.content_type = bytes_of(is_default ? "" : item->content_type);
         record.content_encoding = bytes_of(item->content_encoding);
@@ -29,7 +33,8 @@ struct record item_record(enum record_type type, const struct store_item *item,
 
 uint64_t estimate_snapshot_bytes(const struct store *store) {
     struct store_stats stats = store_stats(store);
-    uint64_t bytes = stats.entry_bytes + stats.keys * LABEL_BYTES_EACH + BLOCK_BYTES;
+    uint64_t bytes = stats.entry_bytes - stats.collection_bytes + stats.export_bytes +
+                     stats.keys * LABEL_BYTES_EACH + BLOCK_BYTES;
     for (unsigned number = 0; number < STORE_DICTIONARIES; number++) {
         bytes += store_dictionary(store, number).content.length;
     }

@@ -5,7 +5,8 @@
 #include "store/record.h"
 
 /* `unix_offset_ms` is Unix time less the store's time. The record points into the item. For a
- * compressed item, RECORD_VALUE gives a RECORD_COMPRESSED_VALUE. */
+ * compressed item, RECORD_VALUE gives a RECORD_COMPRESSED_VALUE. For a collection it gives a
+ * RECORD_COLLECTION, which is for record_write_collection to complete. */
 struct record item_record(enum record_type type, const struct store_item *item,
                           int64_t unix_offset_ms);
 

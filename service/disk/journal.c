@@ -3,6 +3,16 @@
 
 #include "service/disk/item_record.h"
 
+/* The store knows how much its old versions take, but not for whom. What the writers' pins cannot
+ * account for is the clients', and what is added while they can is taken to be the writers'. */
+static size_t measure_kept_bytes(const struct disk_context *context, size_t collection_bytes) {
+    struct api_disk *status = context->status;
+    status->collection_bytes = collection_bytes;
+    size_t kept_bytes = api_disk_kept_bytes(status, context->store);
+    status->others_version_bytes = store_version_bytes(context->store) - kept_bytes;
+    return kept_bytes;
+}
+
 /* Cheap, since it runs after every change: one turn of the loop can bring many. */
 size_t journal_measure_backlog(const struct journal *journal) {
     const struct writer *writers[] = {append_log_writer(journal->log),
@@ -10,14 +20,17 @@ size_t journal_measure_backlog(const struct journal *journal) {
                                       journal->pool->closing[1]};
     struct api_disk *status = journal->context->status;
     size_t backlog = 0;
+    size_t collection_bytes = 0;
     status->buffer_bytes = 0;
     for (size_t i = 0; i < COUNT_OF(writers); i++) {
         if (writers[i]) {
             struct writer_state state = writer_state(writers[i]);
             backlog += state.backlog_bytes;
+            collection_bytes += state.collection_bytes;
             status->buffer_bytes += state.heap_bytes;
         }
     }
+    backlog += measure_kept_bytes(journal->context, collection_bytes);
     status->backlogged = backlog >= journal->context->config->buffer_bytes ||
                          schedule_log_is_over_limit(journal->schedule);
     return backlog;
@@ -33,7 +46,8 @@ static void record_change(void *context, enum store_change change, const struct 
     static const enum record_type TYPES[] = {
         [STORE_CHANGE_VALUE] = RECORD_VALUE,    [STORE_CHANGE_DEADLINE] = RECORD_DEADLINE,
         [STORE_CHANGE_REMOVAL] = RECORD_DELETE, [STORE_CHANGE_EXPIRY] = RECORD_DELETE,
-        [STORE_CHANGE_FLUSH] = RECORD_FLUSH,    [STORE_CHANGE_FORM] = RECORD_VALUE};
+        [STORE_CHANGE_FLUSH] = RECORD_FLUSH,    [STORE_CHANGE_FORM] = RECORD_VALUE,
+        [STORE_CHANGE_PART] = RECORD_EFFECTS};
     const struct journal *journal = context;
     struct api_disk *status = journal->context->status;
     struct writer *log = append_log_writer(journal->log);

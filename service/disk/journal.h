@@ -18,8 +18,8 @@ void journal_start(struct journal *journal);
 /* Also for one that was never started. */
 void journal_stop(struct journal *journal);
 
-/* Sets `buffer_bytes` and `backlogged` in the status. Returns the bytes that are yet to be written.
- */
+/* Sets `backlogged` in the status, and the figures of memory. Returns how much of the buffer is
+ * taken. */
 size_t journal_measure_backlog(const struct journal *journal);
 
 #endif

@@ -130,6 +130,10 @@ static enum load_progress feed(struct loader *loader, const struct frame *frame,
         return damaged(loader, offset, "a compression dictionary is not valid", complaint);
     case REPLAY_BAD_COMPRESSED_VALUE:
         return damaged(loader, offset, "a compressed value cannot be decompressed", complaint);
+    case REPLAY_MALFORMED_EFFECTS:
+        return damaged(loader, offset, "a record holds something other than effects", complaint);
+    case REPLAY_UNSUITABLE_EFFECTS:
+        return damaged(loader, offset, "an effect does not suit the value of its key", complaint);
     case REPLAY_FULL:
         return too_large(loader, complaint);
     default:
@@ -212,9 +216,11 @@ static enum load_progress start_surveying(struct loader *loader, struct api_comp
 }
 
 /* Only the final state is held to the limits. If the survey could not judge every value, some are
- * stored only to be removed later, and another third of the idle budgets is lent for them. */
+ * stored only to be removed later, and another third of the idle budgets is lent for them. An
+ * element was on a client's account when it was written, and may use those budgets again. */
 static enum load_progress start_applying(struct loader *loader) {
     bool surveyed = replay_start_applying(loader->replay);
+    replay_limit_scratch(loader->replay, loader->resident_limit ? loader->idle_bytes : SIZE_MAX);
     store_hold_expiry(loader->store, true);
     store_begin_restoring(loader->store,
                           page_tolerance(loader) + (surveyed ? 0 : loader->idle_bytes / 3));

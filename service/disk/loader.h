@@ -1,6 +1,6 @@
 /* Loads a data file into an empty store, a slice at a time. All of its checksums and records are
- * checked before any of it is applied; only what zstd refuses is found later. The file is never
- * written to. */
+ * checked before any of it is applied; only what zstd refuses, and effects that do not suit their
+ * key, are found later. The file is never written to. */
 #ifndef LARDER_SERVICE_DISK_LOADER_H
 #define LARDER_SERVICE_DISK_LOADER_H
 

@@ -105,21 +105,25 @@ static bool write_frame(struct output *output, bool commits) {
     return append(output, output->frame, FRAME_HEADER_BYTES + payload.length);
 }
 
-static bool write_queue(struct output *output) {
-    for (const struct queue_piece *piece = output->queue.first; piece; piece = piece->next) {
-        for (size_t done = 0; done < piece->bytes.length;) {
-            if (output->payload_length == FRAME_MAX_PAYLOAD && !write_frame(output, false)) {
-                return false;
-            }
-            size_t part =
-                size_min(piece->bytes.length - done, FRAME_MAX_PAYLOAD - output->payload_length);
-            memcpy(output->frame + FRAME_HEADER_BYTES + output->payload_length,
-                   piece->bytes.data + done, part);
-            output->payload_length += part;
-            done += part;
+static bool add_to_frames(void *context, struct bytes bytes) {
+    struct output *output = context;
+    for (size_t done = 0; done < bytes.length;) {
+        if (output->payload_length == FRAME_MAX_PAYLOAD && !write_frame(output, false)) {
+            return false;
         }
+        size_t part = size_min(bytes.length - done, FRAME_MAX_PAYLOAD - output->payload_length);
+        memcpy(output->frame + FRAME_HEADER_BYTES + output->payload_length, bytes.data + done,
+               part);
+        output->payload_length += part;
+        done += part;
     }
-    return output->payload_length == 0 || write_frame(output, true);
+    return true;
+}
+
+/* Only the end of a queue is a commit, so no transaction and no collection is ever cut by one. */
+static bool write_queue(struct output *output) {
+    return record_queue_write(&output->queue, add_to_frames, output) &&
+           (output->payload_length == 0 || write_frame(output, true));
 }
 
 /* The header must be on the disk before a record that its old version does not have. For a draft,

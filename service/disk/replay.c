@@ -5,6 +5,7 @@
 #include <xxhash.h>
 
 #include "api/text/text.h"
+#include "service/disk/effect_checker.h"
 #include "service/disk/restorer.h"
 #include "service/disk/survivors.h"
 
@@ -40,6 +41,8 @@ struct replay {
     uint64_t expired;
 
     size_t value_left;
+    bool checks_effects; /* in the rest of this record */
+    struct effect_checker checker;
     size_t carried; /* the start of a record that goes on in the next frame */
     char window[2 * RECORD_MAX_BYTES];
     unsigned char reprieved[REPRIEVE_BITS / 8];
@@ -85,6 +88,7 @@ static enum replay_fault look_at(struct replay *replay, const struct record *rec
         !replay->seen.has_dictionary[record->dictionary]) {
         return REPLAY_MISSING_DICTIONARY;
     }
+    replay->checks_effects = record_has_effects(record->type);
     if (record_sets_value(record->type)) {
         replay->seen.values++;
     } else if (record->type == RECORD_DICTIONARY) {
@@ -106,6 +110,7 @@ static void start_pass(struct replay *replay, enum pass pass) {
     replay->pass = pass;
     replay->seen = (struct progress){0};
     replay->value_left = 0;
+    replay->checks_effects = false;
     replay->carried = 0;
 }
 
@@ -139,7 +144,7 @@ static enum fate fate_by_deadline(const struct replay *replay, const struct reco
 }
 
 static void survey(struct replay *replay, const struct record *record) {
-    if (record->key.length == 0) {
+    if (record->key.length == 0 || record->type == RECORD_EFFECTS) {
         return;
     }
     if (record->type == RECORD_DEADLINE) {
@@ -158,6 +163,10 @@ bool replay_start_applying(struct replay *replay) {
     bool is_whole = survivors_finish(replay->survivors);
     replay->restorer.expected_keys = survivors_count(replay->survivors);
     return is_whole;
+}
+
+void replay_limit_scratch(struct replay *replay, size_t bytes) {
+    replay->restorer.scratch_bytes = bytes;
 }
 
 static uint64_t deadline_of(const struct replay *replay, const struct record *record) {
@@ -203,6 +212,11 @@ static enum replay_fault apply(struct replay *replay, const struct record *recor
     if (record->key.length == 0) {
         return REPLAY_FINE;
     }
+    /* A value that does not survive is not stored, so its effects find no key. */
+    if (record->type == RECORD_EFFECTS) {
+        restorer_begin_effects(&replay->restorer, record);
+        return REPLAY_FINE;
+    }
     if (record->type == RECORD_DELETE || is_gone_for_good(replay, record)) {
         bool was_there = replay->beyond_survey && store_delete(replay->store, record->key);
         replay->expired +=
@@ -223,6 +237,11 @@ static enum replay_fault take_value(struct replay *replay, struct bytes *stream)
     struct bytes piece = {stream->data, size_min(stream->length, replay->value_left)};
     *stream = text_after(*stream, piece.length);
     replay->value_left -= piece.length;
+    if (replay->checks_effects) {
+        return effect_checker_take(&replay->checker, piece, replay->value_left == 0)
+                   ? REPLAY_FINE
+                   : REPLAY_MALFORMED_EFFECTS;
+    }
     return restorer_is_taking(&replay->restorer)
                ? restorer_take(&replay->restorer, piece, replay->value_left == 0)
                : REPLAY_FINE;

@@ -3,7 +3,8 @@
  * The first time it only looks, to learn where the last commit and the last flush are. The second
  * time it surveys which values are still there at the end, and the third time it stores only those.
  * So the store never holds more than it ends with, whatever the stream went through on its way:
- * half a batch, a key whose expiry was left out, or values of a size that has gone out of use. */
+ * half a batch, a key whose expiry was left out, or values of a size that has gone out of use.
+ * The exception is a value that effects change: it goes through each size that it once had. */
 #ifndef LARDER_SERVICE_DISK_REPLAY_H
 #define LARDER_SERVICE_DISK_REPLAY_H
 
@@ -32,6 +33,8 @@ bool replay_start_surveying(struct replay *replay, size_t table_bytes, size_t fa
 /* Starts the third time, for which the store must be holding expiry. False if the survey was
  * outgrown: the rest of the stream is then applied record by record, which may take more room. */
 bool replay_start_applying(struct replay *replay);
+/* What the third time may take beside the store's limits, to read and apply a long effect. */
+void replay_limit_scratch(struct replay *replay, size_t bytes);
 
 struct replay_tally replay_tally(const struct replay *replay);
 

@@ -8,7 +8,9 @@ enum replay_fault {
     REPLAY_MISSING_DICTIONARY,
     REPLAY_BAD_DICTIONARY,
     REPLAY_BAD_COMPRESSED_VALUE,
-    REPLAY_FULL, /* the data does not fit, and the policy evicts too little */
+    REPLAY_MALFORMED_EFFECTS,
+    REPLAY_UNSUITABLE_EFFECTS, /* for their key's type, or its length */
+    REPLAY_FULL,               /* the data does not fit, and the policy evicts too little */
     REPLAY_NO_MEMORY,
 };
 

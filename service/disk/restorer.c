@@ -11,6 +11,7 @@ static_assert(STORE_MAX_COMPRESSIBLE_BYTES <= sizeof((struct restorer *)0)->gath
 
 void restorer_close(struct restorer *restorer) {
     store_draft_discard(restorer->store, restorer->write.draft);
+    effect_feeder_clear(&restorer->feeder);
 }
 
 /* A key that does not fit is left out if the policy could have evicted it, and so is whatever value
@@ -62,12 +63,39 @@ static enum store_status make_room(struct restorer *restorer) {
     return status;
 }
 
+static struct bytes copy_key(struct restorer *restorer, struct bytes key) {
+    return (struct bytes){memcpy(restorer->key, key.data, key.length), key.length};
+}
+
+static void begin_feeding(struct restorer *restorer, const struct record *record,
+                          enum store_type type, uint64_t deadline_ms) {
+    restorer->task = RESTORING_EFFECTS;
+    restorer->feeder = (struct effect_feeder){.store = restorer->store,
+                                              .key = copy_key(restorer, record->key),
+                                              .type = type,
+                                              .deadline_ms = deadline_ms,
+                                              .creates = record->type == RECORD_COLLECTION,
+                                              .scratch_bytes = restorer->scratch_bytes};
+}
+
+void restorer_begin_effects(struct restorer *restorer, const struct record *record) {
+    struct store_item item;
+    if (store_find(restorer->store, record->key, &item)) {
+        begin_feeding(restorer, record, item.type, item.deadline_ms);
+    }
+}
+
 enum replay_fault restorer_begin_value(struct restorer *restorer, const struct record *record,
                                        uint64_t deadline_ms) {
+    if (record->type == RECORD_COLLECTION) {
+        store_delete(restorer->store, record->key);
+        begin_feeding(restorer, record, record->collection_type, deadline_ms);
+        return REPLAY_FINE;
+    }
     bool is_compressed = record->type == RECORD_COMPRESSED_VALUE;
     restorer->write.deadline_ms = deadline_ms;
     restorer->outline = (struct store_outline){
-        .key = {memcpy(restorer->key, record->key.data, record->key.length), record->key.length},
+        .key = copy_key(restorer, record->key),
         .value_length = is_compressed ? record->plain_length : record->value_length,
         .content_type = copy_label(restorer->content_type, record->content_type),
         .content_encoding = copy_label(restorer->content_encoding, record->content_encoding),
@@ -128,6 +156,19 @@ static enum replay_fault finish_dictionary(struct restorer *restorer, struct byt
     }
 }
 
+static enum replay_fault take_effects(struct restorer *restorer, struct bytes piece, bool is_last) {
+    struct effect_feeder *feeder = &restorer->feeder;
+    bool creates = feeder->creates;
+    enum store_status status = effect_feeder_take(feeder, piece, is_last);
+    if (status != STORE_OK) {
+        restorer->task = RESTORING_NOTHING;
+    } else if (creates) {
+        store_expect_keys(restorer->store, restorer->expected_keys);
+    }
+    return status == STORE_INVALID ? REPLAY_UNSUITABLE_EFFECTS
+                                   : conclude(restorer, status, feeder->key, feeder->deadline_ms);
+}
+
 /* Returns all of the pieces so far. One that is the only one stays where it is. */
 static struct bytes gather(struct restorer *restorer, struct bytes piece, bool is_last) {
     if (is_last && restorer->gathered_bytes == 0) {
@@ -142,6 +183,9 @@ static struct bytes gather(struct restorer *restorer, struct bytes piece, bool i
 enum replay_fault restorer_take(struct restorer *restorer, struct bytes piece, bool is_last) {
     enum restorer_task task = restorer->task;
     restorer->task = is_last ? RESTORING_NOTHING : task;
+    if (task == RESTORING_EFFECTS) {
+        return take_effects(restorer, piece, is_last);
+    }
     if (task == RESTORING_PLAIN_VALUE) {
         if (store_draft_append(restorer->store, restorer->write.draft, piece) != STORE_OK) {
             return REPLAY_NO_MEMORY;

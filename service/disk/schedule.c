@@ -70,7 +70,7 @@ bool schedule_log_is_over_limit(const struct schedule *schedule) {
         return false;
     }
     struct writer_state state = writer_state(append_log_writer(schedule->log));
-    return state.file_bytes + state.backlog_bytes > schedule->log_limit;
+    return state.file_bytes + state.unwritten_bytes > schedule->log_limit;
 }
 
 /* ---- Other reasons ---- */

@@ -207,7 +207,7 @@ static void add_item(void *context, const struct store_item *item) {
     const struct snapshot *snapshot = context;
     struct record record =
         item_record(RECORD_VALUE, item, api_unix_offset_ms(snapshot->context->api));
-    writer_add(snapshot->draft.writer, &record, item);
+    writer_add_scanned(snapshot->draft.writer, &record, item);
 }
 
 static bool may_scan(const struct snapshot *snapshot) {
@@ -216,7 +216,7 @@ static bool may_scan(const struct snapshot *snapshot) {
     size_t buffer_bytes = snapshot->context->config->buffer_bytes;
     return draft->stage == DRAFT_SCANNING && !draft->gave_way &&
            state.waiting_bytes < size_min(SCAN_AHEAD_BYTES, buffer_bytes / 4) &&
-           state.backlog_bytes < buffer_bytes / 2;
+           state.unwritten_bytes < buffer_bytes / 2;
 }
 
 /* If it insists, it adds a little however much is waiting, so that clients' changes cannot keep the

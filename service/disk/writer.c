@@ -96,23 +96,37 @@ static bool provide_dictionary(struct writer *writer, unsigned number) {
 }
 
 static bool enqueue(struct writer *writer, const struct record *record,
-                    const struct store_item *item) {
+                    const struct store_item *item, bool is_change) {
     if (record_version(record->type) > writer->needed_version) {
         writer->needed_version = record_version(record->type);
     }
     if (record->type == RECORD_FLUSH) {
         memset(writer->dictionary_serials, 0, sizeof writer->dictionary_serials);
     }
+    if (record->type == RECORD_COLLECTION) {
+        return record_queue_add_collection(&writer->waiting, writer->store, record, item,
+                                           is_change);
+    }
     return (record->type != RECORD_COMPRESSED_VALUE ||
             provide_dictionary(writer, record->dictionary)) &&
            record_queue_add(&writer->waiting, record, item);
 }
 
-void writer_add(struct writer *writer, const struct record *record, const struct store_item *item) {
-    if (!writer->state.error && !enqueue(writer, record, item)) {
+static void add(struct writer *writer, const struct record *record, const struct store_item *item,
+                bool is_change) {
+    if (!writer->state.error && !enqueue(writer, record, item, is_change)) {
         writer->state.error = ENOMEM;
         writer->state.failed_step = "buffer writes for";
     }
+}
+
+void writer_add(struct writer *writer, const struct record *record, const struct store_item *item) {
+    add(writer, record, item, true);
+}
+
+void writer_add_scanned(struct writer *writer, const struct record *record,
+                        const struct store_item *item) {
+    add(writer, record, item, false);
 }
 
 void writer_send(struct writer *writer, enum task task, uint64_t last_change) {
@@ -170,10 +184,16 @@ void writer_poll(struct writer *writer) {
 }
 
 struct writer_state writer_state(const struct writer *writer) {
+    const struct record_queue *waiting = &writer->waiting;
+    const struct record_queue *sent = &writer->output.queue;
     struct writer_state state = writer->state;
-    state.waiting_bytes = record_queue_bytes(&writer->waiting);
-    state.backlog_bytes = state.waiting_bytes + record_queue_bytes(&writer->output.queue);
-    state.heap_bytes =
-        sizeof *writer + writer->waiting.heap_bytes + writer->output.queue.heap_bytes;
+    state.waiting_bytes = record_queue_bytes(waiting);
+    state.unwritten_bytes = state.waiting_bytes + record_queue_bytes(sent);
+    state.collection_bytes = waiting->collection_bytes + sent->collection_bytes;
+    state.backlog_bytes =
+        state.unwritten_bytes - state.collection_bytes +
+        size_over(waiting->changed_bytes + sent->changed_bytes,
+                  size_max(waiting->largest_changed_bytes, sent->largest_changed_bytes));
+    state.heap_bytes = sizeof *writer + waiting->heap_bytes + sent->heap_bytes;
     return state;
 }

@@ -41,7 +41,11 @@ struct writer_state {
     uint64_t sent_change;   /* the last change handed to the thread */
     uint64_t synced_change; /* the last that is safely in the file */
     size_t waiting_bytes;   /* not yet handed over */
-    size_t backlog_bytes;   /* not yet written */
+    size_t unwritten_bytes; /* that, and what the thread has */
+    /* The part of that which counts against the buffer. A pinned collection takes no memory until
+     * it is changed. So those of the scan are left out, and the largest of the others. */
+    size_t backlog_bytes;
+    size_t collection_bytes; /* of all that are pinned */
     size_t heap_bytes;
 };
 
@@ -52,7 +56,11 @@ void writer_free(struct writer *writer);
 
 /* A compressed value is preceded by its dictionary, unless this writer has added that already. */
 void writer_add(struct writer *writer, const struct record *record, const struct store_item *item);
-/* Hands over all that was added, which must end between two changes. It must not be busy. */
+/* The same for a key that a snapshot's scan has found. */
+void writer_add_scanned(struct writer *writer, const struct record *record,
+                        const struct store_item *item);
+/* Hands over all that was added, as one commit. So it must be called between two turns of the loop,
+ * when no transaction or script is under way. It must not be busy. */
 void writer_send(struct writer *writer, enum task task, uint64_t last_change);
 /* Has the log's next tasks find out whether it has this much room. It must not be busy. */
 void writer_look_for_room(struct writer *writer, uint64_t bytes);

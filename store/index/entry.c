@@ -192,6 +192,24 @@ size_t entry_bytes_in_trees(const struct store_entry *entry) {
     return branch_bytes(&trees[0]) + branch_bytes(&trees[1]);
 }
 
+/* An effect is no longer than its element in memory, but for one byte in a list or a stream. A copy
+ * has no need of a sorted set's second tree. The 64th is for long lengths, and the records' heads.
+ */
+size_t entry_export_bytes(const struct store_entry *entry) {
+    enum store_type type = entry_type(entry);
+    size_t bytes = entry_size(entry);
+    size_t count;
+    if (entry_has_trees(entry)) {
+        struct store_branch trees[2];
+        entry_get_trees(entry, trees);
+        bytes += branch_bytes(&trees[0]) + (type == STORE_STREAM ? branch_bytes(&trees[1]) : 0);
+        count = (size_t)trees[0].count + trees[1].count;
+    } else {
+        count = packed_count(entry_value(entry));
+    }
+    return bytes + bytes / 64 + (type == STORE_LIST || type == STORE_STREAM ? count : 0);
+}
+
 struct bytes entry_key(const struct store_entry *entry) {
     return (struct bytes){entry->rest + key_offset(entry->is_long, entry->has_position),
                           (size_t)entry->key_last + 1};

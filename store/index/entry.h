@@ -98,6 +98,9 @@ static inline size_t entry_weight(const struct store_entry *entry) {
     return entry_cost(entry) + entry_tree_bytes(entry);
 }
 
+/* For a collection: at most what its key and its effects take in a copy. */
+size_t entry_export_bytes(const struct store_entry *entry);
+
 struct bytes entry_key(const struct store_entry *entry);
 /* The bytes as they are held. */
 struct bytes entry_value(const struct store_entry *entry);

@@ -8,6 +8,8 @@ void keyspace_init(struct keyspace *keyspace, struct allocator *allocator,
     keyspace->entry_bytes = 0;
     keyspace->volatile_bytes = 0;
     keyspace->saved_bytes = 0;
+    keyspace->collection_bytes = 0;
+    keyspace->export_bytes = 0;
     memset(keyspace->keys_of_type, 0, sizeof keyspace->keys_of_type);
     memset(keyspace->compressed, 0, sizeof keyspace->compressed);
 }
@@ -76,7 +78,10 @@ static void forget(struct keyspace *keyspace, struct store_entry *entry) {
     keyspace_set_deadline(keyspace, entry, STORE_NO_DEADLINE);
     keyspace->entry_bytes -= entry_weight(entry);
     keyspace->keys_of_type[entry_type(entry)]--;
-    if (entry_is_compressed(entry)) {
+    if (entry_type(entry) != STORE_STRING) {
+        keyspace->collection_bytes -= entry_weight(entry);
+        keyspace->export_bytes -= entry_export_bytes(entry);
+    } else if (entry_is_compressed(entry)) {
         discount_compressed(keyspace, entry);
     }
 }
@@ -86,7 +91,10 @@ size_t keyspace_install(struct keyspace *keyspace, struct store_entry *entry,
     size_t weight = entry_weight(entry);
     keyspace->entry_bytes += weight;
     keyspace->keys_of_type[entry_type(entry)]++;
-    if (entry_is_compressed(entry)) {
+    if (entry_type(entry) != STORE_STRING) {
+        keyspace->collection_bytes += weight;
+        keyspace->export_bytes += entry_export_bytes(entry);
+    } else if (entry_is_compressed(entry)) {
         count_compressed(keyspace, entry);
     }
     if (old) {

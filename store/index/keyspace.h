@@ -17,8 +17,10 @@ struct keyspace {
     struct table table;
     struct deadlines deadlines;
     size_t entry_bytes;
-    size_t volatile_bytes; /* the part of entry_bytes that has a deadline */
-    size_t saved_bytes;    /* how much larger entry_bytes would be if every value were plain */
+    size_t volatile_bytes;   /* the part of entry_bytes that has a deadline */
+    size_t saved_bytes;      /* how much larger entry_bytes would be if every value were plain */
+    size_t collection_bytes; /* as in store_stats, and so is the next */
+    size_t export_bytes;
     size_t keys_of_type[STORE_TYPE_COUNT];
     struct compressed_tally compressed[STORE_DICTIONARIES];
 };

@@ -1,11 +1,18 @@
 /* Writing and reading single records, whose numbers take seven bits a byte. */
 #include "store/record.h"
 
+#include <assert.h>
+
 /* Further than any deadline, and safe to do sums with. */
 #define LATEST_MS ((uint64_t)1 << 47)
 
+static_assert(STORE_HASH == 1 && STORE_LIST == 2 && STORE_SET == 3 && STORE_SORTED_SET == 4 &&
+                  STORE_STREAM == 5,
+              "these numbers are part of the format");
+
 static bool has_key(enum record_type type) {
-    return record_sets_value(type) || type == RECORD_DELETE || type == RECORD_DEADLINE;
+    return record_sets_value(type) || type == RECORD_DELETE || type == RECORD_DEADLINE ||
+           type == RECORD_EFFECTS;
 }
 
 static bool has_deadline(enum record_type type) {
@@ -41,6 +48,10 @@ size_t record_write(char out[RECORD_MAX_BYTES], const struct record *record) {
         end = put_number(put_number(end, record->plain_length), record->value_length);
     } else if (record->type == RECORD_DICTIONARY) {
         end = put_number(put_number(end, record->dictionary), record->value_length);
+    } else if (record->type == RECORD_COLLECTION) {
+        end = put_number(put_number(end, record->collection_type), record->value_length);
+    } else if (record->type == RECORD_EFFECTS) {
+        end = put_number(end, record->value_length);
     }
     return (size_t)(end - out);
 }
@@ -107,7 +118,7 @@ static unsigned take_dictionary_number(struct reader *reader) {
 enum record_reading record_read_version(struct bytes *stream, uint32_t version,
                                         struct record *record) {
     struct reader reader = {*stream, RECORD_READ};
-    *record = (struct record){.type = take_number(&reader, RECORD_VALUE, RECORD_COMPRESSED_VALUE)};
+    *record = (struct record){.type = take_number(&reader, RECORD_VALUE, RECORD_EFFECTS)};
     require(&reader, record_version(record->type) <= version);
     if (has_key(record->type)) {
         record->key = take_bytes(&reader, take_number(&reader, 1, STORE_MAX_KEY_BYTES));
@@ -129,6 +140,11 @@ enum record_reading record_read_version(struct bytes *stream, uint32_t version,
     } else if (record->type == RECORD_DICTIONARY) {
         record->dictionary = take_dictionary_number(&reader);
         record->value_length = take_number(&reader, 1, STORE_MAX_DICTIONARY_BYTES);
+    } else if (record->type == RECORD_COLLECTION) {
+        record->collection_type = take_number(&reader, STORE_HASH, STORE_STREAM);
+        record->value_length = take_number(&reader, 0, STORE_MAX_VALUE_BYTES);
+    } else if (record->type == RECORD_EFFECTS) {
+        record->value_length = take_number(&reader, 0, STORE_MAX_VALUE_BYTES);
     }
     if (reader.result == RECORD_READ) {
         *stream = reader.rest;

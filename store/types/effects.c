@@ -121,15 +121,14 @@ static bool read_score(struct bytes *text, double *score) {
     return !isnan(*score);
 }
 
-bool effect_read(struct bytes *text, struct effect *effect) {
+/* Of the name and the value, it sets only the lengths. */
+static bool read_head(struct bytes *text, struct effect *effect) {
     size_t kind;
     if (!read_number(text, true, &kind) || kind == 0 || kind >= COUNT_OF(FIELDS)) {
         return false;
     }
     unsigned fields = FIELDS[kind];
     size_t tree;
-    size_t name_length;
-    size_t value_length;
     *effect = (struct effect){.kind = (enum effect_kind)kind};
     if (!read_number(text, fields & TREE, &tree) || tree > 1) {
         return false;
@@ -138,10 +137,22 @@ bool effect_read(struct bytes *text, struct effect *effect) {
     return read_number(text, fields & POSITION, &effect->position) &&
            read_number(text, fields & COUNT, &effect->count) &&
            (!(fields & SCORE) || read_score(text, &effect->element.score)) &&
-           read_number(text, fields & NAME, &name_length) &&
-           read_number(text, fields & VALUE, &value_length) &&
-           read_bytes(text, name_length, &effect->element.name) &&
-           read_bytes(text, value_length, &effect->element.value);
+           read_number(text, fields & NAME, &effect->element.name.length) &&
+           read_number(text, fields & VALUE, &effect->element.value.length);
+}
+
+bool effect_read(struct bytes *text, struct effect *effect) {
+    struct store_element *element = &effect->element;
+    return read_head(text, effect) && read_bytes(text, element->name.length, &element->name) &&
+           read_bytes(text, element->value.length, &element->value);
+}
+
+size_t store_effect_length(struct bytes text) {
+    struct bytes rest = text;
+    struct effect effect;
+    return read_head(&rest, &effect) ? text.length - rest.length + effect.element.name.length +
+                                           effect.element.value.length
+                                     : 0;
 }
 
 size_t store_whole_effects(struct bytes text) {

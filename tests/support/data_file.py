@@ -6,7 +6,7 @@ import subprocess
 
 MAGIC = b"\x89LARDER\n"
 # For each type of record, whether each field is a number or a string of bytes.
-FIELDS = {1: "bnbbb", 2: "b", 3: "bn", 4: "", 5: "", 6: "nb", 7: "bnbnnb"}
+FIELDS = {1: "bnbbb", 2: "b", 3: "bn", 4: "", 5: "", 6: "nb", 7: "bnbnnb", 8: "bnnb", 9: "bb"}
 COMMITS = 2**31
 
 XXH3 = ctypes.CDLL("libxxhash.so.0").XXH3_64bits_withSeed
@@ -24,7 +24,7 @@ def version_of(path):
 
 def payloads(data, is_at_rest):
     magic, version, reserved, salt, checksum = struct.unpack_from("<8sIIQQ", data)
-    assert (magic, reserved, checksum) == (MAGIC, 0, xxh3(data[:24])) and version in (1, 2)
+    assert (magic, reserved, checksum) == (MAGIC, 0, xxh3(data[:24])) and version in (1, 2, 3)
     offset, waiting = 32, []
     while offset + 16 <= len(data):
         word, checksum, check = struct.unpack_from("<IQI", data, offset)

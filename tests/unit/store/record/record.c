@@ -22,6 +22,7 @@ static void expect_round_trip(const struct record *record, struct bytes encoded)
     EXPECT_EQUAL(read.value_length, record->value_length);
     EXPECT_EQUAL(read.dictionary, record->dictionary);
     EXPECT_EQUAL(read.plain_length, record->plain_length);
+    EXPECT_EQUAL(read.collection_type, record->collection_type);
 }
 
 TEST(each_kind_of_record_has_these_bytes) {
@@ -29,7 +30,7 @@ TEST(each_kind_of_record_has_these_bytes) {
         struct record record;
         struct bytes encoded;
     } CASES[] = {
-        {{RECORD_VALUE, LITERAL("k"), 300, LITERAL("x/y"), LITERAL("gz"), 128, 0, 0},
+        {{RECORD_VALUE, LITERAL("k"), 300, LITERAL("x/y"), LITERAL("gz"), .value_length = 128},
          LITERAL("\1\1k\xac\2\3x/y\2gz\x80\1")},
         {{.type = RECORD_VALUE, .key = LITERAL("\0")}, LITERAL("\1\1\0\0\0\0\0")},
         {{.type = RECORD_DELETE, .key = LITERAL("key")}, LITERAL("\2\3key")},
@@ -39,8 +40,13 @@ TEST(each_kind_of_record_has_these_bytes) {
         {{.type = RECORD_SNAPSHOT_END}, LITERAL("\5")},
         {{.type = RECORD_DICTIONARY, .value_length = 128, .dictionary = 15},
          LITERAL("\6\x0f\x80\1")},
-        {{RECORD_COMPRESSED_VALUE, LITERAL("k"), 300, LITERAL("x/y"), LITERAL(""), 9, 3, 128},
+        {{RECORD_COMPRESSED_VALUE, LITERAL("k"), 300, LITERAL("x/y"), LITERAL(""), 9, 3,
+          .plain_length = 128},
          LITERAL("\7\1k\xac\2\3x/y\3\x80\1\x09")},
+        {{RECORD_COLLECTION, LITERAL("k"), 300, .value_length = 128,
+          .collection_type = STORE_SORTED_SET},
+         LITERAL("\x08\1k\xac\2\4\x80\1")},
+        {{RECORD_EFFECTS, LITERAL("k"), .value_length = 3}, LITERAL("\x09\1k\3")},
     };
     FOR_EACH(each, CASES) {
         char out[RECORD_MAX_BYTES];
@@ -59,9 +65,7 @@ TEST(the_largest_record_fits) {
                             (uint64_t)1 << 47,
                             label,
                             label,
-                            STORE_MAX_VALUE_BYTES,
-                            0,
-                            0};
+                            .value_length = STORE_MAX_VALUE_BYTES};
     size_t length = record_write(out, &record);
     EXPECT_AT_MOST(length, sizeof out);
     expect_round_trip(&record, (struct bytes){out, length});
@@ -106,11 +110,27 @@ TEST(a_field_of_version_2_outside_its_limits_is_invalid) {
     }
 }
 
-TEST(a_header_can_be_read_whichever_bytes_of_a_higher_version_have_reached_it) {
+TEST(a_field_of_version_3_outside_its_limits_is_invalid) {
+    static const struct bytes CASES[] = {
+        LITERAL("\x0a"),
+        LITERAL("\x08\1k\0\0\1"),             /* a string as a collection */
+        LITERAL("\x08\1k\0\6\1"),             /* a sixth type */
+        LITERAL("\x09\0\1"),                  /* effects for an empty key */
+        LITERAL("\x09\1k\x81\x80\x80\x80\4"), /* over 1 GiB of them */
+    };
+    FOR_EACH(each, CASES) {
+        struct bytes stream = *each;
+        struct record record;
+        EXPECT_EQUAL(record_read_version(&stream, 3, &record), RECORD_INVALID);
+    }
+}
+
+TEST_EACH(a_header_can_be_read_whichever_bytes_of_a_higher_version_have_reached_it, 3) {
+    static const uint32_t RAISES[][2] = {{1, 2}, {1, 3}, {2, 3}};
     char old[FILE_HEADER_BYTES];
     char new[FILE_HEADER_BYTES];
-    file_header_write(old, 7);
-    file_header_write_version(new, (struct file_header){2, 7});
+    file_header_write_version(old, (struct file_header){RAISES[row][0], 7});
+    file_header_write_version(new, (struct file_header){RAISES[row][1], 7});
     for (size_t seam = 0; seam <= 2 * FILE_HEADER_BYTES; seam++) {
         char mixed[FILE_HEADER_BYTES];
         for (size_t i = 0; i < sizeof mixed; i++) {
