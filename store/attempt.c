@@ -6,9 +6,6 @@
 #include "store/make_room.h"
 #include "store/out_of_memory.h"
 
-/* Enough to copy a few paths through the tallest tree. */
-#define LEAST_SCRATCH_BYTES (64 * KIB)
-
 bool attempt_pay_for_defrag(struct store *store, size_t written_bytes, struct store_claim *claim) {
     if (!claim->assessed) {
         claim->defrag_debt =
@@ -52,7 +49,7 @@ enum store_status attempt_reserve(struct store *store, struct demand *demand, si
 }
 
 static size_t scratch_of(struct store_room room) {
-    return size_max(room.scratch_bytes, LEAST_SCRATCH_BYTES);
+    return size_max(room.scratch_bytes, ATTEMPT_LEAST_SCRATCH_BYTES);
 }
 
 size_t attempt_allowance(const struct store *store, struct store_room room) {

@@ -5,6 +5,9 @@
 #include "store/index/entry.h"
 #include "store/quota.h"
 
+/* Enough to copy a few paths through the tallest tree. */
+#define ATTEMPT_LEAST_SCRATCH_BYTES (64 * KIB)
+
 /* Does a slice of the defrag that a write of this size owes; true once it owes none. */
 bool attempt_pay_for_defrag(struct store *store, size_t written_bytes, struct store_claim *claim);
 

@@ -121,7 +121,7 @@ bool edit_is_spoiled(const struct edit *edit);
 size_t edit_bytes(const struct edit *edit);
 /* What any open edit takes from the process's heap besides. */
 size_t edit_record_bytes(void);
-/* For an EDIT_REPLACE. */
+/* For an edit that has no base. */
 void edit_set_deadline(struct edit *edit, uint64_t deadline_ms);
 
 enum edit_outcome {
@@ -140,6 +140,17 @@ void edit_replace(struct edit *edit, size_t rank, struct bytes value);
 /* For lists, where any count is quick, and for sorted sets. */
 void edit_cut(struct edit *edit, size_t rank, size_t count);
 
+/* ---- Strings, for writers that keep no draft from one turn to the next ---- */
+
+/* Comes before the drafts are opened. If they are large, it makes their room now, so that they stay
+ * within the scratch and are seldom filled in vain. It answers as store_commit does. */
+enum store_status store_expect_drafts(struct store *store, const struct store_outline *outlines,
+                                      size_t count, struct store_room room);
+/* As store_commit, but after STORE_BUSY the next try may come with new drafts. So it compresses
+ * them all, however long that takes. */
+enum store_status store_commit_afresh(struct store *store, struct store_write *writes, size_t count,
+                                      struct store_claim *claim);
+
 /* ---- Strings, in part ---- */
 
 struct store_patch {
@@ -148,13 +159,18 @@ struct store_patch {
 };
 
 /* Writes all of the patches, in order, or none. The value is first made long enough with zeros, and
- * a missing key is created. Deadline and labels stay. A long value is changed where it lies, unless
- * it is pinned. It answers as store_commit does, or STORE_WRONG_TYPE. */
+ * a missing key is created, with `first_deadline_ms`. Otherwise deadline and labels stay. A long
+ * value is changed where it lies, unless it is pinned. It answers as store_commit does, or
+ * STORE_WRONG_TYPE. */
 enum store_status store_patch(struct store *store, struct bytes key,
                               const struct store_patch *patches, size_t count,
-                              struct store_room room);
+                              uint64_t first_deadline_ms, struct store_room room);
 
 /* ---- Keys of any type ---- */
+
+/* A key at random, each as likely as any other. STORE_MISSING if there is none. STORE_BUSY if it
+ * has met only keys that were due, and removed those: ask again. */
+enum store_status store_pick(struct store *store, struct store_item *item);
 
 /* Each replaces what `to` holds, and takes the deadline along. The keys must differ. They answer as
  * store_commit does, or STORE_MISSING. Renaming a large collection is quick; the rest copy. */

@@ -3,6 +3,8 @@
 #include "store/internal.h"
 #include "store/keys.h"
 
+#define PICKS_A_CALL 200
+
 void store_prefetch_hashed(struct store *store, struct bytes key, struct store_hash *hash) {
     prefetch_key(&store->prefetch, &store->keyspace.table, key, hash);
 }
@@ -31,6 +33,19 @@ void store_touch(struct store *store, struct store_entry *entry) {
 
 void store_miss(struct store *store, struct bytes key) {
     eviction_note_miss(&store->eviction, key);
+}
+
+enum store_status store_pick(struct store *store, struct store_item *item) {
+    struct table *table = &store->keyspace.table;
+    for (unsigned picks = 0; picks < PICKS_A_CALL; picks++) {
+        if (table->count == 0) {
+            return STORE_MISSING;
+        }
+        if (store_find(store, entry_key(table_pick(table, &store->random)), item)) {
+            return STORE_OK;
+        }
+    }
+    return STORE_BUSY;
 }
 
 /* ---- Compressed values ---- */

@@ -13,6 +13,7 @@ struct patching {
     size_t count;
     struct store_entry *old;
     size_t old_length;
+    uint64_t deadline_ms;
     struct entry_layout layout; /* of the result */
     bool is_in_place;
     struct effect_log *log; /* NULL if the journal gets the whole value */
@@ -39,7 +40,7 @@ static enum store_status plan(struct patching *patching) {
         .content_type = old ? entry_content_type(old) : STORE_DEFAULT_CONTENT_TYPE,
         .content_encoding = old ? entry_content_encoding(old) : "",
         .is_long = length >= ENTRY_LONG_VALUE_BYTES,
-        .has_position = old && old->expires,
+        .has_position = patching->deadline_ms != STORE_NO_DEADLINE,
     };
     patching->is_in_place = old && old->is_long && old->pins == 0 && !entry_is_compressed(old);
     return STORE_OK;
@@ -76,7 +77,9 @@ static enum store_status make_room(struct patching *patching, struct store_room 
     if (!attempt_pay_for_defrag(store, growth, room.claim)) {
         return STORE_BUSY;
     }
-    return attempt_reserve(store, &demand, !patching->old, 0, room.claim);
+    bool is_new = !patching->old;
+    return attempt_reserve(store, &demand, is_new,
+                           is_new && patching->deadline_ms != STORE_NO_DEADLINE, room.claim);
 }
 
 static enum store_status log_patches(const struct patching *patching) {
@@ -145,9 +148,8 @@ static struct store_entry *patch_copy(const struct patching *patching) {
         memcpy(entry_value_space(entry), entry_value(old).data, patching->old_length);
     }
     write_patches(patching, entry);
-    uint64_t deadline_ms = old ? deadlines_get(&store->keyspace.deadlines, old) : STORE_NO_DEADLINE;
-    eviction_note_write(&store->eviction, entry, old, deadline_ms);
-    keys_install(store, entry, old, patching->hash, deadline_ms);
+    eviction_note_write(&store->eviction, entry, old, patching->deadline_ms);
+    keys_install(store, entry, old, patching->hash, patching->deadline_ms);
     return entry;
 }
 
@@ -171,8 +173,9 @@ static enum store_status apply(const struct patching *patching) {
 
 enum store_status store_patch(struct store *store, struct bytes key,
                               const struct store_patch *patches, size_t count,
-                              struct store_room room) {
-    if (key.length == 0 || key.length > STORE_MAX_KEY_BYTES || count == 0) {
+                              uint64_t first_deadline_ms, struct store_room room) {
+    if (key.length == 0 || key.length > STORE_MAX_KEY_BYTES || count == 0 ||
+        first_deadline_ms > STORE_MAX_DEADLINE_MS) {
         return STORE_INVALID;
     }
     struct patching patching = {.store = store,
@@ -184,6 +187,8 @@ enum store_status store_patch(struct store *store, struct bytes key,
     log.length = 0;
     log.entry = NULL;
     patching.old = keys_find(store, key, patching.hash);
+    patching.deadline_ms =
+        patching.old ? deadlines_get(&store->keyspace.deadlines, patching.old) : first_deadline_ms;
     patching.log = patching.old && store->watchers.recorder ? &log : NULL;
     enum store_status status = plan(&patching);
     status = status == STORE_OK ? make_room(&patching, room) : status;

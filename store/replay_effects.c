@@ -54,7 +54,7 @@ static enum store_status patch_once(struct store *store, struct bytes key, struc
         return STORE_INVALID;
     }
     struct store_patch patch = {effect.position, effect.element.value};
-    enum store_status status = store_patch(store, key, &patch, 1, room);
+    enum store_status status = store_patch(store, key, &patch, 1, STORE_NO_DEADLINE, room);
     *effects = status == STORE_OK ? rest : *effects;
     return status;
 }

@@ -111,12 +111,14 @@ static void apply(struct store *store, struct store_write *write) {
     write->draft = NULL;
 }
 
-enum store_status store_commit(struct store *store, struct store_write *writes, size_t count,
-                               struct store_claim *claim) {
+/* `is_reforming` says that it is busy with the drafts themselves, and not with making room. */
+static enum store_status commit(struct store *store, struct store_write *writes, size_t count,
+                                struct store_claim *claim, bool *is_reforming) {
     enum store_status status = seal_all(store, writes, count);
     if (status == STORE_OK) {
         status = forms_choose(store, writes, count);
     }
+    *is_reforming = status == STORE_BUSY;
     if (status == STORE_OK && !pay_for_defrag(store, writes, count, claim)) {
         status = STORE_BUSY;
     }
@@ -136,8 +138,69 @@ enum store_status store_commit(struct store *store, struct store_write *writes, 
     }
     if (status == STORE_FULL && forms_keep_old(store, writes, count)) {
         status = STORE_BUSY;
+        *is_reforming = true;
     }
     return attempt_conclude(store, status, claim);
+}
+
+enum store_status store_commit(struct store *store, struct store_write *writes, size_t count,
+                               struct store_claim *claim) {
+    return commit(store, writes, count, claim, &(bool){false});
+}
+
+enum store_status store_commit_afresh(struct store *store, struct store_write *writes, size_t count,
+                                      struct store_claim *claim) {
+    enum store_status status;
+    bool is_reforming;
+    do {
+        status = commit(store, writes, count, claim, &is_reforming);
+    } while (is_reforming);
+    return status;
+}
+
+/* ---- Making room before the drafts are there ---- */
+
+static struct store_entry *find_outlined(struct store *store, const struct store_outline *outline) {
+    return keys_find(store, outline->key, table_hash(&store->keyspace.table, outline->key));
+}
+
+static enum store_status make_room_ahead(struct store *store, struct demand *demand, size_t bytes,
+                                         struct store_room room) {
+    if (bytes > attempt_allowance(store, room)) {
+        return attempt_widen(store, demand, bytes, room);
+    }
+    demand->incoming_bytes = bytes;
+    bool is_busy = !attempt_pay_for_defrag(store, bytes, room.claim) ||
+                   attempt_reserve(store, demand, 0, 0, room.claim) == STORE_BUSY;
+    /* A refusal is left to the commit, since the values may fit once they are compressed. */
+    return is_busy ? STORE_BUSY : STORE_OK;
+}
+
+enum store_status store_expect_drafts(struct store *store, const struct store_outline *outlines,
+                                      size_t count, struct store_room room) {
+    size_t bytes = 0;
+    for (size_t i = 0; i < count; i++) {
+        bytes += store_outline_bytes(&outlines[i]);
+    }
+    if (bytes <= ATTEMPT_LEAST_SCRATCH_BYTES) {
+        return STORE_OK;
+    }
+    struct demand demand = {.writes = count};
+    for (size_t i = 0; i < count; i++) {
+        struct store_entry *old = find_outlined(store, &outlines[i]);
+        if (old && !old->shielded) {
+            attempt_shield(store, &demand, old);
+        }
+    }
+    enum store_status status = make_room_ahead(store, &demand, bytes, room);
+    for (size_t i = 0; i < count; i++) {
+        struct store_entry *old = find_outlined(store, &outlines[i]);
+        if (old) {
+            old->shielded = false;
+        }
+    }
+    /* The commit goes on with the claim, which remembers the defrag that has been paid for. */
+    return status == STORE_OK ? status : attempt_conclude(store, status, room.claim);
 }
 
 /* ---- Deadlines ---- */

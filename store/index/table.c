@@ -3,6 +3,7 @@
 
 #include <sodium/crypto_shorthash_siphash24.h>
 
+#include "store/base/random.h"
 #include "store/index/bucket.h"
 
 #define SEGMENT_BUCKETS ((size_t)64)
@@ -11,6 +12,9 @@
 #define TIGHT_LOAD 5
 #define LOOSE_LOAD 2
 #define SQUEEZED_LOAD 12
+/* Hardly any chain is longer than the first. At the loosest fit, a pick takes 16 tries. */
+#define PICK_SLOTS ((size_t)32)
+#define PICK_TRIES 1000
 #define MERGE_SPARES (TABLE_SHRINK_BYTES / sizeof(struct bucket))
 
 static_assert(TABLE_HASH_KEY_BYTES == crypto_shorthash_siphash24_KEYBYTES, "SipHash's key");
@@ -378,6 +382,21 @@ struct store_entry *table_sample(struct table *table) {
             slot -= bucket->count;
         }
     }
+}
+
+/* Tries slots at random, as if all chains were of one length, so that an entry in a short chain is
+ * no likelier than one in a long chain. */
+struct store_entry *table_pick(struct table *table, uint64_t *random) {
+    for (unsigned tries = 0; tries < PICK_TRIES; tries++) {
+        struct bucket *bucket = bucket_at(table, random_next(random) % table->buckets);
+        size_t slot = random_next(random) % size_max(chain_length(bucket), PICK_SLOTS);
+        for (; bucket; slot -= bucket->count, bucket = bucket_next(bucket)) {
+            if (slot < bucket->count) {
+                return unpack_pointer(bucket->slots[slot]);
+            }
+        }
+    }
+    return table_sample(table);
 }
 
 /* A cursor is a hash with its bits reversed. In that order every bucket, split or not, covers one

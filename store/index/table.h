@@ -86,6 +86,9 @@ bool table_squeeze(struct table *table);
  * shuffled the entries, so this is a fair random sample without repeats. */
 struct store_entry *table_sample(struct table *table);
 
+/* Any entry, with equal odds, whatever was picked before. The table must not be empty. */
+struct store_entry *table_pick(struct table *table, uint64_t *random);
+
 /* As store_scan: one bucket a call. */
 typedef void table_visitor(void *context, struct store_entry *entry);
 uint64_t table_scan(const struct table *table, uint64_t cursor, table_visitor *visit,
