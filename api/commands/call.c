@@ -220,6 +220,9 @@ struct edit *call_edit(struct call *call, struct bytes key, enum store_type type
     if (!call_check(call, store_edit(call_store(call), key, type, mode, call->room, &edit))) {
         return NULL;
     }
+    if (!edit_base(edit)) {
+        edit_set_deadline(edit, context_default_deadline(call->context));
+    }
     call->edits[call->edit_count++] = edit;
     return edit;
 }

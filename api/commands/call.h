@@ -117,8 +117,8 @@ bool call_peek(struct call *call, struct bytes key, struct store_item *item);
 /* As call_look, for a collection of this type. A missing key reads as an empty one. */
 bool call_read(struct call *call, struct bytes key, enum store_type type, struct source *source);
 
-/* Opens an edit, which the call closes. It can have two, to different keys. NULL if it has ended.
- */
+/* Opens an edit, which the call closes. It can have two, to different keys. A new collection gets
+ * default-ttl. NULL if the call has ended. */
 struct edit *call_edit(struct call *call, struct bytes key, enum store_type type,
                        enum edit_mode mode);
 /* What an edit has started from, for writing results before its first step. */

@@ -145,6 +145,19 @@ void result_set_count(struct result *result, size_t place, size_t count) {
     }
 }
 
+void result_set_string(struct result *result, size_t place, struct bytes text) {
+    if (result_is_spoiled(result)) {
+        return;
+    }
+    struct cell *cell = cell_at(result, place);
+    size_t old_end = place + cell_size(cell->length);
+    size_t end = place + cell_size(text.length);
+    cell->length = (uint32_t)text.length;
+    memcpy(cell + 1, text.data, text.length);
+    memmove(result->tape + end, result->tape + old_end, result->length - old_end);
+    result->length -= old_end - end;
+}
+
 /* ---- What stays in the store ---- */
 
 /* An entry that has run out of pins spoils the result, as if memory were short. */

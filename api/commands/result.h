@@ -55,6 +55,9 @@ void result_error(struct result *result, struct bytes text);
 /* The items follow. Returns the array's place, with which the count can be set afterwards. */
 size_t result_array(struct result *result, size_t count);
 void result_set_count(struct result *result, size_t place, size_t count);
+/* Exchanges the result_string that was written at this length of the tape for one that is no
+ * longer. Places after it no longer hold. */
+void result_set_string(struct result *result, size_t place, struct bytes text);
 
 /* A string's value, compressed or not. */
 void result_value(struct result *result, const struct store_item *item);

@@ -32,6 +32,12 @@ static inline uint64_t context_now_ms(const struct context *context) {
     return store_now_ms(context->store);
 }
 
+/* The deadline of a key that is written now with no TTL of its own. */
+static inline uint64_t context_default_deadline(const struct context *context) {
+    uint64_t ttl_ms = context->config.default_ttl_ms;
+    return ttl_ms ? context_now_ms(context) + ttl_ms : STORE_NO_DEADLINE;
+}
+
 /* Reads the clock itself. */
 static inline uint64_t context_clock_us(const struct context *context) {
     return context->clock.microseconds(context->clock.context);

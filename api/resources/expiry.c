@@ -93,9 +93,7 @@ uint64_t expiry_deadline(const struct context *context, struct expiry expiry,
         return deadline_ms > 0 ? (uint64_t)deadline_ms : 1;
     }
     default:
-        return context->config.default_ttl_ms
-                   ? context_now_ms(context) + context->config.default_ttl_ms
-                   : STORE_NO_DEADLINE;
+        return context_default_deadline(context);
     }
 }
 

@@ -40,9 +40,13 @@ static int take_literal(struct bytes *pattern) {
     return byte;
 }
 
-static bool compile_class(struct glob *glob, struct bytes *pattern) {
-    bool negated = text_take(pattern, '^') || text_take(pattern, '!');
-    bool members[BYTE_VALUES] = {false};
+static void add_range(bool members[BYTE_VALUES], unsigned char from, unsigned char to) {
+    for (size_t byte = size_min(from, to); byte <= size_max(from, to); byte++) {
+        members[byte] = true;
+    }
+}
+
+static bool read_class(struct bytes *pattern, bool members[BYTE_VALUES]) {
     while (!text_take(pattern, ']')) {
         int from = take_literal(pattern);
         int to = from;
@@ -52,9 +56,26 @@ static bool compile_class(struct glob *glob, struct bytes *pattern) {
         if (from < 0 || to < 0) {
             return false;
         }
-        for (size_t byte = size_min(from, to); byte <= size_max(from, to); byte++) {
-            members[byte] = true;
-        }
+        add_range(members, from, to);
+    }
+    return true;
+}
+
+static bool read_class_as_redis(struct bytes *pattern, bool members[BYTE_VALUES]) {
+    while (pattern->length > 0 && !text_take(pattern, ']')) {
+        bool is_escaped = pattern->length > 1 && text_take(pattern, '\\');
+        size_t last = !is_escaped && pattern->length > 2 && pattern->data[1] == '-' ? 2 : 0;
+        add_range(members, pattern->data[0], pattern->data[last]);
+        *pattern = text_after(*pattern, last + 1);
+    }
+    return true;
+}
+
+static bool compile_class(struct glob *glob, struct bytes *pattern, bool as_redis) {
+    bool negated = text_take(pattern, '^') || (!as_redis && text_take(pattern, '!'));
+    bool members[BYTE_VALUES] = {false};
+    if (!(as_redis ? read_class_as_redis : read_class)(pattern, members)) {
+        return false;
     }
     for (size_t byte = 0; byte < BYTE_VALUES; byte++) {
         if (members[byte] != negated) {
@@ -64,7 +85,7 @@ static bool compile_class(struct glob *glob, struct bytes *pattern) {
     return true;
 }
 
-const char *glob_compile(struct glob *glob, struct bytes pattern) {
+static const char *compile(struct glob *glob, struct bytes pattern, bool as_redis) {
     glob->words = words_for(pattern);
     while (pattern.length > 0) {
         if (text_take(&pattern, '*')) {
@@ -77,18 +98,26 @@ const char *glob_compile(struct glob *glob, struct bytes pattern) {
                 set_state(glob, byte);
             }
         } else if (text_take(&pattern, '[')) {
-            if (!compile_class(glob, &pattern)) {
+            if (!compile_class(glob, &pattern, as_redis)) {
                 return "a [ has no ]; write \\[ for the bracket itself";
             }
         } else {
             int byte = take_literal(&pattern);
-            if (byte < 0) {
+            if (byte < 0 && !as_redis) {
                 return "it ends in a backslash; write \\\\ for the backslash itself";
             }
-            set_state(glob, (size_t)byte);
+            set_state(glob, byte < 0 ? '\\' : (size_t)byte);
         }
     }
     return NULL;
+}
+
+const char *glob_compile(struct glob *glob, struct bytes pattern) {
+    return compile(glob, pattern, false);
+}
+
+void glob_compile_as_redis(struct glob *glob, struct bytes pattern) {
+    compile(glob, pattern, true);
 }
 
 bool glob_matches(const struct glob *glob, struct bytes text) {

@@ -15,6 +15,9 @@ struct glob;
 size_t glob_bytes(struct bytes pattern);
 /* Returns NULL, or what is wrong with the pattern. */
 const char *glob_compile(struct glob *glob, struct bytes pattern);
+/* For commands. As in Redis 7.0, nothing is wrong: a class without an end runs to the pattern's,
+ * and a last backslash is itself. `!` does not negate, and a range may end in `]`. */
+void glob_compile_as_redis(struct glob *glob, struct bytes pattern);
 bool glob_matches(const struct glob *glob, struct bytes text);
 
 #endif
