@@ -14,6 +14,7 @@
 #include "api/connection/tls.h"
 #include "api/connection/watchdog.h"
 #include "api/exchange.h"
+#include "api/redis/families.h"
 #include "api/request/disk_wait.h"
 #include "api/request/meters.h"
 #include "api/request/tokens.h"
@@ -28,6 +29,7 @@ struct api {
     struct connections connections;
     struct watchdog watchdog;
     struct tokens tokens;
+    struct catalogue catalogue;
     struct meters meters;
     struct turn turn;
     struct exchange exchange;
@@ -95,6 +97,8 @@ struct api *api_open(const struct api_options *options) {
                                       .tokens = &api->tokens,
                                       .meters = &api->meters,
                                       .turn = &api->turn};
+    families_list(&api->catalogue);
+    api->meters.catalogue = &api->catalogue;
     tokens_replace(&api->tokens, options->read_token, options->write_token, options->admin_token);
     bool opened = connections_open(connections, context, sizeof(struct request));
     for (enum lane lane = 0; opened && lane < (options->tls ? LANE_COUNT : LANE_TLS); lane++) {

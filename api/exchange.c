@@ -8,6 +8,7 @@
 #include "api/connection/lifecycle.h"
 #include "api/connection/sockets.h"
 #include "api/connection/watchdog.h"
+#include "api/redis/path_form.h"
 #include "api/request/access.h"
 #include "api/request/body.h"
 #include "api/request/disk_wait.h"
@@ -16,6 +17,7 @@
 #include "api/resources/resources.h"
 #include "api/routes.h"
 #include "api/routing.h"
+#include "api/text/glance.h"
 #include "api/text/text.h"
 
 /* With many more, libmicrohttpd runs out of pool and drops the request without a word. */
@@ -28,12 +30,26 @@
 
 /* ---- The answer ---- */
 
+/* A command's arguments after its key are values, or a script. */
+static struct bytes public_path_of(const struct request *request) {
+    struct bytes path = routing_path_of(request->target);
+    if (!request->input->is_under_redis ||
+        (request->route && request->route->body != BODY_ARGUMENT)) {
+        return path;
+    }
+    struct bytes segments = text_after(path, strlen("/redis"));
+    while (text_take(&segments, '/')) {
+    }
+    struct bytes shown = path_form_public_part(request->meters->catalogue, segments);
+    return (struct bytes){path.data, (size_t)(shown.data - path.data) + shown.length};
+}
+
 static void log_access(const struct request *request, uint64_t microseconds) {
     const struct api_host *host = &request->context->host;
     char path[512];
     char line[1024];
     /* Only the path: a careless client may have put a token in the query, or before the host. */
-    text_make_printable(routing_path_of(request->target), path, sizeof path);
+    text_make_printable(public_path_of(request), path, sizeof path);
     snprintf(line, sizeof line, "%s %.20s %s %u %zu %.3fms",
              peer_address(&request->connection->peer).text,
              request->method == METHOD_OTHER ? "?" : request->method_text, path,
@@ -105,11 +121,20 @@ static enum MHD_Result answer(struct request *request) {
     struct budget *budget = &request->connections->budget;
     struct response *response = request->response;
     meters_used_bytes(request->meters);
-    holdings_drop_input(budget, connection);
+    if (response->is_fed_by_job) {
+        budget_set_reserved(budget, connection, 0);
+    } else {
+        holdings_drop_input(budget, connection);
+    }
     access_add_headers(request);
     response->then_close = is_last_answer(request);
     if (!(connection->bypass == BYPASS_NONE ? queue_response(request)
                                             : send_bypassed_response(request))) {
+        if (request->input->has_written) {
+            connection_send_problem(connection, PROBLEM_ALLOCATION_FAILED,
+                                    "The commands have run, but the system has refused the memory "
+                                    "for their answer.");
+        }
         return MHD_NO;
     }
     size_t head_bytes = response_head_bytes(response);
@@ -147,6 +172,8 @@ void *exchange_start(void *closure, const char *target, struct MHD_Connection *h
     }
     roster_enter(&connections->roster, connection, PHASE_HEAD);
     request->target_length = strlen(target);
+    connection->input.is_under_redis =
+        path_is_under_redis(target[0] == '/' ? target : routing_path_of(target).data);
     request->is_pipelined =
         connection->requests > 0 && connection->ended_in_pass == exchange->turn->pass_number;
     tickets_give(&connections->tickets, connection);

@@ -3,7 +3,9 @@
 
 #include <assert.h>
 
+#include "api/redis/redis.h"
 #include "api/resources/resources.h"
+#include "api/text/glance.h"
 #include "api/text/text.h"
 
 #define WITH(name) (1U << PARAMETER_##name)
@@ -12,7 +14,9 @@
 
 static void index_get(struct request *request);
 
-/* The busiest come first, and the rows of one path stand together. */
+/* The busiest come first, the rows of one path stand together, and the first path that matches
+ * wins.
+ */
 /* clang-format off */
 static const struct route ROUTES[] = {
     {"get",          METHOD_GET,    "/keys/{key}",         ROLE_READER, DATA_READ,    BODY_NONE,
@@ -31,6 +35,18 @@ static const struct route ROUTES[] = {
      0, batch_put, NULL},
     {"batch_delete", METHOD_POST,   "/batch/delete",       ROLE_WRITER, DATA_WRITTEN, BODY_BATCH,
      0, batch_delete, NULL},
+    {"redis",        METHOD_POST,   "/redis",              ROLE_READER, DATA_BY_COMMAND,
+     BODY_COMMANDS, 0, redis_command, NULL},
+    {"redis_pipeline", METHOD_POST,   "/redis/pipeline",     ROLE_READER, DATA_BY_COMMAND,
+     BODY_COMMANDS, 0, redis_pipeline, NULL},
+    {"redis_multi_exec", METHOD_POST,   "/redis/multi-exec",   ROLE_READER, DATA_BY_COMMAND,
+     BODY_COMMANDS, 0, redis_transaction, NULL},
+    {"redis_get",    METHOD_GET,    "/redis/{command}",    ROLE_READER, DATA_BY_COMMAND,
+     BODY_ARGUMENT, 0, redis_path, NULL},
+    {"redis_post",   METHOD_POST,   "/redis/{command}",    ROLE_READER, DATA_BY_COMMAND,
+     BODY_ARGUMENT, 0, redis_path, NULL},
+    {"redis_put",    METHOD_PUT,    "/redis/{command}",    ROLE_READER, DATA_BY_COMMAND,
+     BODY_ARGUMENT, 0, redis_path, NULL},
     {"get_ttl",      METHOD_GET,    "/ttl/{key}",          ROLE_READER, DATA_READ,    BODY_NONE,
      0, ttl_get, NULL},
     {"set_ttl",      METHOD_PUT,    "/ttl/{key}",          ROLE_WRITER, DATA_WRITTEN, BODY_NONE,
@@ -111,15 +127,30 @@ static bool path_matches(const char *pattern, struct bytes path, struct bytes *r
     return same == path.length && pattern[same] == '\0';
 }
 
+/* SDKs join a base URL and a path as they are, so under /redis a slash too many is forgiven: one
+ * after /redis/, and one at the end. */
+static bool redis_path_matches(const char *pattern, struct bytes path, struct bytes *rest) {
+    struct bytes tail = text_after(path, strlen("/redis"));
+    tail = text_after(tail, bytes_start_with(tail, bytes_of("//")));
+    pattern += strlen("/redis");
+    tail.length -= tail.length > 0 && tail.data[tail.length - 1] == '/' && !strchr(pattern, '{');
+    return path_matches(pattern, tail, rest);
+}
+
 struct route_match routes_find(enum method method, struct bytes path) {
+    bool is_under_redis = bytes_start_with(path, bytes_of("/redis"));
+    const char *matched = NULL;
     struct route_match match = {0};
     for (const struct route *route = ROUTES; route < ROUTES + COUNT_OF(ROUTES); route++) {
-        if (!path_matches(route->path, path, &match.rest)) {
-            if (match.methods) {
-                break;
-            }
+        if (matched && route->path != matched && strcmp(route->path, matched) != 0) {
+            break;
+        }
+        if (!matched && !(is_under_redis ? path_is_under_redis(route->path) &&
+                                               redis_path_matches(route->path, path, &match.rest)
+                                         : path_matches(route->path, path, &match.rest))) {
             continue;
         }
+        matched = route->path;
         unsigned methods = 1U << route->method | (route->method == METHOD_GET) << METHOD_HEAD;
         match.methods |= methods;
         if (methods & 1U << method) {

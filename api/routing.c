@@ -20,6 +20,11 @@ bool routing_decode_key(struct request *request, char key_space[STORE_MAX_KEY_BY
     if (!encoded.data) {
         return true;
     }
+    if (request->input->is_under_redis &&
+        (!request->route || request->route->body == BODY_ARGUMENT)) {
+        request->key = (struct bytes){0}; /* it is a whole command */
+        return true;
+    }
     if (memchr(encoded.data, '%', encoded.length)) {
         request->key.data = key_space;
         if (!text_percent_decode(encoded, key_space, STORE_MAX_KEY_BYTES, &request->key.length)) {
@@ -89,7 +94,7 @@ void routing_choose(struct request *request, char key_space[STORE_MAX_KEY_BYTES]
         return;
     } else if (!match.route) {
         refuse_route(request, path, match.methods);
-    } else {
+    } else if (match.route->body != BODY_ARGUMENT) {
         query_read(request);
     }
 }

@@ -17,22 +17,25 @@ static size_t next_slot(const struct catalogue *catalogue, size_t slot) {
     return (slot + 1) % COUNT_OF(catalogue->slots);
 }
 
+void catalogue_add(struct catalogue *catalogue, const struct command_family *family) {
+    for (size_t i = 0; i < family->count; i++) {
+        const struct command *command = &family->commands[i];
+        size_t slot = first_slot(catalogue, bytes_of(command->name));
+        while (catalogue->slots[slot]) {
+            slot = next_slot(catalogue, slot);
+        }
+        assert(catalogue->count < CATALOGUE_CAPACITY);
+        catalogue->listings[catalogue->count++] =
+            (struct listing){.command = command, .family = family};
+        catalogue->slots[slot] = (uint16_t)catalogue->count;
+    }
+}
+
 void catalogue_init(struct catalogue *catalogue, const struct command_family *const *families,
                     size_t count) {
     memset(catalogue, 0, sizeof *catalogue);
-    for (const struct command_family *const *family = families; family < families + count;
-         family++) {
-        for (size_t i = 0; i < (*family)->count; i++) {
-            const struct command *command = &(*family)->commands[i];
-            size_t slot = first_slot(catalogue, bytes_of(command->name));
-            while (catalogue->slots[slot]) {
-                slot = next_slot(catalogue, slot);
-            }
-            assert(catalogue->count < CATALOGUE_CAPACITY);
-            catalogue->listings[catalogue->count++] =
-                (struct listing){.command = command, .family = *family};
-            catalogue->slots[slot] = (uint16_t)catalogue->count;
-        }
+    for (size_t i = 0; i < count; i++) {
+        catalogue_add(catalogue, families[i]);
     }
 }
 

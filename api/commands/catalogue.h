@@ -29,6 +29,7 @@ struct catalogue {
 
 void catalogue_init(struct catalogue *catalogue, const struct command_family *const *families,
                     size_t count);
+void catalogue_add(struct catalogue *catalogue, const struct command_family *family);
 /* Names may be in any letter case. `subcommand` has NULL data for none. NULL if there is no such.
  */
 struct listing *catalogue_find(struct catalogue *catalogue, struct bytes name,

@@ -36,27 +36,33 @@ static bool fail_unknown_subcommand(struct call *call) {
         quoted_length(call->arguments[1], QUOTED_BYTES), call->arguments[1].data, name);
 }
 
-static bool find_command(struct call *call) {
-    call->listing = catalogue_find(call->catalogue, call->arguments[0], (struct bytes){0});
-    if (!call->listing) {
-        return fail_unknown(call);
-    }
-    if (!call->listing->command->handle && call->count > 1) {
-        call->listing = catalogue_find(call->catalogue, call->arguments[0], call->arguments[1]);
-        return call->listing || fail_unknown_subcommand(call);
-    }
-    return true;
+static struct listing *find_by_name(struct catalogue *catalogue, const struct bytes *arguments,
+                                    size_t count) {
+    struct listing *listing = catalogue_find(catalogue, arguments[0], (struct bytes){0});
+    return listing && !listing->command->handle && count > 1
+               ? catalogue_find(catalogue, arguments[0], arguments[1])
+               : listing;
+}
+
+static bool takes(const struct command *command, size_t count) {
+    return command->handle && (command->arity > 0 ? count == (size_t)command->arity
+                                                  : count >= (size_t)-command->arity);
+}
+
+struct listing *dispatch_find(struct catalogue *catalogue, const struct bytes *arguments,
+                              size_t count) {
+    struct listing *listing = find_by_name(catalogue, arguments, count);
+    return listing && takes(listing->command, count) ? listing : NULL;
 }
 
 bool dispatch_resolve(struct call *call) {
     call->result_start = call->result->length;
-    if (!find_command(call)) {
-        return false;
+    call->listing = find_by_name(call->catalogue, call->arguments, call->count);
+    if (!call->listing) {
+        return find_by_name(call->catalogue, call->arguments, 1) ? fail_unknown_subcommand(call)
+                                                                 : fail_unknown(call);
     }
-    const struct command *command = call->listing->command;
-    int arity = command->arity;
-    if (!command->handle ||
-        (arity > 0 ? call->count != (size_t)arity : call->count < (size_t)-arity)) {
+    if (!takes(call->listing->command, call->count)) {
         call->listing->figures.rejected_calls++;
         call_fail_arity(call);
         call->listing = NULL;

@@ -4,6 +4,9 @@
 
 #include "api/commands/call.h"
 
+/* The command that these arguments are for; NULL if there is none, or their number is wrong. */
+struct listing *dispatch_find(struct catalogue *catalogue, const struct bytes *arguments,
+                              size_t count);
 /* Finds the call's command, and checks the number of its arguments. If not, the call has failed. */
 bool dispatch_resolve(struct call *call);
 

@@ -69,6 +69,16 @@ void result_truncate(struct result *result, size_t length) {
     result->last_pinned = NULL;
 }
 
+void result_trim(struct result *result) {
+    size_t capacity = result->length + FIRST_CAPACITY;
+    char *tape = capacity < result->capacity ? realloc(result->tape, capacity) : NULL;
+    if (tape) {
+        result->credit.give_back(result->credit.context, result->capacity - capacity);
+        result->tape = tape;
+        result->capacity = capacity;
+    }
+}
+
 void result_close(struct result *result) {
     if (result->tape) {
         result_truncate(result, 0);

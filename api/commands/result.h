@@ -15,6 +15,9 @@
 /* A command can always write this much, so that a short answer to a write is never lost. */
 #define RESULT_SPARE_BYTES ((size_t)512)
 
+/* How deeply arrays may be nested. */
+#define RESULT_DEEPEST 64
+
 /* Starts zeroed, but for `store` and `credit`. */
 struct result {
     struct store *store;
@@ -36,6 +39,8 @@ static inline bool result_is_spoiled(const struct result *result) {
 bool result_reserve(struct result *result, size_t bytes);
 /* Drops what was written since the tape had this length, and makes a spoiled result good again. */
 void result_truncate(struct result *result, size_t length);
+/* Gives back most of the room that it does not use. */
+void result_trim(struct result *result);
 void result_close(struct result *result);
 /* The transit_bytes that its pins keep. It walks the tape. */
 size_t result_pinned_bytes(const struct result *result);

@@ -24,6 +24,10 @@ static uint64_t stuck_ms(const struct connections *connections) {
 static void refuse(struct connections *connections, struct connection *connection,
                    const char *why) {
     struct budget *budget = &connections->budget;
+    if (connection->input.has_written) {
+        queue_leave(&connections->queue, connection); /* to end as well as it can without */
+        return;
+    }
     char detail[PROBLEM_DETAIL_BYTES];
     snprintf(detail, sizeof detail,
              "This request needs %zu more bytes, and connections already hold %zu of the %zu that "
@@ -31,7 +35,7 @@ static void refuse(struct connections *connections, struct connection *connectio
              connection->place.wanted_bytes, budget_used(budget), budget_limit(budget), why);
     connections->context->counters.refused_for_connection_memory++;
     response_set_problem(&connection->response, connections->context,
-                         PROBLEM_CONNECTION_MEMORY_FULL, detail);
+                         connection_error_form(connection), PROBLEM_CONNECTION_MEMORY_FULL, detail);
     queue_leave(&connections->queue, connection);
     holdings_drop_input(budget, connection);
 }

@@ -24,9 +24,11 @@ size_t budget_fixed_bytes(const struct budget *budget, enum lane lane) {
 
 size_t budget_held_by(const struct connection *connection) {
     const struct account *account = &connection->account;
+    struct job *job = connection->held.job;
     return account->heap_bytes + account->draft_bytes + account->socket_bytes +
            account->stream_bytes + account->backlog_bytes +
-           response_pinned_bytes(&connection->response);
+           response_pinned_bytes(&connection->response) +
+           (job && job->pinned_bytes ? job->pinned_bytes(job) : 0);
 }
 
 size_t budget_size_of(const struct connection *connection) {
@@ -49,6 +51,13 @@ size_t budget_excess(const struct budget *budget, size_t bytes) {
     size_t limit = budget_limit(budget);
     size_t taken = budget_used(budget) + budget->promised_bytes + budget->overhead_bytes;
     return limit ? size_over(taken + bytes, limit) : 0;
+}
+
+size_t budget_free_bytes(const struct budget *budget) {
+    size_t limit = budget_limit(budget);
+    return limit ? size_over(limit,
+                             budget_used(budget) + budget->promised_bytes + budget->overhead_bytes)
+                 : SIZE_MAX;
 }
 
 size_t budget_spare_bytes(const struct budget *budget) {

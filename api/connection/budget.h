@@ -44,6 +44,8 @@ size_t budget_promised_to(const struct connection *connection);
 size_t budget_used(const struct budget *budget);
 /* By how much `bytes` more would go over the budget, with all that has been promised. */
 size_t budget_excess(const struct budget *budget, size_t bytes);
+/* What is neither used nor promised; SIZE_MAX without a limit. */
+size_t budget_free_bytes(const struct budget *budget);
 /* What large requests and new connections leave free, if they can, for small requests. */
 size_t budget_spare_bytes(const struct budget *budget);
 /* Whether a request of this size could be admitted with no other connection open. */

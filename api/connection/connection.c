@@ -49,7 +49,8 @@ bool connection_send_response(const struct connection *connection, int64_t unix_
 void connection_send_problem(const struct connection *connection, enum problem problem,
                              const char *detail) {
     char space[PROBLEM_RESPONSE_BYTES];
-    struct bytes text = response_format_problem(space, problem, detail);
+    struct bytes text =
+        response_format_problem(space, connection_error_form(connection), problem, detail);
     if (!connection->certificate) {
         socket_send_last(connection->socket, text);
         return;

@@ -60,12 +60,16 @@ struct input {
     bool omits_body;   /* it is a HEAD request: its response goes without the body */
     bool has_begun;    /* the body has somewhere to go */
     bool was_deferred; /* it was complete, and was left for the next pass */
+    bool is_under_redis;
+    bool has_written; /* a command of it has: with no answer, its client would send it again */
 };
 
 /* Work that lasts over several turns embeds this first. */
 struct job {
     /* Frees what the job holds beside its blocks. May be NULL. */
     void (*release)(struct job *job, struct store *store);
+    /* The transit_bytes that its pins keep, which are on its connection's account. May be NULL. */
+    size_t (*pinned_bytes)(struct job *job);
 };
 
 /* The memory of the request under way: see holdings.h. */
@@ -188,6 +192,10 @@ static inline struct connection *connection_of(struct MHD_Connection *handle) {
 
 static inline bool connection_is_tcp(const struct connection *connection) {
     return connection->peer.any.sa_family != AF_UNIX;
+}
+
+static inline enum error_form connection_error_form(const struct connection *connection) {
+    return connection->input.is_under_redis ? ERROR_AS_REDIS : ERROR_AS_PROBLEM;
 }
 
 /* Whether input that it has is waiting only for us to look. */

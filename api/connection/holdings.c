@@ -53,3 +53,11 @@ void holdings_drop_input(struct budget *budget, struct connection *connection) {
     free(held->body);
     held->body = NULL;
 }
+
+void holdings_drop_body(struct budget *budget, struct connection *connection) {
+    struct holdings *held = &connection->held;
+    budget_set_heap(budget, connection, connection->account.heap_bytes - held->body_capacity);
+    free(held->body);
+    held->body = NULL;
+    held->body_capacity = 0;
+}

@@ -13,5 +13,7 @@ void holdings_drop_job(struct budget *budget, struct connection *connection);
 /* Frees the body, the draft and the claim too, and leaves the response. The holdings are then all
  * zero. May be repeated. */
 void holdings_drop_input(struct budget *budget, struct connection *connection);
+/* Frees only the buffered body, for a job that has no more use for it. */
+void holdings_drop_body(struct budget *budget, struct connection *connection);
 
 #endif

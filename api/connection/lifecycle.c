@@ -130,6 +130,12 @@ void lifecycle_close(struct connections *connections, struct connection *connect
     if (connection->closing) {
         return;
     }
+    if (connection->input.has_written && connection->phase != PHASE_SENDING) {
+        connection_send_problem(connection, PROBLEM_NOT_READY,
+                                "The server has had to close this connection. Some of the commands "
+                                "have run, or all, and their results are lost.");
+        manner = CLOSE_GENTLY;
+    }
     /* A response that is cut short must not look whole. */
     bool says_goodbye = connection->certificate && connection->phase != PHASE_SENDING &&
                         (manner == CLOSE_GENTLY || connection->account.socket_bytes == 0);
@@ -157,6 +163,7 @@ void lifecycle_close(struct connections *connections, struct connection *connect
 void lifecycle_refuse(struct connections *connections, struct connection *connection,
                       enum problem problem, const char *detail) {
     connection_send_problem(connection, problem, detail);
+    connection->input.has_written = false;
     connections->context->counters.error_replies++;
     lifecycle_close(connections, connection, CLOSE_GENTLY);
 }

@@ -6,6 +6,7 @@
 #include "api/connection/lifecycle.h"
 #include "api/connection/linger.h"
 #include "api/connection/sockets.h"
+#include "api/text/glance.h"
 
 struct refusal refusal_for_maxclients(const struct api_config *config) {
     struct refusal refusal = {.problem = PROBLEM_TOO_MANY_CLIENTS};
@@ -27,11 +28,21 @@ void refusal_note(struct context *context, const struct refusal *refusal) {
     context_log(context, API_LOG_WARNING, "refused a connection: %s", refusal->detail);
 }
 
+static enum error_form form_for(int socket) {
+    char start[sizeof "OPTIONS /redis/"] = "";
+    size_t length;
+    if (!socket_peek(socket, start, sizeof start - 1, &length) || length < sizeof start - 1) {
+        return ERROR_AS_EITHER;
+    }
+    return glance_at(start).is_under_redis ? ERROR_AS_REDIS : ERROR_AS_PROBLEM;
+}
+
 void refusal_send(struct connections *connections, int socket, bool tls, struct refusal refusal) {
     refusal_note(connections->context, &refusal);
     if (!tls) {
         char space[PROBLEM_RESPONSE_BYTES];
-        socket_send_last(socket, response_format_problem(space, refusal.problem, refusal.detail));
+        socket_send_last(socket, response_format_problem(space, form_for(socket), refusal.problem,
+                                                         refusal.detail));
         linger_add(connections->linger, socket, context_now_ms(connections->context));
     }
 }

@@ -1,4 +1,4 @@
-/* Builds libmicrohttpd's responses, and writes errors as RFC 9457 problems. */
+/* Builds libmicrohttpd's responses, and writes errors as RFC 9457 problems or as Upstash does. */
 #include "api/connection/response.h"
 
 #include <stdarg.h>
@@ -8,7 +8,6 @@
 #include "api/text/dates.h"
 #include "api/text/json_writer.h"
 
-#define PROBLEM_TYPE "application/problem+json"
 #define PROBLEM_BYTES (PROBLEM_RESPONSE_BYTES - 256)
 #define RETRY_AFTER_SECONDS "1"
 
@@ -130,24 +129,67 @@ struct bytes response_format_head(char space[RESPONSE_HEAD_BYTES], const struct 
 
 /* ---- Problems ---- */
 
+const char *problem_code(enum problem problem) {
+    return PROBLEM_TABLE[problem].code;
+}
+
+const char *problem_word(enum problem problem) {
+    switch (problem) {
+    case PROBLEM_UNAUTHORIZED:
+        return "NOAUTH";
+    case PROBLEM_FORBIDDEN:
+        return "NOPERM";
+    case PROBLEM_LOADING:
+        return "LOADING";
+    case PROBLEM_DISK_WRITE_FAILED:
+        return "MISCONF";
+    case PROBLEM_CONNECTION_MEMORY_FULL:
+    case PROBLEM_ALLOCATION_FAILED:
+    case PROBLEM_OUT_OF_MEMORY:
+        return "OOM";
+    default:
+        return "ERR";
+    }
+}
+
+static const char *content_type_of(enum error_form form) {
+    return form == ERROR_AS_REDIS ? "application/json" : "application/problem+json";
+}
+
+static char *write_error(char *out, enum problem problem, struct bytes detail) {
+    return write_escaped(write_text(write_text(out, problem_word(problem)), " "), detail);
+}
+
 /* Misses are frequent and errors come when memory is short, so this allocates nothing. */
-static struct bytes format_body(char out[PROBLEM_BYTES], enum problem problem, const char *detail) {
-    char *end = write_text(out, "{\"type\": \"about:blank\", \"title\": \"");
+static struct bytes format_body(char out[PROBLEM_BYTES], enum error_form form, enum problem problem,
+                                const char *detail) {
+    size_t longest = PROBLEM_DETAIL_BYTES / (form == ERROR_AS_EITHER ? 2 : 1);
+    struct bytes text = {detail, strnlen(detail, longest)};
+    char *end;
+    if (form == ERROR_AS_REDIS) {
+        end = write_error(write_text(out, "{\"error\":\""), problem, text);
+        end = write_text(write_text(end, "\",\"code\":\""), PROBLEM_TABLE[problem].code);
+        return (struct bytes){out, (size_t)(write_text(end, "\"}") - out)};
+    }
+    end = write_text(out, "{\"type\": \"about:blank\", \"title\": \"");
     end = write_text(end, MHD_get_reason_phrase_for(PROBLEM_TABLE[problem].status));
     end = write_text(write_text(end, "\", \"status\": "), PROBLEM_TABLE[problem].status_text);
     end = write_text(write_text(end, ", \"code\": \""), PROBLEM_TABLE[problem].code);
-    end = write_escaped(write_text(end, "\", \"detail\": \""),
-                        (struct bytes){detail, strnlen(detail, PROBLEM_DETAIL_BYTES)});
+    end = write_escaped(write_text(end, "\", \"detail\": \""), text);
+    if (form == ERROR_AS_EITHER) {
+        end = write_error(write_text(end, "\", \"error\": \""), problem, text);
+    }
     return (struct bytes){out, (size_t)(write_text(end, "\"}\n") - out)};
 }
 
-void response_set_problem(struct response *response, struct context *context, enum problem problem,
-                          const char *detail) {
+void response_set_problem(struct response *response, struct context *context, enum error_form form,
+                          enum problem problem, const char *detail) {
     char space[PROBLEM_BYTES];
     unsigned status = PROBLEM_TABLE[problem].status;
     response_set(response, context->store, status,
-                 &(struct response_body){format_body(space, problem, detail), PROBLEM_TYPE,
-                                         NEVER_KEPT, .must_be_copied = true});
+                 &(struct response_body){format_body(space, form, problem, detail),
+                                         content_type_of(form), NEVER_KEPT,
+                                         .must_be_copied = true});
     if (status == MHD_HTTP_SERVICE_UNAVAILABLE) {
         response_add_header(response, MHD_HTTP_HEADER_RETRY_AFTER, RETRY_AFTER_SECONDS);
     }
@@ -155,17 +197,17 @@ void response_set_problem(struct response *response, struct context *context, en
     context->counters.error_replies += problem != PROBLEM_KEY_NOT_FOUND;
 }
 
-struct bytes response_format_problem(char space[PROBLEM_RESPONSE_BYTES], enum problem problem,
-                                     const char *detail) {
+struct bytes response_format_problem(char space[PROBLEM_RESPONSE_BYTES], enum error_form form,
+                                     enum problem problem, const char *detail) {
     char body_space[PROBLEM_BYTES];
-    struct bytes body = format_body(body_space, problem, detail);
+    struct bytes body = format_body(body_space, form, problem, detail);
     unsigned status = PROBLEM_TABLE[problem].status;
     int length = snprintf(
         space, PROBLEM_RESPONSE_BYTES,
-        "HTTP/1.1 %u %s\r\nConnection: close\r\n%sContent-Type: " PROBLEM_TYPE
+        "HTTP/1.1 %u %s\r\nConnection: close\r\n%sContent-Type: %s"
         "\r\nCache-Control: " NEVER_KEPT "\r\nContent-Length: %zu\r\n\r\n%.*s",
         status, MHD_get_reason_phrase_for(status),
         status == MHD_HTTP_SERVICE_UNAVAILABLE ? "Retry-After: " RETRY_AFTER_SECONDS "\r\n" : "",
-        body.length, (int)body.length, body.data);
+        content_type_of(form), body.length, (int)body.length, body.data);
     return (struct bytes){space, (size_t)length};
 }

@@ -19,9 +19,16 @@
 /* More than the head of any answer to an upload. */
 #define RESPONSE_HEAD_BYTES 2048
 
+enum error_form {
+    ERROR_AS_PROBLEM,
+    ERROR_AS_REDIS,  /* {"error", "code"}, which is all that the SDKs of Upstash can show */
+    ERROR_AS_EITHER, /* a problem that has "error" too, for when the path is not known */
+};
+
 struct response {
     unsigned status; /* 0 until there is an answer */
     bool then_close;
+    bool is_fed_by_job;          /* the request's job is kept until the body has been sent */
     uint16_t header_bytes;       /* a head has to fit in the connection's pool */
     struct MHD_Response *handle; /* NULL if the answer could not be built */
     const char *body;            /* NULL for a stream */
@@ -45,8 +52,8 @@ void response_adopt(struct response *response, struct store *store, unsigned sta
 void response_set(struct response *response, struct store *store, unsigned status,
                   const struct response_body *body);
 /* Also counts the error. */
-void response_set_problem(struct response *response, struct context *context, enum problem problem,
-                          const char *detail);
+void response_set_problem(struct response *response, struct context *context, enum error_form form,
+                          enum problem problem, const char *detail);
 void response_add_header(struct response *response, const char *name, const char *value);
 void response_drop(struct response *response, struct store *store);
 
@@ -70,7 +77,11 @@ struct bytes response_format_head(char space[RESPONSE_HEAD_BYTES], const struct 
                                   int64_t unix_ms, const char *persistence);
 
 /* A whole response, head and body, for where libmicrohttpd cannot send one. */
-struct bytes response_format_problem(char space[PROBLEM_RESPONSE_BYTES], enum problem problem,
-                                     const char *detail);
+struct bytes response_format_problem(char space[PROBLEM_RESPONSE_BYTES], enum error_form form,
+                                     enum problem problem, const char *detail);
+
+const char *problem_code(enum problem problem);
+/* What Redis starts such an error with: ERR, OOM and so on. */
+const char *problem_word(enum problem problem);
 
 #endif

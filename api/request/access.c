@@ -128,9 +128,14 @@ void access_answer_preflight(struct request *request, unsigned methods) {
     reply_empty(request, MHD_HTTP_NO_CONTENT);
     response_add_header(request->response, "Access-Control-Allow-Methods",
                         routes_allow(methods).text);
-    response_add_header(request->response, "Access-Control-Allow-Headers",
-                        "Authorization, Cache-Control, Content-Encoding, Content-Type, If-Match, "
-                        "If-None-Match, If-Range, Larder-Tag, Last-Event-ID, Range, TTL");
+    response_add_header(
+        request->response, "Access-Control-Allow-Headers",
+        request->input->is_under_redis
+            ? "Authorization, Cache-Control, Content-Type, Larder-Tag, Upstash-Encoding, "
+              "Upstash-Sync-Token, Upstash-Telemetry-Platform, "
+              "Upstash-Telemetry-Runtime, Upstash-Telemetry-Sdk"
+            : "Authorization, Cache-Control, Content-Encoding, Content-Type, If-Match, "
+              "If-None-Match, If-Range, Larder-Tag, Last-Event-ID, Range, TTL");
     response_add_header(request->response, "Access-Control-Max-Age", "600");
 }
 

@@ -27,6 +27,8 @@ static struct limit limit_for(const struct request *request) {
     struct limit route = {STORE_MAX_VALUE_BYTES, "the limit for a value"};
     if (request->route->body == BODY_BATCH) {
         route = (struct limit){BATCH_BODY_BYTES, "the limit for a batch"};
+    } else if (request->route->data == DATA_BY_COMMAND) {
+        route = (struct limit){BATCH_BODY_BYTES, "the limit for commands"};
     } else if (request->route->body != BODY_VALUE) {
         route = (struct limit){CONTROL_BODY_BYTES, "the limit for this route"};
     }
@@ -89,8 +91,9 @@ bool body_begin(struct request *request) {
         reply_too_long(request, length);
         return false;
     }
-    request->connection->place.size_is_open =
-        request->input->chunked || request->route->body == BODY_BATCH;
+    request->connection->place.size_is_open = request->input->chunked ||
+                                              request->route->body == BODY_BATCH ||
+                                              request->route->body == BODY_COMMANDS;
     return request->route->body == BODY_VALUE || reserve_buffer(request, length);
 }
 

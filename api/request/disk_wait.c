@@ -10,7 +10,7 @@ static bool writes(const struct request *request) {
            (request->route->data == DATA_READ && query_has(request, PARAMETER_TTL));
 }
 
-static bool only_removes(const struct request *request) {
+static bool route_only_removes(const struct request *request) {
     static const char *const ROUTES[] = {"delete", "batch_delete", "invalidate", "flush"};
     for (size_t i = 0; i < COUNT_OF(ROUTES); i++) {
         if (strcmp(request->route->name, ROUTES[i]) == 0) {
@@ -20,33 +20,51 @@ static bool only_removes(const struct request *request) {
     return false;
 }
 
-bool disk_wait_admits(struct request *request) {
+bool disk_wait_refuses_write(const struct request *request, bool only_removes) {
     const struct api_disk *disk = &request->context->disk;
-    if (disk->loading && request->route->data != DATA_UNUSED) {
-        reply_loading(request);
-    } else if (disk->refuses_writes && writes(request) &&
-               !(disk->lacks_room && only_removes(request))) {
+    return disk->refuses_writes && !(disk->lacks_room && only_removes);
+}
+
+bool disk_wait_admits_write(struct request *request, bool only_removes) {
+    const struct api_disk *disk = &request->context->disk;
+    if (disk_wait_refuses_write(request, only_removes)) {
         reply_problem(request, PROBLEM_DISK_WRITE_FAILED,
                       "Writes are refused until the disk works again: %s. %sTo go on without it, "
                       "set appendfsync to everysec and stop-writes-on-bgsave-error to no.",
                       disk->fault, disk->lacks_room ? "Free some space, or delete keys. " : "");
-    } else if (disk->backlogged && writes(request)) {
-        request->wait = (struct wait){WAIT_FOR_BUFFER, 0};
-    } else {
-        return true;
+        return false;
     }
-    return false;
+    if (disk->backlogged) {
+        request->wait = (struct wait){WAIT_FOR_BUFFER, 0};
+    }
+    return !disk->backlogged;
+}
+
+bool disk_wait_admits(struct request *request) {
+    const struct api_disk *disk = &request->context->disk;
+    if (disk->loading && request->route->data != DATA_UNUSED) {
+        reply_loading(request);
+        return false;
+    }
+    return !(disk->refuses_writes || disk->backlogged) || !writes(request) ||
+           disk_wait_admits_write(request, route_only_removes(request));
 }
 
 /* Even a write that changed nothing waits: it may have seen a change that is not yet synced. */
-void disk_wait_answered(struct request *request) {
+void disk_wait_after_write(struct request *request) {
     const struct api_disk *disk = &request->context->disk;
-    if (disk->waits_for_sync && writes(request) &&
-        request->response->status < MHD_HTTP_BAD_REQUEST) {
+    if (disk->waits_for_sync) {
         request->wait = (struct wait){WAIT_FOR_SYNC, disk->last_change};
         if (disk->log_failed) {
             disk_wait_demand_durable(request); /* a removal, after which a snapshot may fit */
         }
+    }
+}
+
+void disk_wait_answered(struct request *request) {
+    if (request->context->disk.waits_for_sync && writes(request) &&
+        request->response->status < MHD_HTTP_BAD_REQUEST) {
+        disk_wait_after_write(request);
     }
 }
 

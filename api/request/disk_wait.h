@@ -10,6 +10,12 @@
 bool disk_wait_admits(struct request *request);
 /* To be told when the handler has answered, so that a write's answer can wait for its sync. */
 void disk_wait_answered(struct request *request);
+/* The two steps above for a route of DATA_BY_COMMAND, whose handler takes them when it writes. On a
+ * full disk, a write that `only_removes` keys is let through. */
+bool disk_wait_admits_write(struct request *request, bool only_removes);
+void disk_wait_after_write(struct request *request);
+/* Whether disk_wait_admits_write would answer. */
+bool disk_wait_refuses_write(const struct request *request, bool only_removes);
 /* For a handler that has removed most keys, or all: whatever the settings, its answer waits until
  * no crash can bring them back. */
 void disk_wait_demand_durable(struct request *request);

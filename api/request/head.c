@@ -124,6 +124,8 @@ static void note_header(struct reading *reading, struct bytes name, struct bytes
                       "A value is stored whole, so Content-Range cannot be honoured.");
     } else if (text_is(name, "connection")) {
         note_connection_options(reading, value);
+    } else if (text_is(name, "upstash-encoding")) {
+        head->asks_for_base64 = text_is(value, "base64");
     }
 }
 

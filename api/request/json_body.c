@@ -14,6 +14,8 @@
 
 #define STEP_BYTES (32 * KIB)
 #define STEP_TOKENS ((size_t)256)
+#define RUN_TOKENS ((size_t)32)
+#define RUN_BYTES_BETWEEN_CLOCKS (8 * KIB)
 #define FIRST_TOKENS ((size_t)128)
 /* A full batch with every field of every item has 16,005. */
 #define MOST_BATCH_TOKENS ((size_t)16384)
@@ -26,11 +28,19 @@ struct json_body {
     struct json_reader reader;
     bool parsed;
     size_t tidied; /* tokens */
+
+    /* For json_body_tokens. */
+    struct token_run run;
+    size_t clocked_position;
+    struct token window[RUN_TOKENS];
 };
 
 static void release(struct job *job, struct store *store) {
     (void)store;
-    free(((struct json_body *)job)->reader.tokens);
+    struct json_body *json = (struct json_body *)job;
+    if (json->reader.tokens != json->window) {
+        free(json->reader.tokens);
+    }
 }
 
 static struct json_body *start(struct request *request) {
@@ -120,34 +130,32 @@ static bool is_finished(const struct json_body *json) {
     return json->parsed && json->tidied == json->reader.count;
 }
 
+static void convert_some(struct request *request, struct json_body *json) {
+    if (!encoding_convert(json->encoding, &json->unconverted, STEP_BYTES, json->reader.text,
+                          &json->reader.length)) {
+        reply_problem(request, PROBLEM_INVALID_JSON,
+                      "The body looks like UTF-16, but is damaged at byte %zu.",
+                      (size_t)(json->unconverted.data - request->held->body));
+    }
+}
+
+static enum json_progress parse_some(struct request *request, struct json_body *json) {
+    enum json_progress progress = json_read(&json->reader, STEP_BYTES);
+    json->parsed = progress == JSON_FINISHED;
+    if (progress == JSON_MALFORMED) {
+        reply_problem(request, PROBLEM_INVALID_JSON, "The body is not JSON: at byte %zu, %s.",
+                      json->reader.position, json->reader.problem);
+    }
+    return progress;
+}
+
 static void step(struct request *request, struct json_body *json) {
-    struct json_reader *reader = &json->reader;
     if (json->parsed) {
         tidy_numbers(request, json);
-        return;
-    }
-    if (json->unconverted.length > 0) {
-        if (!encoding_convert(json->encoding, &json->unconverted, STEP_BYTES, reader->text,
-                              &reader->length)) {
-            reply_problem(request, PROBLEM_INVALID_JSON,
-                          "The body looks like UTF-16, but is damaged at byte %zu.",
-                          (size_t)(json->unconverted.data - request->held->body));
-        }
-        return;
-    }
-    switch (json_read(reader, STEP_BYTES)) {
-    case JSON_UNFINISHED:
-        break;
-    case JSON_NEEDS_TOKENS:
-        grow_tokens(request, reader);
-        break;
-    case JSON_FINISHED:
-        json->parsed = true;
-        break;
-    case JSON_MALFORMED:
-        reply_problem(request, PROBLEM_INVALID_JSON, "The body is not JSON: at byte %zu, %s.",
-                      reader->position, reader->problem);
-        break;
+    } else if (json->unconverted.length > 0) {
+        convert_some(request, json);
+    } else if (parse_some(request, json) == JSON_NEEDS_TOKENS) {
+        grow_tokens(request, &json->reader);
     }
 }
 
@@ -165,4 +173,44 @@ const struct token *json_body_read(struct request *request) {
         }
     }
     return json->reader.tokens;
+}
+
+/* ---- A few tokens at a time ---- */
+
+/* A string that is still open is not handed out, and becomes the first token of the next run. */
+static void read_run(struct request *request, struct json_body *json) {
+    struct json_reader *reader = &json->reader;
+    if (reader->string_end) {
+        json->window[0] = json->window[reader->count - 1];
+    }
+    reader->tokens = json->window;
+    reader->capacity = RUN_TOKENS;
+    reader->count = reader->string_end != NULL;
+    parse_some(request, json);
+    json->run = (struct token_run){json->window,
+                                   json->window + reader->count - (reader->string_end != NULL)};
+}
+
+struct token_run *json_body_tokens(struct request *request) {
+    struct job *parser = request->held->parser;
+    struct json_body *json = parser ? (struct json_body *)parser : start(request);
+    while (json && json->run.next == json->run.end && !json->parsed) {
+        bool converts = json->unconverted.length > 0;
+        if (converts) {
+            convert_some(request, json);
+        } else {
+            read_run(request, json);
+        }
+        if (request_is_answered(request)) {
+            return NULL;
+        }
+        if (converts ||
+            json->reader.position - json->clocked_position >= RUN_BYTES_BETWEEN_CLOCKS) {
+            json->clocked_position = json->reader.position;
+            if (request_slice_is_over(request)) {
+                return NULL;
+            }
+        }
+    }
+    return json ? &json->run : NULL;
 }

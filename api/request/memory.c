@@ -136,6 +136,18 @@ bool request_try_reserve(struct request *request, size_t bytes) {
     return more == 0 || queue_lets_pass(&connections->queue, connection, more);
 }
 
+bool request_try_admit(struct request *request, size_t bytes) {
+    struct connection *connection = request->connection;
+    struct connections *connections = request->connections;
+    size_t more = size_over(bytes, connection->account.reserved_bytes);
+    if (more > 0 && !queue_lets_pass(&connections->queue, connection, more)) {
+        return false;
+    }
+    budget_set_reserved(&connections->budget, connection,
+                        connection->account.reserved_bytes - bytes);
+    return true;
+}
+
 void *request_try_allocate(struct request *request, size_t bytes, size_t further_bytes) {
     struct connection *connection = request->connection;
     struct budget *budget = &request->connections->budget;

@@ -31,6 +31,8 @@ void *request_start_job(struct request *request, size_t bytes,
 
 /* Sets `bytes` aside, if there is room at once that nobody else is waiting for. */
 bool request_try_reserve(struct request *request, size_t bytes);
+/* Whether `bytes` more may be held, as request_admit would say without a wait. */
+bool request_try_admit(struct request *request, size_t bytes);
 /* A buffer that the caller frees, with `further_bytes` set aside beside it. NULL if there is no
  * room at once, or the system refuses. */
 void *request_try_allocate(struct request *request, size_t bytes, size_t further_bytes);

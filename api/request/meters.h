@@ -23,6 +23,7 @@ static inline uint64_t latency_bound_us(size_t bucket) {
 struct meters {
     const struct context *context;
     const struct budget *budget;
+    struct catalogue *catalogue; /* the commands, each with its figures */
     uint64_t started_ms;
     size_t startup_bytes;
     size_t peak_bytes;

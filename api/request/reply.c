@@ -106,19 +106,23 @@ bool reply_pin(struct request *request, struct store_entry *entry) {
     return true;
 }
 
+static void set_problem(struct request *request, enum problem problem, const char *detail) {
+    response_set_problem(request->response, request->context,
+                         connection_error_form(request->connection), problem, detail);
+}
+
 void reply_problem(struct request *request, enum problem problem, const char *format, ...) {
     char detail[PROBLEM_DETAIL_BYTES];
     va_list arguments;
     va_start(arguments, format);
     vsnprintf(detail, sizeof detail, format, arguments);
     va_end(arguments);
-    response_set_problem(request->response, request->context, problem, detail);
+    set_problem(request, problem, detail);
 }
 
 void reply_key_not_found(struct request *request) {
-    response_set_problem(
-        request->response, request->context, PROBLEM_KEY_NOT_FOUND,
-        "No such key: it was never stored, or has been deleted, expired or evicted.");
+    set_problem(request, PROBLEM_KEY_NOT_FOUND,
+                "No such key: it was never stored, or has been deleted, expired or evicted.");
 }
 
 void reply_loading(struct request *request) {
@@ -127,8 +131,8 @@ void reply_loading(struct request *request) {
 }
 
 static void reply_refused_by_system(struct request *request) {
-    response_set_problem(request->response, request->context, PROBLEM_ALLOCATION_FAILED,
-                         "The system refused to give larder more memory. Nothing was changed.");
+    set_problem(request, PROBLEM_ALLOCATION_FAILED,
+                "The system refused to give larder more memory. Nothing was changed.");
 }
 
 void reply_allocation_failed(struct request *request) {
@@ -190,8 +194,7 @@ void reply_store_failure(struct request *request, enum store_status status, size
         reply_problem(request, PROBLEM_WRONG_TYPE, "The key holds another type of value.");
         break;
     case STORE_INVALID:
-        response_set_problem(request->response, request->context, PROBLEM_INVALID_BODY,
-                             "The value is outside the store's limits.");
+        set_problem(request, PROBLEM_INVALID_BODY, "The value is outside the store's limits.");
         break;
     }
 }

@@ -32,6 +32,7 @@ struct head {
     bool ranged;
     bool preflight;
     bool accepts_html;
+    bool asks_for_base64;
 };
 
 /* What a request needs from the disk before it can go on: see disk_wait.h. */
@@ -80,8 +81,9 @@ struct request {
     bool overflowed;    /* a chunked body went over a limit, and is only being counted */
     bool is_pipelined;
     bool is_routed;
-    bool has_window; /* room in the kernel has been found for its reply */
-    bool has_paused; /* set by a handler that has let its slice go unused */
+    bool has_window;  /* room in the kernel has been found for its reply */
+    bool has_paused;  /* set by a handler that has let its slice go unused */
+    bool has_flushed; /* a command of it has */
 };
 
 static_assert(sizeof(struct connection) % alignof(struct request) == 0, "it lies right behind");

@@ -52,13 +52,16 @@ enum data_use {
     DATA_UNUSED,
     DATA_READ, /* and with ?ttl=, written */
     DATA_WRITTEN,
+    DATA_BY_COMMAND, /* its handler knows whether it writes */
 };
 
 enum body_kind {
     BODY_NONE,
-    BODY_VALUE,   /* read into a draft, which `begin` opens */
-    BODY_CONTROL, /* read into a buffer */
-    BODY_BATCH,   /* the same, and larger */
+    BODY_VALUE,    /* read into a draft, which `begin` opens */
+    BODY_CONTROL,  /* read into a buffer */
+    BODY_BATCH,    /* the same, and larger */
+    BODY_COMMANDS, /* as large, and a list of arguments */
+    BODY_ARGUMENT, /* one argument, with the others in the rest of the path and in the query */
 };
 
 /* `begin` runs once the head has been read, and may refuse. `handle` runs once the body has been,
@@ -75,7 +78,7 @@ struct route {
     void (*begin)(struct request *request);
 };
 
-#define ROUTE_CAPACITY 40
+#define ROUTE_CAPACITY 56
 
 enum method method_named(const char *name);
 const char *method_name(enum method method);

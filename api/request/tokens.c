@@ -42,6 +42,10 @@ static struct bytes presented_token(struct bytes authorization, char space[BASIC
     return decoded;
 }
 
+bool tokens_is_bearer(struct bytes authorization) {
+    return text_is(text_take_word(&authorization), "bearer") && authorization.length > 0;
+}
+
 enum role tokens_role_of(const struct tokens *tokens, struct bytes authorization) {
     if (!tokens_are_needed(tokens)) {
         return ROLE_ADMIN;

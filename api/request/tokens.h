@@ -20,6 +20,7 @@ static inline bool tokens_are_needed(const struct tokens *tokens) {
 }
 
 /* From the value of an Authorization header. */
+bool tokens_is_bearer(struct bytes authorization);
 enum role tokens_role_of(const struct tokens *tokens, struct bytes authorization);
 
 #endif

@@ -5,6 +5,7 @@
 #include <stdarg.h>
 #include <stdio.h>
 
+#include "api/request/tag.h"
 #include "api/text/text.h"
 
 #define KEYS_A_STEP 32
@@ -93,38 +94,19 @@ bool batch_decode(struct bytes text, char *out, size_t *length) {
                              length, NULL, sodium_base64_VARIANT_ORIGINAL_NO_PADDING) == 0;
 }
 
-/* As in Redis Cluster: what stands between the first { and the next }, or failing that the key. */
-static struct bytes tag_of(struct bytes key) {
-    struct bytes rest = key;
-    text_take_until(&rest, '{');
-    const char *close = rest.length > 0 ? memchr(rest.data, '}', rest.length) : NULL;
-    return close && close > rest.data ? (struct bytes){rest.data, (size_t)(close - rest.data)}
-                                      : key;
-}
-
-/* A proxy has chosen this node by the header, so a key with another tag may belong elsewhere. */
 static bool check_tag(struct request *request, struct batch_place place, struct bytes key) {
     char space[STORE_MAX_KEY_BYTES];
-    struct bytes tag = {space, 0};
-    if (!request->head.tag.data) {
+    struct bytes tag;
+    if (!tag_read(request, space, &tag)) {
+        return false;
+    }
+    if (!tag.data || bytes_equal(tag_of(key), tag)) {
         return true;
     }
-    bool is_valid = text_percent_decode(request->head.tag, space, sizeof space, &tag.length) &&
-                    tag.length > 0 && tag.length <= sizeof space;
-    if (is_valid && bytes_equal(tag_of(key), tag)) {
-        return true;
-    }
-    bool has_braces = is_valid && tag.data[0] == '{' && !bytes_equal(tag_of(tag), tag);
-    if (!is_valid || has_braces) {
-        reply_problem(request, PROBLEM_INVALID_HEADER,
-                      "Larder-Tag must be a tag without its braces, percent-encoded like a key.");
-    } else {
-        reply_problem(
-            request, PROBLEM_WRONG_TAG,
-            "%s[%zu], '%s', does not have the {%s} that Larder-Tag names, so it may belong "
-            "to another node.",
-            place.list, place.index, text_excerpt(key).text, text_excerpt(tag).text);
-    }
+    reply_problem(request, PROBLEM_WRONG_TAG,
+                  "%s[%zu], '%s', does not have the {%s} that Larder-Tag names, so it may belong "
+                  "to another node.",
+                  place.list, place.index, text_excerpt(key).text, text_excerpt(tag).text);
     return false;
 }
 

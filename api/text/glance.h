@@ -12,8 +12,12 @@ struct glance {
     uint64_t body_bytes; /* UINT64_MAX if it is chunked */
     bool is_probe;       /* for /healthz or /readyz */
     bool is_batch;
+    bool is_under_redis;
 };
 
 struct glance glance_at(const char *start);
+
+/* Whether a path, which may still have its query, is /redis or lies below it. */
+bool path_is_under_redis(const char *path);
 
 #endif

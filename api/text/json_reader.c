@@ -284,7 +284,8 @@ enum json_progress json_read(struct json_reader *reader, size_t most) {
         return JSON_UNFINISHED;
     }
     if (reader->expecting != EXPECT_END || reader->string_end) {
-        fail(reader, reader->count == 0 ? "it is empty" : "it ends too soon");
+        fail(reader,
+             reader->depth == 0 && !reader->string_end ? "it is empty" : "it ends too soon");
         return JSON_MALFORMED;
     }
     return JSON_FINISHED;

@@ -1,7 +1,6 @@
 /* Escapes text and encodes base64, straight into a reply. */
 #include "api/text/json_writer.h"
 
-#include <sodium/utils.h>
 #include <stdio.h>
 
 #include "api/text/text.h"
@@ -62,15 +61,73 @@ char *write_escaped(char *out, struct bytes text) {
     return out;
 }
 
+/* The length of the character that the text starts with. If there is none, that of the longest
+ * start of one, or 1. */
+static size_t sequence_length(struct bytes text, bool *is_whole) {
+    unsigned char lead = (unsigned char)text.data[0];
+    size_t wanted = lead < 0x80   ? 1
+                    : lead < 0xc2 ? 0
+                    : lead < 0xe0 ? 2
+                    : lead < 0xf0 ? 3
+                    : lead < 0xf5 ? 4
+                                  : 0;
+    /* These rule out surrogates, overlong forms, and what is beyond U+10FFFF. */
+    unsigned char lowest = lead == 0xe0 ? 0xa0 : lead == 0xf0 ? 0x90 : 0x80;
+    unsigned char highest = lead == 0xed ? 0x9f : lead == 0xf4 ? 0x8f : 0xbf;
+    size_t length = 1;
+    for (; length < size_min(wanted, text.length); length++, lowest = 0x80, highest = 0xbf) {
+        unsigned char byte = (unsigned char)text.data[length];
+        if (byte < lowest || byte > highest) {
+            break;
+        }
+    }
+    *is_whole = length == wanted;
+    return length;
+}
+
+char *write_mended(char *out, struct bytes *text, size_t most) {
+    struct bytes piece = text_utf8_prefix(*text, most);
+    if (text_is_utf8(piece)) {
+        *text = text_after(*text, piece.length);
+        return write_escaped(out, piece);
+    }
+    for (size_t stop = text->length - piece.length; text->length > stop;) {
+        bool is_whole;
+        struct bytes sequence = {text->data, sequence_length(*text, &is_whole)};
+        out = is_whole ? write_escaped(out, sequence) : write_text(out, "\xef\xbf\xbd");
+        *text = text_after(*text, sequence.length);
+    }
+    return out;
+}
+
 size_t base64_length(size_t length) {
     return (length + 2) / 3 * 4;
 }
 
+static char *write_group(char *out, const unsigned char bytes[3]) {
+    static const char DIGITS[] = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/";
+    uint32_t bits = (uint32_t)bytes[0] << 16 | (uint32_t)bytes[1] << 8 | bytes[2];
+    out[0] = DIGITS[bits >> 18];
+    out[1] = DIGITS[bits >> 12 & 63];
+    out[2] = DIGITS[bits >> 6 & 63];
+    out[3] = DIGITS[bits & 63];
+    return out + 4;
+}
+
+/* libsodium's takes constant time, and several times as much of it. */
 char *write_base64(char *out, struct bytes data) {
-    size_t length = base64_length(data.length);
-    sodium_bin2base64(out, length + 1, (const unsigned char *)data.data, data.length,
-                      sodium_base64_VARIANT_ORIGINAL);
-    return out + length;
+    const unsigned char *bytes = (const unsigned char *)data.data;
+    size_t left = data.length;
+    for (; left >= 3; left -= 3, bytes += 3) {
+        out = write_group(out, bytes);
+    }
+    if (left > 0) {
+        out = write_group(out, (const unsigned char[3]){bytes[0], left > 1 ? bytes[1] : 0, 0});
+        out[-1] = '=';
+        out[-2] = (char)(left > 1 ? out[-2] : '=');
+    }
+    *out = '\0';
+    return out;
 }
 
 char *write_number(char *out, uint64_t number) {

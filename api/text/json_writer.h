@@ -13,6 +13,11 @@
 size_t escaped_length(struct bytes text);
 char *write_escaped(char *out, struct bytes text);
 
+/* Takes about `most` bytes off any text, and writes at most six for each of `most`. Each run that
+ * is not UTF-8 becomes U+FFFD, as in browsers, wherever the pieces are cut. `most` is at least 4.
+ */
+char *write_mended(char *out, struct bytes *text, size_t most);
+
 /* Every piece but the last must be a multiple of three bytes. Writes a NUL after the end. */
 size_t base64_length(size_t length);
 char *write_base64(char *out, struct bytes data);

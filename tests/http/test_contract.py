@@ -41,7 +41,7 @@ def test_operation_ids_are_the_names_in_the_route_table():
 
 def test_each_route_takes_exactly_the_documented_query_parameters(client):
     for (method, path), operation in zip(contract.OPERATIONS, OPERATIONS):
-        if method != "HEAD":
+        if method != "HEAD" and path != "/redis/{command}":  # whose query is arguments
             detail = client.call(method, re.sub("{.*}", "1", path) + "?unheard_of").detail
             taken = set(re.search(r" takes (.*?)\.", detail)[1].split(", ")) - {"none"}
             assert taken == {parameter["name"] for parameter in operation.get("parameters", [])

@@ -51,7 +51,9 @@ class Reply:
 
     @property
     def detail(self):
-        return self.json["detail"]
+        """For people. Under /redis it is called error."""
+        fields = self.json
+        return fields["detail" if "detail" in fields else "error"]
 
 
 def open_socket(url, receive_buffer=None):

@@ -1,5 +1,6 @@
 """Holds replies to openapi/openapi.json, and notes which operations have been seen to succeed."""
 import json
+import re
 from functools import cache, lru_cache
 from pathlib import Path
 
@@ -33,6 +34,8 @@ def route_of(method, target):
     path = target.partition("?")[0]
     if not path.startswith("/") and "://" in path:
         path = "/" + path.partition("://")[2].partition("/")[2]
+    path = re.sub(r"^/redis/?(/pipeline|/multi-exec|)/?$", r"/redis\1", path)
+    path = re.sub("^/redis//", "/redis/", path)
     for pattern in DOCUMENT["paths"]:
         start, brace, _ = pattern.partition("{")
         if path.startswith(start) if brace else path == pattern:

@@ -18,6 +18,12 @@ TEST(requests_find_their_routes) {
         {"HEAD", "/stats", "stats", NULL},
         {"GET", "/", "index", NULL},
         {"GET", "/memory/top", "top", NULL},
+        {"POST", "/redis", "redis", NULL},
+        {"POST", "/redis/", "redis", NULL},
+        {"POST", "/redis//pipeline", "redis_pipeline", NULL},
+        {"POST", "/redis/multi-exec/", "redis_multi_exec", NULL},
+        {"POST", "/redis/pipelines", "redis_post", "pipelines"},
+        {"HEAD", "/redis//get/a/", "redis_get", "get/a/"},
         {"DELETE", "/admin/clients/7", "close_client", "7"},
     };
     FOR_EACH(each, CASES) {
@@ -38,6 +44,9 @@ TEST(a_miss_tells_what_is_allowed) {
         {"POST", "/keys/a", "GET, HEAD, PUT, DELETE"},
         {"get", "/stats", "GET, HEAD"},
         {"HEAD", "/admin/flush", "POST"},
+        {"GET", "/redis/pipeline", "POST"},
+        {"DELETE", "/redis/del/a", "GET, HEAD, PUT, POST"},
+        {"POST", "/redisx", ""},
         {"GET", "", ""},
         {"GET", "/key", ""},
         {"GET", "/keysx", ""},
@@ -72,7 +81,7 @@ TEST(only_reading_is_open_to_readers_and_admin_only_to_admins) {
     const struct route *routes = routes_all(&count);
     for (const struct route *route = routes; route < routes + count; route++) {
         bool reads = route->method <= METHOD_HEAD || strcmp(route->name, "batch_get") == 0;
-        EXPECT(reads || route->role >= ROLE_WRITER);
+        EXPECT(reads || route->role >= ROLE_WRITER || route->data == DATA_BY_COMMAND);
         EXPECT_EQUAL(route->role == ROLE_ADMIN,
                      bytes_start_with(bytes_of(route->path), bytes_of("/admin/")));
     }

@@ -1,0 +1,14 @@
+/* The list of families, in the manual's order. */
+#include "api/redis/families.h"
+
+#include "api/commands/families.h"
+
+/* clang-format off */
+static const struct command_family *const FAMILIES[] = {
+    &SERVER_COMMANDS,
+};
+/* clang-format on */
+
+void families_list(struct catalogue *catalogue) {
+    catalogue_init(catalogue, FAMILIES, COUNT_OF(FAMILIES));
+}
