@@ -3,6 +3,9 @@
  *     entry     an id, and fields that each have a name and a value. collection_length counts the
  *               entries, and a rank is the place of one.
  *     trimming  removing the oldest entries, as opposed to deleting one by its id
+ *     group     consumers that share the entries among them
+ *     pending   delivered to a consumer and not yet acknowledged, though perhaps removed since
+ *     place     of a group, a consumer or a pending entry, in one version of the stream
  *
  * A stream exists until its key is deleted, even with no entries. What is read from one holds for
  * as long as its view does. A stream from a damaged file may read as nonsense, but always safely.
@@ -99,5 +102,94 @@ void stream_trim(struct edit *edit, size_t count);
 
 /* Sets last_id, entries_added and greatest_deleted_id. The first two must cover the entries. */
 void stream_set_history(struct edit *edit, const struct stream_summary *summary);
+
+/* ---- Groups and consumers ----
+ *
+ * Each has a number above 0, which is its own for as long as it exists. Dates are in Unix
+ * milliseconds. */
+
+#define STREAM_MAX_NAME_BYTES STORE_MAX_KEY_BYTES
+#define STREAM_UNKNOWN_COUNT ((int64_t)-1)
+
+/* Places that follow one another. */
+struct stream_span {
+    size_t first;
+    size_t count;
+};
+
+struct stream_group {
+    uint64_t number;
+    struct bytes name;
+    struct stream_id last_delivered_id;
+    int64_t entries_read; /* of all that were ever added; or STREAM_UNKNOWN_COUNT */
+};
+
+/* In the order of their names. */
+struct stream_span stream_groups(const struct collection *stream);
+struct stream_group stream_group_at(const struct collection *stream, size_t place);
+bool stream_find_group(const struct collection *stream, struct bytes name,
+                       struct stream_group *group);
+
+/* How many entries the group has yet to read. False if that is not known. */
+bool stream_lag(const struct collection *stream, const struct stream_group *group, int64_t *lag);
+/* Moves `group` past this many entries from a rank on, at least 1. The stream is not changed. */
+void stream_advance(struct collection *stream, struct stream_group *group, size_t rank,
+                    size_t count);
+
+struct stream_consumer {
+    uint64_t number;
+    struct bytes name;
+    uint64_t seen_ms;
+};
+
+/* In the order of their names. */
+struct stream_span stream_consumers(const struct collection *stream, uint64_t group);
+struct stream_consumer stream_consumer_at(const struct collection *stream, size_t place);
+struct stream_consumer stream_consumer_numbered(const struct collection *stream, uint64_t group,
+                                                uint64_t number);
+bool stream_find_consumer(const struct collection *stream, uint64_t group, struct bytes name,
+                          struct stream_consumer *consumer);
+
+/* Steps of an edit, which a name that is too long spoils. The name must not lie in the stream. */
+
+/* Adds the group of this name or updates it, and creates the stream if need be. Returns its number.
+ */
+uint64_t stream_put_group(struct edit *edit, struct bytes name, struct stream_id last_delivered_id,
+                          int64_t entries_read);
+/* The same for a consumer. */
+uint64_t stream_put_consumer(struct edit *edit, uint64_t group, struct bytes name,
+                             uint64_t seen_ms);
+/* With all that it has. That is quick, and it says whether the group was there. */
+bool stream_remove_group(struct edit *edit, struct bytes name);
+/* With its pending entries, whose number it returns. Unless they are all that the group has, that
+ * takes a step for each. */
+size_t stream_remove_consumer(struct edit *edit, uint64_t group, struct bytes name);
+
+/* ---- Pending entries ---- */
+
+#define STREAM_ANY_CONSUMER ((uint64_t)0)
+
+struct stream_pending {
+    uint64_t group;
+    uint64_t consumer;
+    struct stream_id id;
+    uint64_t delivered_ms;
+    uint64_t deliveries;
+};
+
+/* In the order of their ids. Both bounds are included. */
+struct stream_span stream_pending_between(const struct collection *stream, uint64_t group,
+                                          uint64_t consumer, struct stream_id first,
+                                          struct stream_id last);
+struct stream_span stream_all_pending(const struct collection *stream, uint64_t group,
+                                      uint64_t consumer);
+struct stream_pending stream_pending_at(const struct collection *stream, size_t place);
+bool stream_find_pending(const struct collection *stream, uint64_t group, struct stream_id id,
+                         struct stream_pending *pending);
+
+/* Steps of an edit. The first takes the entry from any other consumer that has it. The second says
+ * whether it was pending. */
+void stream_put_pending(struct edit *edit, const struct stream_pending *pending);
+bool stream_acknowledge(struct edit *edit, uint64_t group, struct stream_id id);
 
 #endif

@@ -18,8 +18,17 @@ static struct tree_place seek(const struct collection *stream, struct bytes star
     return collection_seek(stream, NOTES_TREE, &key, after);
 }
 
-size_t note_rank_of(const struct collection *stream, struct bytes start, bool after) {
-    return seek(stream, start, after).rank;
+struct stream_span note_span(const struct collection *stream, struct bytes first,
+                             struct bytes last) {
+    size_t rank = seek(stream, first, false).rank;
+    return (struct stream_span){rank, size_over(seek(stream, last, true).rank, rank)};
+}
+
+struct stream_span notes_of_kind(const struct collection *stream, uint64_t owner,
+                                 enum note_kind kind) {
+    char text[SHORT_NOTE_BYTES];
+    struct bytes start = bytes_between(text, put_note_start(text, owner, kind));
+    return note_span(stream, start, start);
 }
 
 struct note_place note_find(const struct collection *stream, struct bytes key) {
@@ -35,8 +44,12 @@ void note_put(struct edit *edit, struct note_place place, struct bytes note) {
     edit_put_raw(edit, NOTES_TREE, place.rank, place.is_found, note);
 }
 
-void note_remove(struct edit *edit, struct bytes start) {
-    size_t first = note_rank_of(edit_collection(edit), start, false);
-    size_t end = note_rank_of(edit_collection(edit), start, true);
-    edit_cut_raw(edit, NOTES_TREE, first, size_over(end, first));
+void note_cut(struct edit *edit, struct stream_span span) {
+    edit_cut_raw(edit, NOTES_TREE, span.first, span.count);
+}
+
+bool note_remove(struct edit *edit, struct bytes key) {
+    struct note_place place = note_find(edit_collection(edit), key);
+    note_cut(edit, (struct stream_span){place.rank, place.is_found});
+    return place.is_found;
 }

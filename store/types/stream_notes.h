@@ -34,8 +34,11 @@ static inline char *put_note_start(char *out, uint64_t owner, enum note_kind kin
 
 /* Empty beyond the end. It leaves the view's place among the entries alone. */
 struct bytes note_at(const struct collection *stream, size_t rank);
-/* The rank before all notes that start with these bytes, or after them. */
-size_t note_rank_of(const struct collection *stream, struct bytes start, bool after);
+/* The notes from those that start with `first` to those that start with `last`. */
+struct stream_span note_span(const struct collection *stream, struct bytes first,
+                             struct bytes last);
+struct stream_span notes_of_kind(const struct collection *stream, uint64_t owner,
+                                 enum note_kind kind);
 
 struct note_place {
     bool is_found;
@@ -47,7 +50,8 @@ struct note_place note_find(const struct collection *stream, struct bytes key);
 
 /* Steps of an edit. The place must have been found since the last step. */
 void note_put(struct edit *edit, struct note_place place, struct bytes note);
-/* Removes all notes that start with these bytes. */
-void note_remove(struct edit *edit, struct bytes start);
+void note_cut(struct edit *edit, struct stream_span span);
+/* Says whether the note was there. */
+bool note_remove(struct edit *edit, struct bytes key);
 
 #endif
