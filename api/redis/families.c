@@ -6,6 +6,10 @@
 /* clang-format off */
 static const struct command_family *const FAMILIES[] = {
     &SERVER_COMMANDS,
+    &KEY_COMMANDS,
+    &STRING_COMMANDS,
+    &BITMAP_COMMANDS,
+    &HYPERLOGLOG_COMMANDS,
 };
 /* clang-format on */
 
