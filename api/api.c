@@ -202,6 +202,7 @@ static uint64_t run_pass(struct exchange *exchange) {
             wait_ms = size_min(wait_ms, lane_ms);
         }
     }
+    key_waiters_serve(&connections->key_waiters);
     share_memory(connections);
     return anyone_waits_for_memory(connections) ? size_min(wait_ms, REVIEW_MS) : wait_ms;
 }
@@ -215,15 +216,18 @@ uint64_t api_run(struct api *api) {
     }
     linger_run(api->connections.linger, context_now_ms(context));
     turn_begin(&api->turn);
+    key_waiters_begin_turn(&api->connections.key_waiters);
     uint64_t wait_ms;
     do {
         wait_ms = run_pass(&api->exchange);
     } while (turn_goes_on(&api->turn) && (wait_ms == 0 || api_has_work(api)));
-    return watchdog_pace(&api->watchdog, turn_only_paused(&api->turn) ? 1 : wait_ms);
+    return size_min(watchdog_pace(&api->watchdog, turn_only_paused(&api->turn) ? 1 : wait_ms),
+                    key_waiters_patience_ms(&api->connections.key_waiters));
 }
 
 bool api_has_work(const struct api *api) {
-    return api->connections.roster.run_again;
+    return api->connections.roster.run_again ||
+           key_waiters_have_work(&api->connections.key_waiters);
 }
 
 void api_drain(struct api *api) {

@@ -65,6 +65,8 @@ static const struct route ROUTES[] = {
      0, channels_subscribe, NULL},
     {"events",       METHOD_GET,    "/events",             ROLE_READER, DATA_UNUSED,  BODY_NONE,
      WITH(PREFIX) | WITH(TYPES), events_subscribe, NULL},
+    {"follow",       METHOD_GET,    "/streams/{key}",      ROLE_READER, DATA_READ,    BODY_NONE,
+     WITH(AFTER), follow_stream, NULL},
     {"memory",       METHOD_GET,    "/memory",             ROLE_READER, DATA_UNUSED,  BODY_NONE,
      WITH(FORMAT), memory_get, NULL},
     {"doctor",       METHOD_GET,    "/memory/doctor",      ROLE_READER, DATA_UNUSED,  BODY_NONE,

@@ -77,6 +77,14 @@ struct stream_entry stream_entry_at(struct collection *stream, size_t rank);
  */
 bool stream_take_field(struct stream_entry *entry, struct store_element *field);
 
+/* For reading an entry over several turns. Given the entry anew and whole, it leaves out the fields
+ * that have been taken from `earlier`, whose view need not hold any more. */
+struct stream_entry stream_entry_caught_up(struct stream_entry entry,
+                                           const struct stream_entry *earlier);
+/* A copy that lies in `space`, which has stream_entry_bytes, and needs no view. */
+size_t stream_entry_bytes(const struct stream_entry *entry);
+struct stream_entry stream_entry_copy(struct stream_entry entry, char *space);
+
 /* ---- Changing entries ----
  *
  * These are steps of an edit. Those that remove suit an EDIT_SHRINK. */

@@ -76,7 +76,7 @@ static bool is_worth_waiting(const struct connections *connections) {
     for (size_t i = 0; i < roster->count; i++) {
         const struct connection *connection = roster->all[i];
         if (connection->phase != PHASE_QUEUED && connection->phase != PHASE_ARRIVING &&
-            !connection_is_stranded(connection) &&
+            connection->phase != PHASE_BLOCKED && !connection_is_stranded(connection) &&
             !shedding_finds_stalled(connections->context, connection) &&
             budget_held_by(connection) + budget_promised_to(connection) > SMALL_REQUEST_BYTES) {
             return true;

@@ -24,6 +24,12 @@ size_t connection_output_bytes(const struct connection *connection) {
     return size_over(connection->response.body_bytes, taken);
 }
 
+bool connection_has_hung_up(const struct connection *connection) {
+    enum socket_input input = socket_input_of(connection->socket);
+    return input == SOCKET_ENDED || (input == SOCKET_HAS_INPUT && connection->certificate &&
+                                     tls_has_said_goodbye(connection->handle, connection->socket));
+}
+
 void connection_suspend(struct connection *connection) {
     if (connection->bypass == BYPASS_NONE) {
         library_suspend(connection->handle);

@@ -36,6 +36,7 @@ enum phase {
     PHASE_BODY,
     PHASE_WORKING, /* its handler needs another turn of the loop, or waits for the disk */
     PHASE_QUEUED,  /* its request waits for memory: see queue.h */
+    PHASE_BLOCKED, /* its command waits for a key: see key_waiters.h */
     PHASE_SENDING,
     PHASE_STREAMING,
     /* libmicrohttpd has no part in these. */
@@ -210,6 +211,9 @@ static inline bool connection_is_stranded(const struct connection *connection) {
 
 /* The bytes of a response or a stream that the client has yet to take. */
 size_t connection_output_bytes(const struct connection *connection);
+
+/* Whether the client of a suspended connection has ended its side, as the kernel sees it now. */
+bool connection_has_hung_up(const struct connection *connection);
 
 /* For a request that has to wait, from its own handler. roster_resume ends it. */
 void connection_suspend(struct connection *connection);

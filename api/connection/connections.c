@@ -21,6 +21,7 @@ bool connections_open(struct connections *connections, struct context *context,
     };
     connections->linger = linger_open();
     roster_init(roster, context);
+    key_waiters_init(&connections->key_waiters, context);
     queue_init(&connections->queue, budget, roster);
     bool opened = lobby_open(&connections->lobby, budget, roster, &connections->tickets);
     opened &= bypass_open(&connections->bypass, roster);

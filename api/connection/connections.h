@@ -8,6 +8,7 @@
 #include "api/connection/bypass.h"
 #include "api/connection/disk_waiters.h"
 #include "api/connection/guests.h"
+#include "api/connection/key_waiters.h"
 #include "api/connection/line.h"
 #include "api/connection/lobby.h"
 #include "api/connection/queue.h"
@@ -23,6 +24,7 @@ struct connections {
     struct guests guests;
     struct queue queue;
     struct disk_waiters disk_waiters;
+    struct key_waiters key_waiters;
     struct streams streams;
     struct bypass bypass;
     struct lingerers *linger;

@@ -3,13 +3,25 @@
 #include "api/connection/publish.h"
 
 #include "api/connection/lifecycle.h"
+#include "api/text/glob.h"
 
-static bool wants(const struct subscription *subscription, const struct publication *publication) {
-    return subscription->types & publication->type &&
-           (!publication->subject.data ||
-            (subscription->kind == STREAM_EVENTS
-                 ? bytes_start_with(publication->subject, subscription->topic)
-                 : bytes_equal(publication->subject, subscription->topic)));
+static bool covers(const struct subscriber *subscriber, struct bytes subject) {
+    const struct subscription *subscription = &subscriber->subscription;
+    if (subscriber->pattern) {
+        return glob_matches(subscriber->pattern, subject);
+    }
+    return subscription->kind == STREAM_EVENTS ? bytes_start_with(subject, subscription->topic)
+                                               : bytes_equal(subject, subscription->topic);
+}
+
+static bool wants(const struct subscriber *subscriber, const struct publication *publication) {
+    return subscriber->subscription.types & publication->type &&
+           (!publication->subject.data || covers(subscriber, publication->subject));
+}
+
+static bool deliver(struct subscriber *subscriber, struct message *message) {
+    return (!subscriber->prefix || streams_enqueue(subscriber, subscriber->prefix)) &&
+           streams_enqueue(subscriber, message);
 }
 
 static struct message *write_out(struct streams *streams, const struct publication *publication) {
@@ -27,11 +39,11 @@ size_t publish(struct connections *connections, const struct publication *public
     struct subscriber *next = LIST_FIRST(&streams->subscribers[publication->kind]);
     for (struct subscriber *subscriber; (subscriber = next);) {
         next = LIST_NEXT(subscriber, link);
-        if (!wants(&subscriber->subscription, publication)) {
+        if (!wants(subscriber, publication)) {
             continue;
         }
         message = message ? message : write_out(streams, publication);
-        if (message && streams_enqueue(subscriber, message)) {
+        if (message && deliver(subscriber, message)) {
             receivers++;
         } else {
             lifecycle_close(connections, subscriber->connection, CLOSE_ABRUPTLY);

@@ -58,6 +58,8 @@ void roster_enter(struct roster *roster, struct connection *connection, enum pha
     }
     roster->waiting_requests += is_waiting(phase);
     roster->waiting_requests -= is_waiting(connection->phase);
+    roster->blocked_requests += phase == PHASE_BLOCKED;
+    roster->blocked_requests -= connection->phase == PHASE_BLOCKED;
     connection->phase = phase;
     connection->phase_ms = connection->active_ms = connection->paced_ms =
         context_now_ms(roster->context);

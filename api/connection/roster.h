@@ -17,6 +17,7 @@ struct roster {
 
     size_t in_lane[LANE_COUNT]; /* those that libmicrohttpd has */
     size_t waiting_requests;    /* working or queued */
+    size_t blocked_requests;
     size_t chunked_uploads;
 
     bool run_again;  /* libmicrohttpd has work that its own timeout does not tell of */

@@ -34,6 +34,7 @@ static bool waits_for_client(const struct connection *connection) {
     switch (connection->phase) {
     case PHASE_WORKING:
     case PHASE_QUEUED:
+    case PHASE_BLOCKED:
     case PHASE_ARRIVING:
         return false;
     case PHASE_IDLE:
@@ -72,7 +73,8 @@ static struct rank rank_of(const struct connections *connections,
     bool paused = still_ms >= PAUSED_AFTER_MS && connection->phase != PHASE_WORKING;
     size_t held = budget_held_by(connection);
     if (held > SMALL_REQUEST_BYTES) {
-        return shortage->severity < SHED_ANY
+        /* A transfer ends by itself, while a blocked command may never. */
+        return shortage->severity < (connection->phase == PHASE_BLOCKED ? SHED_SMALL : SHED_ANY)
                    ? SAFE
                    : (struct rank){paused ? STANDING_LARGE_AND_PAUSED : STANDING_LARGE, held};
     }
@@ -142,7 +144,13 @@ static void evict(struct connections *connections, struct connection *connection
                 "evicting %s, which is %s and holds %zu bytes: maxmemory-clients (%zu) is used up",
                 connection_name(connection).text, REASONS[standing], bytes,
                 budget_limit(&connections->budget));
-    lifecycle_close(connections, connection, CLOSE_ABRUPTLY);
+    if (connection->phase == PHASE_BLOCKED) {
+        /* Unanswered, its client would send the writes of its pipeline again. */
+        lifecycle_refuse(connections, connection, PROBLEM_CONNECTION_MEMORY_FULL,
+                         "The blocked command was given up, since maxmemory-clients is used up.");
+    } else {
+        lifecycle_close(connections, connection, CLOSE_ABRUPTLY);
+    }
 }
 
 /* Each round finds the worst connection and takes with it, as far as needed, those nearly as bad.

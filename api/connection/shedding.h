@@ -11,7 +11,8 @@
 enum severity {
     SHED_STALLED, /* and idle ones, for as long as small connections fill half of the budget */
     SHED_IDLE,
-    SHED_SMALL, /* any that holds little, even a subscriber or one that is being served */
+    SHED_SMALL, /* any that holds little, even a subscriber or one that is being served; and any
+                 * that is blocked */
     SHED_ANY,
 };
 

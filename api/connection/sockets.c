@@ -33,6 +33,14 @@ size_t socket_unsent(int socket) {
     return queue_length(socket, SIOCOUTQ);
 }
 
+enum socket_input socket_input_of(int socket) {
+    struct pollfd asked = {.fd = socket, .events = POLLIN | POLLRDHUP};
+    if (poll(&asked, 1, 0) <= 0) {
+        return SOCKET_SILENT;
+    }
+    return asked.revents == POLLIN ? SOCKET_HAS_INPUT : SOCKET_ENDED;
+}
+
 bool socket_is_writable(int socket) {
     return poll(&(struct pollfd){.fd = socket, .events = POLLOUT}, 1, 0) > 0;
 }

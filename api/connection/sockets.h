@@ -10,6 +10,13 @@
 size_t socket_unread(int socket);
 size_t socket_unsent(int socket);
 
+enum socket_input {
+    SOCKET_SILENT,
+    SOCKET_HAS_INPUT,
+    SOCKET_ENDED, /* or reset, whether or not input is left */
+};
+
+enum socket_input socket_input_of(int socket);
 bool socket_is_writable(int socket);
 /* Copies input without taking it. False if there is none yet; an end or an error is no bytes. */
 bool socket_peek(int socket, char *space, size_t capacity, size_t *length);

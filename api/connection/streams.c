@@ -29,13 +29,19 @@ void streams_release_message(struct streams *streams, struct message *message) {
 }
 
 size_t streams_subscription_bytes(struct subscription subscription) {
-    return sizeof(struct subscriber) + subscription.topic.length + BLOCK_BYTES;
+    return sizeof(struct subscriber) + subscription.state_bytes + subscription.topic.length +
+           subscription.further_bytes + BLOCK_BYTES;
 }
 
 static void charge(const struct subscriber *subscriber) {
     budget_set_stream(subscriber->streams->budget, subscriber->connection,
                       streams_subscription_bytes(subscriber->subscription) +
                           subscriber->capacity * sizeof(struct message *));
+}
+
+void streams_set_further_bytes(struct subscriber *subscriber, size_t bytes) {
+    subscriber->subscription.further_bytes = bytes;
+    charge(subscriber);
 }
 
 static bool resize_backlog(struct subscriber *subscriber, size_t capacity) {
@@ -63,7 +69,7 @@ static void dequeue(struct subscriber *subscriber) {
     streams_release_message(subscriber->streams, message);
 }
 
-static void wake(struct subscriber *subscriber) {
+void streams_wake(struct subscriber *subscriber) {
     if (subscriber->suspended) {
         struct connection *connection = subscriber->connection;
         subscriber->suspended = false;
@@ -92,7 +98,7 @@ bool streams_enqueue(struct subscriber *subscriber, struct message *message) {
     subscriber->backlog[(subscriber->first + subscriber->count++) % subscriber->capacity] = message;
     connection->account.backlog_bytes = bytes;
     message->references++;
-    wake(subscriber);
+    streams_wake(subscriber);
     return true;
 }
 
@@ -110,38 +116,54 @@ bool streams_are_catching_up(const struct streams *streams) {
 
 /* ---- Sending ---- */
 
-static size_t take_comment(struct subscriber *subscriber, char *out, size_t space) {
-    size_t length = subscriber->comment ? size_min(strlen(subscriber->comment), space) : 0;
-    if (length > 0) {
-        memcpy(out, subscriber->comment, length);
-        subscriber->comment = subscriber->comment[length] ? subscriber->comment + length : NULL;
+static size_t put(struct output *output, const char *text, size_t length) {
+    size_t part = size_min(length, (size_t)(output->end - output->next));
+    output->next = mempcpy(output->next, text, part);
+    return part;
+}
+
+static void take_comment(struct subscriber *subscriber, struct output *output) {
+    if (subscriber->comment) {
+        const char *rest =
+            subscriber->comment + put(output, subscriber->comment, strlen(subscriber->comment));
+        subscriber->comment = *rest ? rest : NULL;
     }
-    return length;
+}
+
+static void take_backlog(struct subscriber *subscriber, struct output *output) {
+    while (output->next < output->end && subscriber->count > 0) {
+        const struct message *message = subscriber->backlog[subscriber->first];
+        size_t part =
+            put(output, message->text + subscriber->offset, message->length - subscriber->offset);
+        subscriber->offset += part;
+        subscriber->connection->account.backlog_bytes -= part;
+        if (subscriber->offset == message->length) {
+            dequeue(subscriber);
+        }
+    }
+}
+
+/* True if its feed wants to be asked again, even though it may have written nothing. */
+static bool take_text(struct subscriber *subscriber, struct output *output) {
+    take_comment(subscriber, output);
+    take_backlog(subscriber, output);
+    return subscriber->feed && !subscriber->comment && subscriber->feed->fill(subscriber, output);
 }
 
 static ssize_t produce(void *context, uint64_t position, char *out, size_t space) {
     (void)position;
     struct connection *connection = context;
+    struct subscriber *subscriber = connection->subscriber;
+    struct output output = {out, out + space};
+    bool has_more = !connection->closing && take_text(subscriber, &output);
     if (connection->closing) {
         /* The socket is shut, so sending this fails and frees the connection. Told of an error
          * here, libmicrohttpd 0.9.75 would keep it until every older connection had gone. */
         *out = '\n';
         return 1;
     }
-    struct subscriber *subscriber = connection->subscriber;
     struct streams *streams = subscriber->streams;
-    size_t length = take_comment(subscriber, out, space);
-    while (length < space && subscriber->count > 0) {
-        const struct message *message = subscriber->backlog[subscriber->first];
-        size_t part = size_min(message->length - subscriber->offset, space - length);
-        memcpy(out + length, message->text + subscriber->offset, part);
-        length += part;
-        subscriber->offset += part;
-        connection->account.backlog_bytes -= part;
-        if (subscriber->offset == message->length) {
-            dequeue(subscriber);
-        }
-    }
+    size_t length = (size_t)(output.next - out);
     if (length > 0) {
         streams->context->counters.output_bytes += length;
         streams->roster->was_called = streams->roster->moved = true;
@@ -149,7 +171,7 @@ static ssize_t produce(void *context, uint64_t position, char *out, size_t space
         budget_expect_output(streams->budget, connection, length);
         return (ssize_t)length;
     }
-    if (streams->context->draining) {
+    if (streams->context->draining && !has_more) {
         return MHD_CONTENT_READER_END_OF_STREAM;
     }
     if (subscriber->capacity > FIRST_BACKLOG_LENGTH) {
@@ -157,17 +179,20 @@ static ssize_t produce(void *context, uint64_t position, char *out, size_t space
     }
     subscriber->suspended = true;
     MHD_suspend_connection(connection->handle);
+    if (has_more) {
+        streams_wake(subscriber);
+    }
     return 0;
 }
 
 void streams_keep_alive(struct subscriber *subscriber) {
     const struct context *context = subscriber->streams->context;
     if (context->draining) {
-        wake(subscriber);
+        streams_wake(subscriber);
     } else if (subscriber->suspended &&
                context_now_ms(context) - subscriber->connection->active_ms >= HEARTBEAT_MS) {
         subscriber->comment = ": heartbeat\n\n";
-        wake(subscriber);
+        streams_wake(subscriber);
     }
 }
 
@@ -175,15 +200,17 @@ void streams_keep_alive(struct subscriber *subscriber) {
 
 bool streams_subscribe(struct streams *streams, struct connection *connection,
                        struct subscription subscription) {
-    struct subscriber *subscriber = malloc(sizeof *subscriber + subscription.topic.length);
+    struct subscriber *subscriber =
+        calloc(1, sizeof *subscriber + subscription.state_bytes + subscription.topic.length);
     if (!subscriber) {
         return false;
     }
-    subscription.topic.data =
-        memcpy(subscriber + 1, subscription.topic.data, subscription.topic.length);
+    subscription.topic.data = memcpy((char *)(subscriber + 1) + subscription.state_bytes,
+                                     subscription.topic.data, subscription.topic.length);
     *subscriber = (struct subscriber){.streams = streams,
                                       .connection = connection,
                                       .subscription = subscription,
+                                      .state = subscriber + 1,
                                       .is_subscribed = true,
                                       .comment = ": subscribed\n\n"};
     charge(subscriber);
@@ -217,7 +244,11 @@ void streams_abandon(struct connection *connection) {
         dequeue(subscriber);
     }
     resize_backlog(subscriber, 0);
-    wake(subscriber);
+    streams_release_message(subscriber->streams, subscriber->prefix);
+    if (subscriber->feed) {
+        subscriber->feed->stop(subscriber);
+    }
+    streams_wake(subscriber);
 }
 
 void streams_release(struct connection *connection) {

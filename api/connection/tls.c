@@ -5,6 +5,8 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "api/connection/sockets.h"
+
 struct certificate {
     gnutls_certificate_credentials_t credentials;
     size_t references;
@@ -125,6 +127,23 @@ void tls_say_goodbye(struct MHD_Connection *handle) {
     if (gnutls_cipher_get(session) != GNUTLS_CIPHER_NULL) {
         gnutls_bye(session, GNUTLS_SHUT_WR);
     }
+}
+
+/* Reading the record is libmicrohttpd's business, so it is judged by its outside. TLS 1.3 disguises
+ * an alert as data, but of two bytes, which no request is. */
+bool tls_has_said_goodbye(struct MHD_Connection *handle, int socket) {
+    enum {
+        ALERT = 21,
+        DATA = 23,
+        ALERT_BYTES = 2
+    };
+    gnutls_session_t session = session_of(handle);
+    char type = 0;
+    size_t length;
+    socket_peek(socket, &type, sizeof type, &length);
+    return type == ALERT ||
+           (type == DATA && gnutls_protocol_get_version(session) == GNUTLS_TLS1_3 &&
+            socket_unread(socket) == gnutls_record_overhead_size(session) + ALERT_BYTES);
 }
 
 void tls_send(struct MHD_Connection *handle, struct bytes text) {

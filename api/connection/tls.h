@@ -21,6 +21,8 @@ struct certificate *tls_begin(struct certificate *certificate, struct MHD_Connec
 void tls_send(struct MHD_Connection *handle, struct bytes text);
 /* Sends close_notify, by which the client knows that nothing was cut off. */
 void tls_say_goodbye(struct MHD_Connection *handle);
+/* Whether all the input that waits in the socket is the client's own close_notify. */
+bool tls_has_said_goodbye(struct MHD_Connection *handle, int socket);
 
 /* Accepts NULL. */
 void tls_release(struct certificate *certificate);

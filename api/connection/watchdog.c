@@ -31,7 +31,7 @@ static void notice_hangups(struct connections *connections) {
     int count = epoll_wait(connections->hangup_epoll, events, HANGUPS_A_ROUND, 0);
     for (int i = 0; i < count; i++) {
         struct connection *connection = events[i].data.ptr;
-        if (connection->phase == PHASE_STREAMING) {
+        if (connection->phase == PHASE_STREAMING || connection->phase == PHASE_BLOCKED) {
             /* It is not being read from at all. */
             lifecycle_close(connections, connection, CLOSE_ABRUPTLY);
         } else if (connection->phase <= PHASE_BODY) {
@@ -233,7 +233,8 @@ static void check_leaving(struct connections *connections, struct connection *co
 
 static bool is_worth_measuring(const struct connections *connections,
                                const struct connection *connection) {
-    bool is_unread = connection->phase == PHASE_WORKING || connection->phase == PHASE_STREAMING;
+    bool is_unread = connection->phase == PHASE_WORKING || connection->phase == PHASE_BLOCKED ||
+                     connection->phase == PHASE_STREAMING;
     return connection->account.socket_bytes + connection->account.unmeasured_bytes > 0 ||
            connection->phase == PHASE_LEAVING || connection_output_bytes(connection) > 0 ||
            (is_unread &&
@@ -261,6 +262,7 @@ static void check(struct connections *connections, struct connection *connection
         time_out(connections, connection, connection->active_ms, "no more of its body arrived");
         break;
     case PHASE_WORKING:
+    case PHASE_BLOCKED:
         break;
     case PHASE_ARRIVING:
         if (connection->arrival.has_knocked) {

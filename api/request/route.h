@@ -38,6 +38,7 @@ enum role {
     X(COUNT, "count")           \
     X(CURSOR, "cursor")         \
     X(TYPE, "type")             \
+    X(AFTER, "after")           \
     X(TYPES, "types")
 
 enum parameter {

@@ -91,7 +91,8 @@ static bool write_row(struct request *request, struct roll *roll) {
     static const char *const STATES[] = {
         [PHASE_IDLE] = "idle",       [PHASE_HEAD] = "reading",    [PHASE_BODY] = "reading",
         [PHASE_WORKING] = "working", [PHASE_SENDING] = "sending", [PHASE_STREAMING] = "streaming",
-        [PHASE_ARRIVING] = "idle",   [PHASE_QUEUED] = "working",  [PHASE_LEAVING] = "sending"};
+        [PHASE_ARRIVING] = "idle",   [PHASE_QUEUED] = "working",  [PHASE_LEAVING] = "sending",
+        [PHASE_BLOCKED] = "blocked"};
     if (roll->capacity - roll->length < ROW_BYTES) {
         size_t capacity =
             roll->length + ROW_BYTES + (roll->count - roll->written) * USUAL_ROW_BYTES;

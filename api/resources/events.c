@@ -1,7 +1,9 @@
 /* Serves /events and /channels/{name}: what goes into the streams. */
+#include "api/connection/channels.h"
 #include "api/connection/publish.h"
 #include "api/request/body.h"
 #include "api/request/query.h"
+#include "api/request/subscribe.h"
 #include "api/resources/resources.h"
 #include "api/text/json_writer.h"
 #include "api/text/text.h"
@@ -40,23 +42,8 @@ static void publish_event(void *context, enum store_event event, struct bytes ke
 
 void events_follow_subscribers(struct connections *connections) {
     bool is_wanted = !LIST_EMPTY(&connections->streams.subscribers[STREAM_EVENTS]);
-    store_observe(connections->context->store, is_wanted ? publish_event : NULL, connections);
-}
-
-/* Answers the request with a stream. */
-static void subscribe(struct request *request, struct subscription subscription) {
-    struct streams *streams = &request->connections->streams;
-    if (request->method != METHOD_HEAD) {
-        if (!request_admit(request, streams_subscription_bytes(subscription))) {
-            return;
-        }
-        if (!streams_subscribe(streams, request->connection, subscription)) {
-            reply_allocation_failed(request);
-            return;
-        }
-        events_follow_subscribers(request->connections);
-    }
-    streams_respond(streams, request->connection);
+    key_waiters_share_observer(&connections->key_waiters, is_wanted ? publish_event : NULL,
+                               connections);
 }
 
 static bool read_types(struct request *request, unsigned *types) {
@@ -88,46 +75,14 @@ void events_subscribe(struct request *request) {
     struct bytes prefix;
     unsigned types;
     if (query_text(request, PARAMETER_PREFIX, space, sizeof space, &prefix) &&
-        read_types(request, &types)) {
-        subscribe(request, (struct subscription){STREAM_EVENTS, types, prefix});
+        read_types(request, &types) &&
+        request_subscribe(request, (struct subscription){
+                                       .kind = STREAM_EVENTS, .types = types, .topic = prefix})) {
+        events_follow_subscribers(request->connections);
     }
 }
 
-/* ---- Messages. Each line gets a `data:` of its own, so none can be taken for a field. ---- */
-
-/* Takes off one line. False for the last, which has no break after it. */
-static bool take_line(struct bytes *text, struct bytes *line) {
-    *line = (struct bytes){text->data, 0};
-    while (line->length < text->length && line->data[line->length] != '\n' &&
-           line->data[line->length] != '\r') {
-        line->length++;
-    }
-    *text = text_after(*text, line->length);
-    bool carriage_return = text_take(text, '\r');
-    return text_take(text, '\n') || carriage_return;
-}
-
-static size_t measure_message(const struct publication *publication) {
-    struct bytes text = *(const struct bytes *)publication->content;
-    size_t length = strlen("event: message\n\n");
-    for (bool more = true; more;) {
-        struct bytes line;
-        more = take_line(&text, &line);
-        length += strlen("data: \n") + line.length;
-    }
-    return length;
-}
-
-static void write_message(const struct publication *publication, char *out) {
-    struct bytes text = *(const struct bytes *)publication->content;
-    out = write_text(out, "event: message\n");
-    for (bool more = true; more;) {
-        struct bytes line;
-        more = take_line(&text, &line);
-        out = write_text(mempcpy(write_text(out, "data: "), line.data, line.length), "\n");
-    }
-    write_text(out, "\n");
-}
+/* ---- Messages ---- */
 
 void channels_publish(struct request *request) {
     struct bytes text = body_text(request);
@@ -136,12 +91,12 @@ void channels_publish(struct request *request) {
                       "A message must be UTF-8 text; encode other bytes first, as base64 say.");
         return;
     }
-    size_t receivers = publish(request->connections,
-                               &(struct publication){STREAM_CHANNEL, request->key, STREAM_ALL_TYPES,
-                                                     measure_message, write_message, &text});
+    size_t receivers = channels_send(request->connections, request->key, text);
     reply_json(request, json_pack("{sI}", "receivers", (json_int_t)receivers));
 }
 
 void channels_subscribe(struct request *request) {
-    subscribe(request, (struct subscription){STREAM_CHANNEL, STREAM_ALL_TYPES, request->key});
+    request_subscribe(request, (struct subscription){.kind = STREAM_CHANNEL,
+                                                     .types = STREAM_ALL_TYPES,
+                                                     .topic = request->key});
 }

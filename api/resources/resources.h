@@ -31,6 +31,7 @@ void events_subscribe(struct request *request);
 void events_follow_subscribers(struct connections *connections);
 void channels_publish(struct request *request);
 void channels_subscribe(struct request *request);
+void follow_stream(struct request *request);
 
 void memory_get(struct request *request);
 void stats_get(struct request *request);

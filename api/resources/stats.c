@@ -66,8 +66,10 @@ size_t stats_figures(const struct meters *meters, const struct connections *conn
 
         {AMOUNT("connected_clients", connections->roster.count), "connected_clients",
          "Open connections"},
-        {AMOUNT("blocked_clients", connections->roster.waiting_requests), "blocked_clients",
-         "Requests waiting for long work, for memory or for the disk"},
+        {AMOUNT("blocked_clients",
+                connections->roster.waiting_requests + connections->roster.blocked_requests),
+         "blocked_clients",
+         "Requests waiting for a key, for long work, for memory or for the disk"},
         {AMOUNT("pubsub_clients", connections->streams.subscriber_count), "pubsub_clients",
          "Subscribers to events and channels"},
         {AMOUNT("maxclients", context->config.max_clients), "max_clients",

@@ -130,6 +130,33 @@ bool stream_take_field(struct stream_entry *entry, struct store_element *field) 
     return true;
 }
 
+static struct bytes last_bytes(struct bytes text, size_t count) {
+    return count < text.length ? (struct bytes){text.data + text.length - count, count} : text;
+}
+
+struct stream_entry stream_entry_caught_up(struct stream_entry entry,
+                                           const struct stream_entry *earlier) {
+    entry.field_count = size_min(entry.field_count, earlier->field_count);
+    entry.names = last_bytes(entry.names, earlier->names.length);
+    entry.values = last_bytes(entry.values, earlier->values.length);
+    return entry;
+}
+
+size_t stream_entry_bytes(const struct stream_entry *entry) {
+    return entry->names.length + entry->values.length;
+}
+
+static struct bytes copy_to(char *space, struct bytes text) {
+    return (struct bytes){text.length > 0 ? memcpy(space, text.data, text.length) : space,
+                          text.length};
+}
+
+struct stream_entry stream_entry_copy(struct stream_entry entry, char *space) {
+    entry.names = copy_to(space, entry.names);
+    entry.values = copy_to(space + entry.names.length, entry.values);
+    return entry;
+}
+
 /* ---- Adding ---- */
 
 size_t stream_space_for(struct stream_fields fields) {
