@@ -10,6 +10,7 @@ static const struct command_family *const FAMILIES[] = {
     &STRING_COMMANDS,
     &BITMAP_COMMANDS,
     &HYPERLOGLOG_COMMANDS,
+    &STREAM_COMMANDS,
 };
 /* clang-format on */
 

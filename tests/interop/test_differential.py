@@ -54,7 +54,8 @@ def ask(client, commands):
 def view(command, result):
     if isinstance(result, Error):
         # larder goes on to name the option at fault. Redis cannot send a line break or a NUL.
-        text = re.sub(r"(?s)^(ERR syntax error) near '.*", r"\1", result.text)
+        text = re.sub(r"(?s)^(ERR syntax error|.* HELP\.)( The fault is)? near '.*", r"\1",
+                      result.text)
         return Error(re.sub(r"[\r\n]", " ", text))
     return VIEWS.get(str(command[0]).upper(), lambda _, whole: whole)(command, result)
 
