@@ -2,6 +2,7 @@
 #include <assert.h>
 #include <stdlib.h>
 
+#include "store/base/random.h"
 #include "store/internal.h"
 
 static_assert(sizeof((struct store_options){0}.seed) == TABLE_HASH_KEY_BYTES + sizeof(uint64_t),
@@ -112,6 +113,10 @@ void store_begin_group(struct store *store, bool unbroken) {
 void store_end_group(struct store *store) {
     store->is_unbroken = false;
     pool_spare(&store->eviction.pool, false);
+}
+
+size_t store_random_below(struct store *store, size_t bound) {
+    return random_next(&store->random) % bound;
 }
 
 const char *store_type_name(enum store_type type) {

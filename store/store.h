@@ -191,6 +191,10 @@ void store_note_refusal(struct store *store);
  * store_maintain does this too, on each tick. */
 void store_fill_reserve(struct store *store);
 
+/* A random number below `bound`, which must not be 0. It follows from the seed, and is no secret.
+ */
+size_t store_random_below(struct store *store, size_t bound);
+
 /* ---- Reading ---- */
 
 /* A view of an entry. It holds until the next call that is handed the store as non-const, except

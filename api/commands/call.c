@@ -108,6 +108,14 @@ bool call_block(struct call *call, size_t first, size_t count, uint64_t timeout_
 
 /* ---- Memory ---- */
 
+void call_starve(struct call *call, size_t bytes) {
+    call->wanted_bytes = bytes;
+    for (const struct call_block *block = call->blocks; block; block = block->next) {
+        call->wanted_bytes += block->bytes;
+    }
+    call->outcome = CALL_STARVED;
+}
+
 void *call_allocate(struct call *call, size_t count, size_t size) {
     const struct credit *credit = &call->result->credit;
     size_t bytes;
@@ -116,11 +124,7 @@ void *call_allocate(struct call *call, size_t count, size_t size) {
     }
     bytes += sizeof(struct call_block);
     if (!credit->take(credit->context, bytes)) {
-        call->wanted_bytes = bytes;
-        for (const struct call_block *block = call->blocks; block; block = block->next) {
-            call->wanted_bytes += block->bytes;
-        }
-        call->outcome = CALL_STARVED;
+        call_starve(call, bytes);
         return NULL;
     }
     struct call_block *block = calloc(1, bytes);
@@ -138,6 +142,10 @@ void *call_allocate(struct call *call, size_t count, size_t size) {
 void call_release(struct call *call, bool everything) {
     while (call->edit_count > 0) {
         edit_close(call->edits[--call->edit_count]);
+    }
+    if (everything && call->release_job) {
+        call->release_job(call);
+        call->release_job = NULL;
     }
     while (everything && call->blocks) {
         struct call_block *block = call->blocks;

@@ -57,6 +57,8 @@ struct call {
         uint64_t timeout_ms; /* 0 for none */
     } awaited;
     void *job; /* the handler's own, from call_allocate */
+    /* If the handler sets it, this is called before the job is freed, however the call ends. */
+    void (*release_job)(struct call *call);
     struct call_block *blocks;
     struct edit *edits[2];
     size_t edit_count;
@@ -90,6 +92,8 @@ static inline bool call_attends(const struct call *call, size_t index) {
 /* Zeroed memory on the result's credit, kept until the call ends or starts again. NULL if it has
  * ended. */
 void *call_allocate(struct call *call, size_t count, size_t size);
+/* Ends the call for want of credit: for what it has allocated so far, and this much more. */
+void call_starve(struct call *call, size_t bytes);
 /* Closes its edits, and with `everything` frees its memory too. For whoever runs it. */
 void call_release(struct call *call, bool everything);
 

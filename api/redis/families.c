@@ -10,6 +10,10 @@ static const struct command_family *const FAMILIES[] = {
     &STRING_COMMANDS,
     &BITMAP_COMMANDS,
     &HYPERLOGLOG_COMMANDS,
+    &HASH_COMMANDS,
+    &LIST_COMMANDS,
+    &SET_COMMANDS,
+    &SORTED_SET_COMMANDS,
     &STREAM_COMMANDS,
 };
 /* clang-format on */

@@ -12,7 +12,7 @@ from random import Random
 import pytest
 
 import differential
-from differential import BAD_WORDS, unordered, unordered_pairs
+from differential import BAD_WORDS, Intact, unordered, unordered_pairs, without_minus_zero
 from support.redis_server import Error, RedisServer
 from support.waiting import wait_until
 
@@ -61,6 +61,8 @@ def view(command, result):
 
 
 def spoiled(random, command):
+    if isinstance(command, Intact):
+        return command
     words = [str(word).upper() for word in command]
     if random.random() > 0.05 or NEVER_SPOILED.fullmatch(words[0]) or TIMING_WORDS & set(words):
         return command
@@ -89,7 +91,7 @@ def contents(pipeline):
                b"hash": (["HGETALL"], unordered_pairs),
                b"list": (["LRANGE", 0, -1], None),
                b"set": (["SMEMBERS"], unordered),
-               b"zset": (["ZRANGE", 0, -1, "WITHSCORES"], None),
+               b"zset": (["ZRANGE", 0, -1, "WITHSCORES"], without_minus_zero),
                b"stream": (["XRANGE", "-", "+"], None)}
     keys = sorted(key.decode() for key in pipeline([["KEYS", "*"]])[0])
     found = {}

@@ -41,3 +41,14 @@ def unordered(command, result):
 
 def unordered_pairs(command, result):
     return sorted(zip(result[::2], result[1::2], strict=True))
+
+
+def without_minus_zero(command, result):
+    """larder keeps a score of minus zero as zero."""
+    if isinstance(result, list):
+        return [without_minus_zero(command, item) for item in result]
+    return b"0" if result == b"-0" else result
+
+
+class Intact(list):
+    """A command that the test must not spoil, since Redis leaves open what would follow."""
