@@ -10,4 +10,7 @@ void redis_transaction(struct request *request);
 /* The command is the rest of the path, the body and the query. */
 void redis_path(struct request *request);
 
+void redis_subscribe(struct request *request);
+void redis_subscribe_to_pattern(struct request *request);
+
 #endif

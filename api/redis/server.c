@@ -1,6 +1,7 @@
 /* The commands that are about the server as a whole, and name no key. */
 #include "api/commands/call.h"
 #include "api/commands/numbers.h"
+#include "api/connection/channels.h"
 #include "api/redis/families.h"
 #include "api/request/request.h"
 
@@ -50,11 +51,28 @@ static void handle_flush(struct call *call) {
     result_status(call->result, bytes_of("OK"));
 }
 
+static void handle_publish(struct call *call) {
+    struct bytes channel = call->arguments[1];
+    struct bytes text = call->arguments[2];
+    if (channel.length > CHANNEL_MAX_NAME_BYTES) {
+        call_fail_as(call, PROBLEM_KEY_TOO_LONG, "ERR a channel's name can have %zu bytes, not %zu",
+                     CHANNEL_MAX_NAME_BYTES, channel.length);
+    } else if (text.length > CHANNEL_MAX_MESSAGE_BYTES) {
+        call_fail(call, "ERR a message can have %zu bytes, not %zu", CHANNEL_MAX_MESSAGE_BYTES,
+                  text.length);
+    } else {
+        size_t receivers =
+            call->request ? channels_send(call->request->connections, channel, text) : 0;
+        result_integer(call->result, (int64_t)receivers);
+    }
+}
+
 static const struct command COMMANDS[] = {
     {"ping", -1, NO_KEYS, ROLE_READER, handle_ping},
     {"echo", 2, NO_KEYS, ROLE_READER, handle_echo},
     {"time", 1, NO_KEYS, ROLE_READER, handle_time},
     {"dbsize", 1, NO_KEYS, ROLE_READER, handle_dbsize},
+    {"publish", 3, NO_KEYS, ROLE_WRITER, handle_publish},
     {"flushdb", -1, NO_KEYS, ROLE_ADMIN, handle_flush},
     {"flushall", -1, NO_KEYS, ROLE_ADMIN, handle_flush},
 };

@@ -16,10 +16,13 @@ class Refused(Exception):
 class Subscriber:
     """A stream that the server has confirmed. It reads only when asked to."""
 
-    def __init__(self, server, target, url=None, version="HTTP/1.1", **options):
+    def __init__(self, server, target, url=None, version="HTTP/1.1", method="GET", headers=(),
+                 body=b"", **options):
         self.raw = server.raw(url, **options)
-        credential = f"Authorization: Bearer {server.token}\r\n" if server.token else ""
-        self.raw.send(f"GET {target} {version}\r\nHost: localhost\r\n{credential}\r\n".encode())
+        lines = [f"{method} {target} {version}", "Host: localhost", *headers]
+        lines += [f"Authorization: Bearer {server.token}"] if server.token else []
+        lines += [f"Content-Length: {len(body)}"] if body else []
+        self.raw.send("\r\n".join([*lines, "", ""]).encode() + body)
         self.response = http.client.HTTPResponse(self.raw.socket)
         server.clients.append(self.response)
         self.pending = b""
@@ -27,11 +30,14 @@ class Subscriber:
             self.response.begin()
             if self.response.status != 200:
                 raise Refused(self.response.status, self.response.read())
-            contract.check("GET", target, Reply(200, self.response.headers, b""))
-            assert self.next_block() == [": subscribed"]
+            contract.check(method, target, Reply(200, self.response.headers, b""))
+            self.confirm()
         except BaseException:
             self.close()
             raise
+
+    def confirm(self):
+        assert self.next_block() == [": subscribed"]
 
     def next_block(self):
         """The lines up to the next empty one; None if the stream has ended properly."""
