@@ -117,8 +117,8 @@ static void tell_of_trimming(struct follower *follower, struct stream_id last_tr
 static void tell_of_place(struct follower *follower) {
     char space[STREAM_ID_TEXT_BYTES];
     struct bytes id = stream_id_text(follower->place, space);
-    snprintf(follower->notice, sizeof follower->notice, "%sid: %.*s\n\n",
-             follower->subscriber->comment, (int)id.length, id.data);
+    snprintf(follower->notice, sizeof follower->notice, ": subscribed\nid: %.*s\n\n",
+             (int)id.length, id.data);
     follower->subscriber->comment = follower->notice;
 }
 
@@ -335,7 +335,7 @@ void follow_stream(struct request *request) {
         .subscriber = subscriber};
     subscriber->feed = &FEED;
     if (key_waiters_watch(&request->connections->key_waiters, &follower->waiter, 0,
-                          (struct interest){WATCH_FOLLOW, request->key, 0})) {
+                          (struct interest){WATCH_FOLLOW, STORE_STREAM, request->key, 0})) {
         take_place(follower, start);
     } else {
         request_fail_subscription(request);
