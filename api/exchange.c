@@ -254,6 +254,10 @@ static enum MHD_Result take_piece(struct request *request, const char *piece, si
 static void run_handler(struct exchange *exchange, struct request *request) {
     request->slice_started_us = store_advance(request->context->store);
     request->started_us = request->started_us ? request->started_us : request->slice_started_us;
+    if (request->route->data == DATA_WRITTEN &&
+        key_waiters_are_ready(&request->connections->key_waiters)) {
+        key_waiters_serve(&request->connections->key_waiters); /* they came first */
+    }
     if (disk_wait_admits(request)) {
         request->route->handle(request);
         if (request_has_to_wait(request) && request->route->body == BODY_NONE) {
@@ -300,6 +304,9 @@ enum MHD_Result exchange_finish(struct exchange *exchange, struct request *reque
     }
     if (connection->closing) {
         return MHD_NO;
+    }
+    if (connection->phase == PHASE_BLOCKED) {
+        return MHD_YES;
     }
     if (!disk_wait_holds(request) && request_is_answered(request)) {
         ask_for_window(request);

@@ -148,7 +148,11 @@ static void run_once(struct call *call) {
         call->outcome == CALL_BLOCKED) {
         result_truncate(result, call->result_start);
     }
-    call_release(call, call->outcome != CALL_PAUSED && call->outcome != CALL_BLOCKED);
+    /* The job of a call that has waited says what it has waited for. */
+    bool has_ended = call->outcome == CALL_DONE || call->outcome == CALL_FAILED;
+    bool keeps_job = call->outcome == CALL_PAUSED || call->outcome == CALL_BLOCKED ||
+                     (call->woken_by && !has_ended);
+    call_release(call, !keeps_job);
 }
 
 enum call_outcome dispatch_run(struct call *call) {

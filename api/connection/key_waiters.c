@@ -91,7 +91,7 @@ static bool try_next(struct key_waiters *waiters, struct watchlist *list) {
         watchlists_end_round(&waiters->lists, list);
         return true;
     }
-    waiters->reads_a_stream = list->interest.kind != WATCH_LIST;
+    waiters->reads_a_stream = list->interest.type == STORE_STREAM;
     enum attempt attempt = watch->waiter->attempt(watch->waiter, watch);
     waiters->reads_a_stream = false;
     if (attempt == ATTEMPT_WAITS_ON) {

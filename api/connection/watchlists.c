@@ -37,8 +37,8 @@ static struct watchlist **place_of(struct watchlists *lists, uint64_t hash,
     struct watchlist **place = &lists->root;
     for (uint64_t path = hash; *place; place = descend(*place, &path)) {
         const struct watchlist *list = *place;
-        if (list->interest.kind == interest.kind && list->interest.group == interest.group &&
-            is_for(list, hash, interest.key)) {
+        if (list->interest.kind == interest.kind && list->interest.type == interest.type &&
+            list->interest.group == interest.group && is_for(list, hash, interest.key)) {
             break;
         }
     }
@@ -68,7 +68,7 @@ static struct ready_watchlists *queue_for(struct watchlists *lists, const struct
 }
 
 /* A round that is under way goes on, or the last of a long list might never be reached. */
-static void make_ready(struct watchlists *lists, struct watchlist *list) {
+void watchlists_make_ready(struct watchlists *lists, struct watchlist *list) {
     list->has_changed_again = list->is_ready;
     if (!list->is_ready) {
         list->is_ready = true;
@@ -87,7 +87,7 @@ static void make_unready(struct watchlists *lists, struct watchlist *list) {
 void watchlists_end_round(struct watchlists *lists, struct watchlist *list) {
     make_unready(lists, list);
     if (list->has_changed_again) {
-        make_ready(lists, list);
+        watchlists_make_ready(lists, list);
     }
 }
 
@@ -97,7 +97,7 @@ static void note_change(struct watchlists *lists, struct watchlist *list, bool k
     list->key_exists = key_exists;
     list->removals += has_gone;
     if (key_exists || (has_gone && (kind == WATCH_GROUP || kind == WATCH_FOLLOW))) {
-        make_ready(lists, list);
+        watchlists_make_ready(lists, list);
     }
 }
 

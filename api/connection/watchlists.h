@@ -13,7 +13,7 @@
 /* The first two take what they find, so where one finds nothing, those behind it would not either.
  */
 enum watch_kind {
-    WATCH_LIST,   /* an element of a list */
+    WATCH_POP,    /* elements of a list or a sorted set */
     WATCH_GROUP,  /* entries of a stream, for a consumer group */
     WATCH_READ,   /* entries of a stream, once */
     WATCH_FOLLOW, /* entries of a stream, from a cursor that loses nothing by being late */
@@ -25,6 +25,7 @@ static inline bool watch_takes(enum watch_kind kind) {
 
 struct interest {
     enum watch_kind kind;
+    enum store_type type;
     struct bytes key;
     uint64_t group; /* from watchlists_hash, for WATCH_GROUP; otherwise 0 */
 };
@@ -76,6 +77,7 @@ void watchlists_remove(struct watchlists *lists, struct watch *watch);
 
 /* Makes the lists ready that an event of the store concerns. */
 void watchlists_note(struct watchlists *lists, enum store_event event, struct bytes key);
+void watchlists_make_ready(struct watchlists *lists, struct watchlist *list);
 /* For a ready list with no `next`. If its key has changed meanwhile, it goes to the back. */
 void watchlists_end_round(struct watchlists *lists, struct watchlist *list);
 /* Whether this key has a ready list, other than one of followers. */

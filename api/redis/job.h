@@ -6,6 +6,7 @@
 
 #include "api/commands/call.h"
 #include "api/redis/allowance.h"
+#include "api/redis/blocking.h"
 #include "api/redis/render.h"
 
 struct redis_job {
@@ -25,6 +26,7 @@ struct redis_job {
     struct allowance allowance;
     struct result result; /* of all steps, one after another */
     struct call call;
+    struct blocking blocking;
     bool call_is_open; /* it has run, and is to run again */
     bool changes_data; /* some step has, or would have if the keys had been otherwise */
 

@@ -15,6 +15,7 @@ static void release_job(struct job *held, struct store *store) {
     (void)store;
     struct redis_job *job = (struct redis_job *)held;
     if (job->call_is_open) {
+        blocking_end(&job->blocking);
         call_release(&job->call, true);
     }
     result_reader_close(&job->rendering.reader);

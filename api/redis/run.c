@@ -75,12 +75,6 @@ static enum step_state ask_disk(struct redis_job *job, struct step *step) {
 
 /* ---- One step ---- */
 
-/* The call has asked to wait for its keys. */
-static enum step_state wait_for_keys(struct redis_job *job) {
-    job->call.has_timed_out = true;
-    return STEP_AGAIN;
-}
-
 static enum step_state find_credit(struct redis_job *job, struct step *step) {
     /* The tape grows by an eighth at least. */
     size_t bytes = job->call.wanted_bytes + job->result.capacity / 8;
@@ -93,12 +87,20 @@ static enum step_state find_credit(struct redis_job *job, struct step *step) {
     return request_has_to_wait(job->request) ? STEP_LATER : STEP_AGAIN;
 }
 
+/* A call that was blocked has been run for us, and only its outcome is left to act on. */
 static enum step_state run_call(struct redis_job *job, struct step *step) {
     struct request *request = job->request;
     struct call *call = &job->call;
-    call->slice_end_us = request->slice_started_us + REQUEST_SLICE_US;
-    call->room.scratch_bytes = budget_free_bytes(&request->connections->budget);
-    switch (dispatch_run(call)) {
+    if (!job->blocking.has_outcome) {
+        call->slice_end_us = request->slice_started_us + REQUEST_SLICE_US;
+        call->room.scratch_bytes = budget_free_bytes(&request->connections->budget);
+        dispatch_run(call);
+    }
+    job->blocking.has_outcome = false;
+    if (call->outcome == CALL_BLOCKED && blocking_begin(&job->blocking, call)) {
+        return STEP_LATER;
+    }
+    switch (call->outcome) {
     case CALL_DONE:
         step->problem = PROBLEM_COMMAND_FAILED; /* a script can return an error */
         return STEP_ENDED;
@@ -108,7 +110,6 @@ static enum step_state run_call(struct redis_job *job, struct step *step) {
     case CALL_STARVED:
         return find_credit(job, step);
     case CALL_BLOCKED:
-        return wait_for_keys(job);
     case CALL_AGAIN:
     case CALL_PAUSED:
         break;
@@ -122,6 +123,7 @@ static void open_step(struct redis_job *job, struct step *step) {
     step->result_start = job->result.length;
     job->allowance.asked_bytes = 0;
     job->allowance.has_denied = false;
+    job->blocking.deadline_ms = 0;
     job->call_is_open = true;
 }
 
@@ -148,8 +150,12 @@ static bool run_step(struct redis_job *job) {
         open_step(job, step);
     }
     enum step_state state = STEP_AGAIN;
-    if (!disk_is_well(job->request) && !job->call.is_atomic && changes_data(&job->call) &&
-        job->call.outcome != CALL_PAUSED) {
+    bool starts =
+        !job->call.is_atomic && job->call.outcome != CALL_PAUSED && !job->blocking.has_outcome;
+    if (starts && !blocking_lets_run(job->request, &job->call)) {
+        return false;
+    }
+    if (starts && !disk_is_well(job->request) && changes_data(&job->call)) {
         state = ask_disk(job, step);
     }
     while (state == STEP_AGAIN) {
@@ -224,7 +230,8 @@ static bool reserve_tape(struct redis_job *job) {
 }
 
 static bool run_in_one_piece(struct redis_job *job) {
-    if (!(disk_is_well(job->request) || disk_admits_all(job)) || !reserve_tape(job)) {
+    if (!(disk_is_well(job->request) || disk_admits_all(job)) || !reserve_tape(job) ||
+        !blocking_lets_run(job->request, NULL)) {
         return false;
     }
     store_begin_group(job->result.store, true);
