@@ -104,7 +104,8 @@ void write_entry(struct result *result, struct source *source, size_t rank) {
     result_array(result, 2);
     result_id(result, entry.id);
     result_array(result, 2 * entry.field_count);
-    for (struct store_element field; stream_take_field(&entry, &field);) {
+    for (struct store_element field;
+         !result_is_spoiled(result) && stream_take_field(&entry, &field);) {
         result_stored(result, source->entry, field.name);
         result_stored(result, source->entry, field.value);
     }

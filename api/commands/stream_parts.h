@@ -7,7 +7,7 @@
 
 #define INVALID_STREAM_ID "ERR Invalid stream ID specified as stream command argument"
 
-/* The most entries of one stream that one command makes pending or claims, a step for each. */
+/* Bounds the entries that one command makes pending or claims, which takes steps for each. */
 #define MOST_DELIVERIES ((size_t)10000)
 
 /* The two values that "%.*s" takes, for a name in an error. */

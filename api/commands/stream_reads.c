@@ -244,6 +244,8 @@ struct delivery {
     struct call *call;
     const struct reading *reading;
     size_t stream;
+    size_t most;  /* entries that it may make pending */
+    size_t count; /* that it has */
     struct edit *edit;
     struct source source; /* as it was before the edit */
     struct stream_group group;
@@ -261,7 +263,7 @@ static bool deliver_new_entries(struct delivery *delivery) {
     const struct reading *reading = delivery->reading;
     struct collection *stream = &delivery->source.collection;
     struct stream_group *group = &delivery->group;
-    size_t most = reading->skips_pending ? reading->most : size_min(reading->most, MOST_DELIVERIES);
+    size_t most = reading->skips_pending ? reading->most : delivery->most;
     struct range range = range_after(stream, group->last_delivered_id, most);
     if (range.count == 0) {
         return false;
@@ -275,7 +277,8 @@ static bool deliver_new_entries(struct delivery *delivery) {
                                      .consumer = meet_consumer(delivery),
                                      .delivered_ms = call_date_ms(call),
                                      .deliveries = 1};
-    for (size_t i = 0; !reading->skips_pending && i < range.count; i++) {
+    delivery->count = reading->skips_pending ? 0 : range.count;
+    for (size_t i = 0; i < delivery->count; i++) {
         pending.id = stream_id_at(stream, range.first + i);
         stream_put_pending(delivery->edit, &pending);
     }
@@ -301,10 +304,10 @@ static void deliver_history(struct delivery *delivery, struct stream_id first) {
     const struct collection *stream = &delivery->source.collection;
     struct stream_span span = stream_pending_between(
         stream, delivery->group.number, meet_consumer(delivery), first, STREAM_GREATEST_ID);
-    size_t count = size_min(span.count, size_min(delivery->reading->most, MOST_DELIVERIES));
+    delivery->count = size_min(span.count, delivery->most);
     begin_stream(delivery->call, delivery->reading, delivery->stream);
-    result_array(delivery->call->result, count);
-    for (size_t i = 0; i < count; i++) {
+    result_array(delivery->call->result, delivery->count);
+    for (size_t i = 0; i < delivery->count; i++) {
         deliver_again(delivery, stream_pending_at(stream, span.first + i));
     }
 }
@@ -322,10 +325,23 @@ static bool deliver(struct delivery *delivery, struct stream_id start) {
     return true;
 }
 
-/* Commits one stream's delivery, unless the result is spoiled, and then counts it in `served`. */
+/* What the streams of one call have been given so far. */
+struct tally {
+    size_t streams;
+    size_t deliveries;
+};
+
+/* The streams share MOST_DELIVERIES, but each is sure of an equal part. */
+static size_t share_of(const struct reading *reading, const struct tally *tally) {
+    size_t part = size_max(MOST_DELIVERIES / reading->streams, 1);
+    return size_min(reading->most, size_max(size_over(MOST_DELIVERIES, tally->deliveries), part));
+}
+
+/* Commits one stream's delivery, unless the result is spoiled. */
 static enum store_status serve(struct call *call, const struct reading *reading, size_t stream,
-                               size_t *served) {
-    struct delivery delivery = {.call = call, .reading = reading, .stream = stream};
+                               struct tally *tally) {
+    struct delivery delivery = {
+        .call = call, .reading = reading, .stream = stream, .most = share_of(reading, tally)};
     struct stream_id start = start_of(call, reading, stream);
     enum store_status status = store_edit(call_store(call), key_of(call, reading, stream),
                                           STORE_STREAM, EDIT_CHANGE, call->room, &delivery.edit);
@@ -335,26 +351,28 @@ static enum store_status serve(struct call *call, const struct reading *reading,
     delivery.source = source_of(delivery.edit);
     if (deliver(&delivery, start) && call_may_commit(call)) {
         status = store_commit_edits(call_store(call), &delivery.edit, 1);
-        *served += status == STORE_OK;
+        tally->streams += status == STORE_OK;
+        tally->deliveries += status == STORE_OK ? delivery.count : 0;
     }
     edit_close(delivery.edit);
     return status;
 }
 
 /* Once a stream has been served, the call can neither fail nor start again. So the store must make
- * room at once, and if it cannot, the stream is left out of the answer. */
-static void serve_further(struct call *call, const struct reading *reading, size_t stream,
-                          size_t *served) {
+ * room at once. False if memory is short even so: the answer then ends before this stream. */
+static bool serve_further(struct call *call, const struct reading *reading, size_t stream,
+                          struct tally *tally) {
     size_t length = call->result->length;
-    size_t served_before = *served;
-    enum store_status status;
+    enum store_status status = STORE_BUSY;
     store_begin_group(call_store(call), true);
-    do {
-        status = serve(call, reading, stream, served);
-        if (*served == served_before) {
-            result_truncate(call->result, length);
+    while (status == STORE_BUSY) {
+        status = serve(call, reading, stream, tally);
+        if (status == STORE_OK && !result_is_spoiled(call->result)) {
+            return true;
         }
-    } while (status == STORE_BUSY);
+        result_truncate(call->result, length);
+    }
+    return false;
 }
 
 void handle_xreadgroup(struct call *call) {
@@ -363,16 +381,16 @@ void handle_xreadgroup(struct call *call) {
         return;
     }
     size_t place = result_array(call->result, 0);
-    size_t served = 0;
-    for (size_t i = 0; i < reading.streams; i++) {
-        if (!attends(call, &reading, i)) {
-            continue;
-        }
-        if (served > 0) {
-            serve_further(call, &reading, i, &served);
-        } else if (!call_check(call, serve(call, &reading, i, &served)) || !call_may_commit(call)) {
-            return;
+    struct tally tally = {0};
+    bool goes_on = true;
+    for (size_t i = 0; goes_on && i < reading.streams; i++) {
+        if (attends(call, &reading, i)) {
+            goes_on = tally.streams > 0 ? serve_further(call, &reading, i, &tally)
+                                        : call_check(call, serve(call, &reading, i, &tally));
+            goes_on = goes_on && call_may_commit(call);
         }
     }
-    conclude(call, &reading, place, served);
+    if (call_may_commit(call)) {
+        conclude(call, &reading, place, tally.streams);
+    }
 }

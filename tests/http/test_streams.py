@@ -110,6 +110,10 @@ def test_one_command_delivers_or_claims_a_bounded_number(redis):
     redis("XGROUP", "SETID", "s", "g", 0)
     assert read_group(redis, "s", "a", "NOACK") == most + rest
 
+    redis("XGROUP", "SETID", "s", "g", 0)
+    answer = redis("XREADGROUP", "GROUP", "g", "a", "STREAMS", *"s" * 5000, *">" * 5000)
+    assert [len(entries) for _, entries in answer] == [MOST_DELIVERIES, 2, 2, 1]
+
 
 def test_long_answers_show_one_instant(redis):
     add_entries(redis, "s", 200)
@@ -130,6 +134,17 @@ def test_large_and_wide_entries_come_back(redis):
     large = [b"n" * 5000, b"v" * 300_000, b"", b""]
     redis.pipeline([["XADD", "s", "*", *fields] for fields in (wide, large, wide)])
     assert [fields for _, fields in redis("XRANGE", "s", "-", "+")] == [wide, large, wide]
+
+
+def test_asking_for_a_wide_entry_again_and_again_is_refused(start):
+    redis = Commands(start(maxmemory_clients="16mb").client())
+    redis("XADD", "s", 1, *[""] * 40_000)
+    redis("XGROUP", "CREATE", "s", "g", 0)
+    for command in (["XCLAIM", "s", "g", "a", 0, *[1] * 20_000, "FORCE"],
+                    ["XREAD", "STREAMS", *"s" * 20_000, *[0] * 20_000]):
+        with pytest.raises(CommandError):
+            redis(*command)
+    assert redis("XPENDING", "s", "g")[0] == 0
 
 
 def test_names_are_limited(redis):
@@ -198,13 +213,13 @@ def test_a_group_reads_many_streams_while_other_keys_are_evicted(start):
     redis = Commands(client)
     keys = ["a", "b", "c"]
     for key in keys:
-        add_entries(redis, key, 2000)
+        add_entries(redis, key, 600)
         redis("XGROUP", "CREATE", key, "g", 0)
-    client.fill(5000, 1000, ttl="1h")
+    client.fill(1500, 3000, ttl="1h")
     evicted = client.stats()["evicted_keys"]
     answer = redis("XREADGROUP", "GROUP", "g", "x", "STREAMS", *keys, *">>>")
-    assert [ids(entries) for _, entries in answer] == [list(range(1, 2001))] * 3
-    assert [redis("XPENDING", key, "g")[0] for key in keys] == [2000] * 3
+    assert [ids(entries) for _, entries in answer] == [list(range(1, 601))] * 3
+    assert [redis("XPENDING", key, "g")[0] for key in keys] == [600] * 3
     assert client.stats()["evicted_keys"] > evicted > 0
 
 

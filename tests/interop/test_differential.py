@@ -22,9 +22,10 @@ VIEWS, MIRRORS = ({name.upper(): function for family in FAMILIES.values()
                    for name, function in getattr(family, table, {}).items()}
                   for table in ("VIEWS", "MIRRORS"))
 SEEDS = range(int(os.environ.get("DIFFERENTIAL_SEEDS", 1)))
-# A spoiled command must not block for ever, bring a deadline near, or change a script's text.
+# A spoiled command must not block for ever, bring a deadline near, change a script's text, or make
+# an approximate trim remove something.
 NEVER_SPOILED = re.compile(r"B[LRZ][A-Z]+|P?(SETEX|EXPIRE)|EVAL.*|SCRIPT")
-TIMING_WORDS = {"BLOCK", "EX", "PX"}
+DELICATE_WORDS = {"BLOCK", "EX", "PX", "~"}
 GROUP = 100
 
 
@@ -64,7 +65,7 @@ def spoiled(random, command):
     if isinstance(command, Intact):
         return command
     words = [str(word).upper() for word in command]
-    if random.random() > 0.05 or NEVER_SPOILED.fullmatch(words[0]) or TIMING_WORDS & set(words):
+    if random.random() > 0.05 or NEVER_SPOILED.fullmatch(words[0]) or DELICATE_WORDS & set(words):
         return command
     # The first argument is nearly always a key, and larder has no empty key.
     place = random.randint(min(2, len(command)), len(command))
