@@ -20,8 +20,9 @@ struct combination {
     struct operands operands;
     size_t pinned; /* operands */
     bool merges;
-    struct edit *edit; /* NULL if members go straight to the result, or are only counted */
-    size_t credit_bytes;
+    struct edit *edit;    /* NULL if members go straight to the result, or are only counted */
+    size_t record_bytes;  /* the credit taken for such an edit */
+    size_t transit_bytes; /* and for its elements */
     size_t array_place;
 
     struct effort effort;
@@ -52,18 +53,17 @@ static double aggregated(enum aggregate aggregate, double so_far, double score) 
 
 /* Takes the credit for putting this member in an edit that is only for reading. */
 static bool pay_for(struct call *call, struct combination *job, struct bytes name) {
-    size_t bytes = edit_record_bytes() + edit_bytes(job->edit) + 2 * name.length + STEP_BYTES;
-    if (job->formula.delivery == INTO_KEY || bytes <= job->credit_bytes) {
+    size_t bytes = edit_bytes(job->edit) + 2 * name.length + STEP_BYTES;
+    if (job->formula.delivery == INTO_KEY || bytes <= job->transit_bytes) {
         return true;
     }
-    bytes += bytes / 16;
-    const struct credit *credit = &call->result->credit;
-    if (!credit->take(credit->context, bytes - job->credit_bytes)) {
+    bytes += STEP_BYTES;
+    if (!credit_take_transit(&call->result->credit, bytes - job->transit_bytes)) {
         /* How much it will want in the end is not known. */
         call_starve(call, bytes + bytes / 2);
         return false;
     }
-    job->credit_bytes = bytes;
+    job->transit_bytes = bytes;
     return true;
 }
 
@@ -183,10 +183,23 @@ static void end_reading(struct call *call) {
     struct combination *job = call->job;
     const struct credit *credit = &call->result->credit;
     edit_close(job->edit);
-    credit->give_back(credit->context, job->credit_bytes);
+    credit->give_back(credit->context, job->record_bytes);
+    credit_give_back_transit(credit, job->transit_bytes);
     for (size_t i = 0; i < job->pinned; i++) {
         source_unpin(call, &job->operands.each[i].source);
     }
+}
+
+static bool open_edit_on_credit(struct call *call, struct combination *job) {
+    const struct credit *credit = &call->result->credit;
+    if (!credit->take(credit->context, edit_record_bytes())) {
+        call_starve(call, edit_record_bytes());
+        return false;
+    }
+    job->record_bytes = edit_record_bytes();
+    struct store_room unlimited = {call->room.claim, SIZE_MAX};
+    return call_check(call, store_edit(call_store(call), bytes_of("outcome"), job->formula.type,
+                                       EDIT_REPLACE, unlimited, &job->edit));
 }
 
 static bool begin_reading(struct call *call, struct combination *job) {
@@ -200,12 +213,7 @@ static bool begin_reading(struct call *call, struct combination *job) {
         return true;
     }
     job->array_place = result_array(call->result, 0);
-    if (!job->merges && job->formula.type == STORE_SET) {
-        return true;
-    }
-    struct store_room on_credit = {call->room.claim, SIZE_MAX};
-    return call_check(call, store_edit(call_store(call), bytes_of("outcome"), job->formula.type,
-                                       EDIT_REPLACE, on_credit, &job->edit));
+    return (!job->merges && job->formula.type == STORE_SET) || open_edit_on_credit(call, job);
 }
 
 static bool begin(struct call *call, struct formula formula) {

@@ -96,6 +96,10 @@ void budget_add_draft(struct connection *connection, size_t bytes) {
     connection->account.draft_bytes += bytes;
 }
 
+void budget_remove_draft(struct connection *connection, size_t bytes) {
+    connection->account.draft_bytes = size_over(connection->account.draft_bytes, bytes);
+}
+
 void budget_add_shared(struct budget *budget, size_t bytes) {
     budget->heap_bytes += bytes;
 }

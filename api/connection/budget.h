@@ -59,6 +59,7 @@ void budget_set_stream(struct budget *budget, struct connection *connection, siz
 void budget_set_reserved(struct budget *budget, struct connection *connection, size_t bytes);
 /* Drafts are summed by the store. */
 void budget_add_draft(struct connection *connection, size_t bytes);
+void budget_remove_draft(struct connection *connection, size_t bytes);
 /* For memory that several connections share, and that is in no account. */
 void budget_add_shared(struct budget *budget, size_t bytes);
 void budget_remove_shared(struct budget *budget, size_t bytes);

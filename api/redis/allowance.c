@@ -13,10 +13,15 @@ static const struct excuse CROWDED_OUT = {
     PROBLEM_CONNECTION_MEMORY_FULL,
     "this command needs more memory than maxmemory-clients has free at the moment."};
 
+static bool admit(struct allowance *allowance, size_t bytes) {
+    bool is_admitted = request_try_admit(allowance->request, bytes);
+    allowance->has_denied |= !is_admitted;
+    return is_admitted;
+}
+
 static bool take(void *context, size_t bytes) {
     struct allowance *allowance = context;
-    if (!request_try_admit(allowance->request, bytes)) {
-        allowance->has_denied = true;
+    if (!admit(allowance, bytes)) {
         return false;
     }
     request_charge(allowance->request, bytes);
@@ -27,8 +32,21 @@ static void give_back(void *context, size_t bytes) {
     request_refund(((struct allowance *)context)->request, bytes);
 }
 
+static bool take_transit(void *context, size_t bytes) {
+    struct allowance *allowance = context;
+    if (!admit(allowance, bytes)) {
+        return false;
+    }
+    budget_add_draft(allowance->request->connection, bytes);
+    return true;
+}
+
+static void give_back_transit(void *context, size_t bytes) {
+    budget_remove_draft(((struct allowance *)context)->request->connection, bytes);
+}
+
 struct credit allowance_credit(struct allowance *allowance) {
-    return (struct credit){take, give_back, allowance};
+    return (struct credit){take, give_back, allowance, take_transit, give_back_transit};
 }
 
 /* An eighth of the budget is left out: the last of it could only be had by closing others, for a
