@@ -14,6 +14,8 @@
 #define LATE_MS 1000
 /* How often a connection that nobody reads from is checked for input that piles up. */
 #define UNREAD_INTERVAL_MS 1000
+/* The same for a blocked one, of which there may be thousands for hours. */
+#define BLOCKED_INTERVAL_MS 10000
 #define CLOCK_SLACK_MS 20
 #define FRUITLESS_TURNS 256
 #define LONGEST_CLOSING_MS 2000
@@ -233,12 +235,13 @@ static void check_leaving(struct connections *connections, struct connection *co
 
 static bool is_worth_measuring(const struct connections *connections,
                                const struct connection *connection) {
-    bool is_unread = connection->phase == PHASE_WORKING || connection->phase == PHASE_BLOCKED ||
-                     connection->phase == PHASE_STREAMING;
+    bool is_blocked = connection->phase == PHASE_BLOCKED;
+    bool is_unread =
+        is_blocked || connection->phase == PHASE_WORKING || connection->phase == PHASE_STREAMING;
     return connection->account.socket_bytes + connection->account.unmeasured_bytes > 0 ||
            connection->phase == PHASE_LEAVING || connection_output_bytes(connection) > 0 ||
-           (is_unread &&
-            now_ms(connections) - connection->progress.measured_ms >= UNREAD_INTERVAL_MS);
+           (is_unread && now_ms(connections) - connection->progress.measured_ms >=
+                             (is_blocked ? BLOCKED_INTERVAL_MS : UNREAD_INTERVAL_MS));
 }
 
 static void check(struct connections *connections, struct connection *connection) {
