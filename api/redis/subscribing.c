@@ -9,8 +9,7 @@
 
 /* The SDKs send an empty command. */
 static bool check_body(struct request *request) {
-    struct bytes body = request->route->body == BODY_NONE ? bytes_of("") : body_text(request);
-    body = text_trim(body);
+    struct bytes body = text_trim(body_text(request));
     if (body.length == 0 || (text_take(&body, '[') && text_is(text_trim(body), "]"))) {
         return true;
     }

@@ -38,7 +38,7 @@ def listen(shared_server, cache):
     wait_for_stat(cache, "pubsub_clients", 0)
 
 
-@pytest.mark.parametrize("asking", [{}, {"method": "POST"}, {"method": "POST", "body": b"[ ]"}])
+@pytest.mark.parametrize("asking", [{}, {"body": b"[]"}, {"method": "POST", "body": b"[ ]"}])
 def test_both_ways_of_publishing_reach_every_kind_of_subscriber(listen, cache, asking):
     by_name = listen("/redis/subscribe/news%2Fa", **asking)
     by_pattern = listen("/redis/psubscribe/n%3Fws*", **asking)
