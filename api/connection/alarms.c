@@ -29,7 +29,7 @@ static void settle(struct alarms *alarms, size_t gap, struct alarm *alarm) {
 bool alarms_set(struct alarms *alarms, struct alarm *alarm, uint64_t due_ms) {
     if (alarms->count + 1 >= alarms->capacity) {
         size_t capacity = size_max(FIRST_CAPACITY, 2 * alarms->capacity);
-        struct alarm **heap = reallocarray((void *)alarms->heap, capacity, sizeof(struct alarm *));
+        struct alarm **heap = realloc((void *)alarms->heap, capacity * sizeof(struct alarm *));
         if (!heap) {
             return false;
         }
