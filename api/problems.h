@@ -26,6 +26,7 @@
     X(NOT_AN_INTEGER, 409, "not_an_integer")                 \
     X(INTEGER_OVERFLOW, 409, "integer_overflow")             \
     X(WRONG_TYPE, 409, "wrong_type")                         \
+    X(NOT_UTF8, 409, "not_utf8")                             \
     X(NO_DIR, 409, "no_dir")                                 \
     X(PRECONDITION_FAILED, 412, "precondition_failed")       \
     X(BODY_TOO_LARGE, 413, "body_too_large")                 \

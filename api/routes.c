@@ -10,7 +10,7 @@
 
 #define WITH(name) (1U << PARAMETER_##name)
 #define EXPIRY (WITH(TTL) | WITH(EXPIRES_AT))
-#define FILTER (WITH(PREFIX) | WITH(MATCH))
+#define FILTER (WITH(PREFIX) | WITH(MATCH) | WITH(TYPE))
 
 static void index_get(struct request *request);
 
@@ -22,7 +22,7 @@ static const struct route ROUTES[] = {
     {"get",          METHOD_GET,    "/keys/{key}",         ROLE_READER, DATA_READ,    BODY_NONE,
      WITH(TTL), keys_get, NULL},
     {"put",          METHOD_PUT,    "/keys/{key}",         ROLE_WRITER, DATA_WRITTEN, BODY_VALUE,
-     EXPIRY, keys_put, keys_begin_put},
+     EXPIRY | WITH(TYPE), keys_put, keys_begin_put},
     {"delete",       METHOD_DELETE, "/keys/{key}",         ROLE_WRITER, DATA_WRITTEN, BODY_NONE,
      0, keys_delete, NULL},
     {"head",         METHOD_HEAD,   "/keys/{key}",         ROLE_READER, DATA_READ,    BODY_NONE,

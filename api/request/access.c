@@ -149,6 +149,6 @@ void access_add_headers(struct request *request) {
                  request->head.origin.data);
         response_add_header(request->response, "Access-Control-Allow-Origin", origin);
         response_add_header(request->response, "Access-Control-Expose-Headers",
-                            "ETag, TTL, Retry-After, Accept-Ranges, Content-Range");
+                            "ETag, TTL, Retry-After, Accept-Ranges, Content-Range, Larder-Type");
     }
 }

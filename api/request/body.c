@@ -97,6 +97,11 @@ bool body_begin(struct request *request) {
     return request->route->body == BODY_VALUE || reserve_buffer(request, length);
 }
 
+bool body_open_buffer(struct request *request) {
+    request->connection->place.size_is_open = true;
+    return reserve_buffer(request, request->input->content_length);
+}
+
 /* Charges for a draft that will take `growth` more bytes, and then hold `length` of value. */
 static bool admit_draft(struct request *request, size_t length, size_t growth) {
     if (!store_could_hold(request->context->store, length)) {

@@ -15,6 +15,9 @@ bool body_begin(struct request *request);
  * set. */
 bool body_open_draft(struct request *request, const struct store_outline *outline,
                      struct store_draft **draft);
+/* For a route that takes a value, but wants this body in the buffer, and will come for more memory.
+ */
+bool body_open_buffer(struct request *request);
 /* False if the piece was not taken. */
 bool body_receive(struct request *request, struct bytes piece);
 /* How many bytes are still to come that body_read could take: 0 unless the body is a value of known

@@ -26,16 +26,21 @@ static bool is_answering(const struct request *request) {
 /* No retry would help. */
 static void refuse_for_good(struct request *request, size_t bytes) {
     bool is_upload = !is_answering(request);
+    bool builds_collection = request->route->body == BODY_VALUE && request->held->job;
     const char *advice = is_upload ? "Send less" : "Ask for less";
     if (request->route->body == BODY_BATCH) {
         advice = "A batch holds both its JSON and its values: use smaller ones";
+    } else if (builds_collection) {
+        advice =
+            "It holds both its JSON and the collection: add the elements in parts, under /redis";
     }
-    reply_problem(request, is_upload ? PROBLEM_BODY_TOO_LARGE : PROBLEM_RESPONSE_TOO_LARGE,
-                  "This request needs %s%zu bytes of memory, which with its connection do not fit "
-                  "in the %zu that maxmemory-clients allows all connections together. %s, or raise "
-                  "maxmemory-clients.",
-                  request->input->chunked && !request->started_us ? "at least " : "", bytes,
-                  request->context->config.max_client_bytes, advice);
+    reply_problem(
+        request, is_upload ? PROBLEM_BODY_TOO_LARGE : PROBLEM_RESPONSE_TOO_LARGE,
+        "This request needs %s%zu bytes of memory, which with its connection do not fit "
+        "in the %zu that maxmemory-clients allows all connections together. %s, or raise "
+        "maxmemory-clients.",
+        (request->input->chunked && !request->started_us) || builds_collection ? "at least " : "",
+        bytes, request->context->config.max_client_bytes, advice);
 }
 
 bool request_reserve(struct request *request, size_t bytes) {

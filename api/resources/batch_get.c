@@ -17,7 +17,7 @@
 #define TAIL_BYTES (4 * STORE_MAX_LABEL_BYTES + 160)
 
 struct found {
-    struct store_item item; /* its entry is NULL for a miss */
+    struct store_item item; /* its entry is NULL for a miss, or a collection */
     bool is_binary;
 };
 
@@ -74,6 +74,10 @@ static bool find_all(struct request *request, struct lookup *lookup) {
         }
         struct store_item item;
         if (!store_find_hashed(store, lookup->keys.keys[i], &hashes[i % COUNT_OF(hashes)], &item)) {
+            continue;
+        }
+        if (item.type != STORE_STRING) {
+            lookup->found[i].item.type = item.type;
             continue;
         }
         if (!reply_pin(request, item.entry)) {
@@ -238,12 +242,13 @@ static bool start_body(struct request *request, struct lookup *lookup) {
     return true;
 }
 
+/* A collection is no hit, and no miss either: more memory would not have helped. */
 static void count_uses(struct context *context, const struct lookup *lookup) {
     for (size_t i = 0; i < lookup->keys.count; i++) {
         if (lookup->found[i].item.entry) {
             context->counters.keyspace_hits++;
             store_touch(context->store, lookup->found[i].item.entry);
-        } else {
+        } else if (lookup->found[i].item.type == STORE_STRING) {
             context->counters.keyspace_misses++;
             store_miss(context->store, lookup->keys.keys[i]);
         }

@@ -41,6 +41,11 @@ static bool read_step(struct request *request, int64_t *step) {
 
 /* Only a number as we would write it counts, so that "007" and "5\n" are never rewritten. */
 static bool read_value(struct request *request, const struct store_item *item, int64_t *value) {
+    if (item->type != STORE_STRING) {
+        reply_problem(request, PROBLEM_WRONG_TYPE, "The key holds a %s, and a counter is a value.",
+                      store_type_name(item->type));
+        return false;
+    }
     if (item->value.length >= sizeof(struct digits) || item->content_encoding[0] ||
         parse_integer(item->value, value) != PARSED ||
         !bytes_equal(item->value, bytes_of(digits_of(*value).text))) {

@@ -199,7 +199,8 @@ static void check_compression_is_on(struct examination *examination) {
     bool is_full = is_near(store->used_bytes, examination->config->max_bytes) ||
                    is_near(store->resident_bytes, store->resident_limit);
     if (examination->config->compression == STORE_COMPRESSION_NO && is_full &&
-        store->used_bytes >= MIB && counters->evicted_keys + counters->refused_writes > 0) {
+        store->used_bytes >= MIB && store->keys_of_type[STORE_STRING] > 0 &&
+        counters->evicted_keys + counters->refused_writes > 0) {
         report(examination,
                (struct diagnosis){"full_without_compression", "info",
                                   "Set compression to auto. If the values are JSON or other text, "
@@ -236,7 +237,7 @@ static json_t *note_savings(const struct store_stats *store) {
              "Compression saves %s and takes %s itself. %zu of %zu values are compressed, and are "
              "%.1f times smaller.",
              human_size(compression->saved_bytes).text, human_size(compression->memory_bytes).text,
-             compression->keys, store->keys,
+             compression->keys, store->keys_of_type[STORE_STRING],
              figure_ratio(compression->plain_bytes, compression->compressed_bytes));
     return json_pack("[{ss ss}]", "code", "compression_saves", "message", message);
 }

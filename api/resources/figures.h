@@ -6,7 +6,7 @@
 #include "api/request/meters.h"
 #include "api/request/request.h"
 
-#define FIGURES_CAPACITY 80
+#define FIGURES_CAPACITY 96
 
 enum figure_kind {
     FIGURE_AMOUNT,  /* a whole number, which may be negative */
@@ -27,7 +27,7 @@ struct figure {
     enum figure_kind kind;
     /* For /metrics, where it has one: its name after the prefix, as in redis_exporter. */
     const char *metric;
-    const char *help;
+    const char *help; /* NULL if it differs from the row before only in a label */
 };
 
 /* A row is one of these, and then perhaps a metric and its help. */

@@ -4,12 +4,12 @@
 #include "api/request/head.h"
 #include "api/request/item_reply.h"
 #include "api/request/query.h"
+#include "api/resources/collections.h"
 #include "api/resources/conditions.h"
 #include "api/resources/expiry.h"
+#include "api/resources/items.h"
 #include "api/resources/ranges.h"
 #include "api/resources/resources.h"
-#include "api/text/etag.h"
-#include "api/text/json_writer.h"
 
 static void send_item(struct request *request, enum condition condition, struct range range,
                       const struct store_item *item, const struct etag *etag) {
@@ -22,17 +22,7 @@ static void send_item(struct request *request, enum condition condition, struct 
     if (range.verdict == RANGE_PART) {
         ranges_add_header(request, range, item->value.length);
     }
-    response_add_header(request->response, MHD_HTTP_HEADER_ACCEPT_RANGES, "bytes");
-    response_add_header(request->response, MHD_HTTP_HEADER_ETAG, etag->text);
-    if (item->deadline_ms != STORE_NO_DEADLINE) {
-        char seconds[24];
-        *write_number(seconds,
-                      (item->deadline_ms - context_now_ms(request->context) + 999) / 1000) = '\0';
-        response_add_header(request->response, "TTL", seconds);
-    }
-    /* Stored HTML must never run as a page of this origin. */
-    response_add_header(request->response, "X-Content-Type-Options", "nosniff");
-    response_add_header(request->response, "Content-Security-Policy", "sandbox");
+    items_add_headers(request, item, etag, context_now_ms(request->context));
 }
 
 /* Renewing may move the entry, so the item is looked up again. A value that has been
@@ -53,9 +43,55 @@ static bool renew(struct request *request, struct expiry expiry, struct store_it
     return true;
 }
 
+static void count_hit(struct request *request, const struct store_item *item) {
+    if (request->method == METHOD_GET) {
+        request->context->counters.keyspace_hits++;
+        store_touch(request->context->store, item->entry);
+    }
+}
+
+/* In both, `renewal` is NULL unless the key is to get a new TTL. */
+static void get_value(struct request *request, struct store_item *item,
+                      const struct expiry *renewal) {
+    struct store *store = request->context->store;
+    /* The digest of a short value needs its bytes, which the reply can then use too. */
+    char space[STORE_LONG_VALUE_BYTES];
+    if (store_is_compressed(item) && item->value.length < sizeof space) {
+        store_decompress(store, item, space);
+    }
+    struct etag etag = etag_of(store_item_digest(store, item));
+    enum condition condition = conditions_judge_etag(request, etag.text);
+    struct range range = condition == CONDITION_MET
+                             ? ranges_choose(request, item->value.length, etag.text)
+                             : range_whole(item->value.length);
+    if (request_is_answered(request) ||
+        (condition == CONDITION_MET && !reply_may_be(request, range.length)) ||
+        (renewal && !renew(request, *renewal, item))) {
+        return;
+    }
+    count_hit(request, item);
+    send_item(request, condition, range, item, &etag);
+}
+
+/* The key is renewed and used at the instant whose state is sent, before that has been checked. */
+static void get_collection(struct request *request, struct store_item *item,
+                           const struct expiry *renewal) {
+    enum condition condition = conditions_judge(request, item);
+    if (condition == CONDITION_REFUSED || !collection_get_reserve(request) ||
+        (renewal && !renew(request, *renewal, item))) {
+        return;
+    }
+    count_hit(request, item);
+    collection_get_begin(request, item,
+                         condition == CONDITION_MET ? MHD_HTTP_OK : MHD_HTTP_NOT_MODIFIED);
+}
+
 void keys_get(struct request *request) {
     struct context *context = request->context;
-    bool is_use = request->method == METHOD_GET;
+    if (request->held->job) {
+        collection_get_continue(request);
+        return;
+    }
     bool renews = query_has(request, PARAMETER_TTL);
     struct expiry expiry;
     if (renews && !(access_require(request, ROLE_WRITER) && expiry_read(request, &expiry))) {
@@ -63,33 +99,16 @@ void keys_get(struct request *request) {
     }
     struct store_item item;
     if (!store_find_hashed(context->store, request->key, &request->key_hash, &item)) {
-        if (is_use) {
+        if (request->method == METHOD_GET) {
             context->counters.keyspace_misses++;
             store_miss(context->store, request->key);
         }
         reply_key_not_found(request);
-        return;
+    } else if (item.type == STORE_STRING) {
+        get_value(request, &item, renews ? &expiry : NULL);
+    } else {
+        get_collection(request, &item, renews ? &expiry : NULL);
     }
-    /* The digest of a short value needs its bytes, which the reply can then use too. */
-    char space[STORE_LONG_VALUE_BYTES];
-    if (store_is_compressed(&item) && item.value.length < sizeof space) {
-        store_decompress(context->store, &item, space);
-    }
-    struct etag etag = etag_of(store_item_digest(context->store, &item));
-    enum condition condition = conditions_judge_etag(request, etag.text);
-    struct range range = condition == CONDITION_MET
-                             ? ranges_choose(request, item.value.length, etag.text)
-                             : range_whole(item.value.length);
-    if (request_is_answered(request) ||
-        (condition == CONDITION_MET && !reply_may_be(request, range.length)) ||
-        (renews && !renew(request, expiry, &item))) {
-        return;
-    }
-    if (is_use) {
-        context->counters.keyspace_hits++;
-        store_touch(context->store, item.entry);
-    }
-    send_item(request, condition, range, &item, &etag);
 }
 
 /* Sets `label` to NULL if the header is absent or empty. */
@@ -109,16 +128,23 @@ static bool read_label(struct request *request, const char *header, struct bytes
     return true;
 }
 
-void keys_begin_put(struct request *request) {
+static bool read_type(struct request *request, enum store_type *type) {
+    *type = STORE_STRING;
+    if (items_read_type(request, type) && *type == STORE_STREAM) {
+        reply_problem(request, PROBLEM_INVALID_PARAMETER,
+                      "A stream cannot be stored whole. Add its entries with XADD, under /redis.");
+    }
+    return !request_is_answered(request);
+}
+
+static void begin_value(struct request *request, struct expiry expiry) {
     char type[STORE_MAX_LABEL_BYTES + 1];
     char encoding[STORE_MAX_LABEL_BYTES + 1];
     struct store_outline outline = {.key = request->key,
                                     .value_length = request->input->chunked
                                                         ? STORE_UNKNOWN_LENGTH
                                                         : request->input->content_length};
-    struct expiry expiry;
-    if (expiry_read(request, &expiry) &&
-        read_label(request, "Content-Type", request->head.content_type, type,
+    if (read_label(request, "Content-Type", request->head.content_type, type,
                    &outline.content_type) &&
         read_label(request, "Content-Encoding", request->head.content_encoding, encoding,
                    &outline.content_encoding)) {
@@ -127,32 +153,41 @@ void keys_begin_put(struct request *request) {
     }
 }
 
-/* Conditions and deadline are judged here, at the moment of the write, and not with the head. */
-void keys_put(struct request *request) {
-    struct context *context = request->context;
+void keys_begin_put(struct request *request) {
     struct expiry expiry;
-    struct store_item item;
-    const struct store_item *old = NULL;
-    if (!expiry_read(request, &expiry) ||
-        ((request->head.conditional || expiry.kind == EXPIRY_KEEP) &&
-         !conditions_find(request, &item, &old))) {
+    enum store_type type;
+    if (!expiry_read(request, &expiry) || !read_type(request, &type)) {
         return;
     }
-    struct store_write write = {.draft = request->held->draft,
-                                .deadline_ms = expiry_deadline(context, expiry, old)};
-    if (expiry_has_passed(context, write.deadline_ms)) {
-        store_delete_hashed(context->store, request->key, &request->key_hash);
-        reply_empty(request, MHD_HTTP_NO_CONTENT);
+    if (type == STORE_STRING) {
+        begin_value(request, expiry);
+    } else {
+        body_open_buffer(request);
+    }
+}
+
+static void put_value(struct request *request) {
+    struct store_write write = {.draft = request->held->draft};
+    if (!items_judge_write(request, &write.deadline_ms)) {
         return;
     }
     store_draft_set_hash(write.draft, request->key_hash);
-    enum store_status status = store_commit(context->store, &write, 1, &request->held->claim);
+    enum store_status status =
+        store_commit(request->context->store, &write, 1, &request->held->claim);
     request->held->draft = write.draft;
     if (status == STORE_OK) {
-        reply_empty(request, write.replaced ? MHD_HTTP_NO_CONTENT : MHD_HTTP_CREATED);
-        response_add_header(request->response, MHD_HTTP_HEADER_ETAG, etag_of(write.digest).text);
+        items_reply_written(request, write.replaced, write.digest);
     }
     reply_store_failure(request, status, request->input->received);
+}
+
+void keys_put(struct request *request) {
+    enum store_type type;
+    if (request->held->draft) {
+        put_value(request);
+    } else if (read_type(request, &type)) {
+        collection_put(request, type);
+    }
 }
 
 void keys_delete(struct request *request) {
@@ -173,9 +208,11 @@ void keys_describe(struct request *request) {
     }
     struct store_usage usage = store_usage(context->store, item.entry);
     reply_json(request,
-               json_pack("{sI sI sb ss ss* ss so sI si}", "size", (json_int_t)item.value.length,
-                         "memory_usage", (json_int_t)usage.memory_bytes, "compressed",
-                         store_is_compressed(&item), "content_type", item.content_type,
+               json_pack("{ss sI sI sI sb ss ss* ss so sI si}", "type", store_type_name(item.type),
+                         "length", (json_int_t)items_length(context->store, &item), "size",
+                         (json_int_t)item.value.length, "memory_usage",
+                         (json_int_t)usage.memory_bytes, "compressed", store_is_compressed(&item),
+                         "content_type", item.type == STORE_STRING ? item.content_type : JSON_TYPE,
                          "content_encoding",
                          item.content_encoding[0] ? item.content_encoding : NULL, "etag",
                          etag_of(store_item_digest(context->store, &item)).text, "ttl_ms",

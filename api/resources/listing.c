@@ -7,6 +7,7 @@
 #include "api/request/disk_wait.h"
 #include "api/request/query.h"
 #include "api/resources/conditions.h"
+#include "api/resources/items.h"
 #include "api/resources/resources.h"
 #include "api/text/glob.h"
 #include "api/text/json_writer.h"
@@ -35,6 +36,7 @@ struct scan {
     const struct store *store;
     struct bytes prefix;
     struct glob *glob;
+    enum store_type type; /* STORE_TYPE_COUNT for any */
     uint64_t cursor;
     bool finished;
     size_t found;
@@ -83,12 +85,14 @@ static struct scan *start_scan(struct request *request) {
         return NULL;
     }
     scan->store = request->context->store;
-    return scan;
+    scan->type = STORE_TYPE_COUNT;
+    return items_read_type(request, &scan->type) ? scan : NULL;
 }
 
 static void collect(void *context, const struct store_item *item) {
     struct scan *scan = context;
-    if (!bytes_start_with(item->key, scan->prefix) ||
+    if ((scan->type != STORE_TYPE_COUNT && item->type != scan->type) ||
+        !bytes_start_with(item->key, scan->prefix) ||
         (scan->glob && !glob_matches(scan->glob, item->key))) {
         return;
     }

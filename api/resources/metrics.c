@@ -50,7 +50,9 @@ static void print_figures(struct page *page, const struct figure *figures, size_
             continue;
         }
         bool rises = figure->kind == FIGURE_COUNTER || figure->kind == FIGURE_SECONDS;
-        describe(page, figure->metric, rises ? "counter" : "gauge", figure->help);
+        if (figure->help) {
+            describe(page, figure->metric, rises ? "counter" : "gauge", figure->help);
+        }
         if (figure->kind == FIGURE_AMOUNT || figure->kind == FIGURE_COUNTER) {
             print(page, "%s_%s %" PRId64 "\n", page->prefix, figure->metric, figure->whole);
         } else {

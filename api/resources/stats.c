@@ -8,6 +8,9 @@
 #include "api/resources/resources.h"
 #include "api/text/units.h"
 
+#define KEYS_OF(name, type) \
+    AMOUNT("keys_" name, store.keys_of_type[type]), "keys_by_type{type=\"" name "\"}"
+
 static uint64_t microseconds(struct timeval time) {
     return (uint64_t)time.tv_sec * 1000000 + (uint64_t)time.tv_usec;
 }
@@ -35,6 +38,12 @@ size_t stats_figures(const struct meters *meters, const struct connections *conn
 
         {AMOUNT("keys", store.keys), "db_keys{db=\"db0\"}", "Keys stored"},
         {AMOUNT("expires", store.expires), "db_keys_expiring{db=\"db0\"}", "Keys with a TTL"},
+        {KEYS_OF("string", STORE_STRING), "Keys by type"},
+        {KEYS_OF("hash", STORE_HASH)},
+        {KEYS_OF("list", STORE_LIST)},
+        {KEYS_OF("set", STORE_SET)},
+        {KEYS_OF("zset", STORE_SORTED_SET)},
+        {KEYS_OF("stream", STORE_STREAM)},
         {COUNTER("keyspace_hits", counters->keyspace_hits), "keyspace_hits_total",
          "Reads that found their key"},
         {COUNTER("keyspace_misses", counters->keyspace_misses), "keyspace_misses_total",

@@ -3,6 +3,7 @@
 #include <xxhash.h>
 
 #include "api/request/query.h"
+#include "api/resources/items.h"
 #include "api/resources/resources.h"
 #include "api/text/json_writer.h"
 
@@ -17,7 +18,8 @@
 
 struct large_key {
     size_t memory_bytes;
-    size_t value_bytes;
+    enum store_type type;
+    size_t item_length;
     size_t length;
     char text[STORE_MAX_KEY_BYTES];
 };
@@ -78,7 +80,8 @@ static void weigh(void *context, const struct store_item *item) {
         return;
     }
     survey->smallest->memory_bytes = bytes;
-    survey->smallest->value_bytes = item->value.length;
+    survey->smallest->type = item->type;
+    survey->smallest->item_length = items_length(survey->store, item);
     survey->smallest->length = item->key.length;
     memcpy(survey->smallest->text, item->key.data, item->key.length);
     for (size_t i = 0; i < survey->count; i++) {
@@ -108,6 +111,15 @@ static json_t *add_row(json_t *list, const char *name, struct bytes text, json_t
     return added ? list : NULL;
 }
 
+static json_t *figures_of(const struct large_key *key) {
+    json_int_t length = (json_int_t)key->item_length;
+    json_int_t memory_bytes = (json_int_t)key->memory_bytes;
+    return key->type == STORE_STRING
+               ? json_pack("{sI sI}", "size", length, "memory_usage", memory_bytes)
+               : json_pack("{ss sI si sI}", "type", store_type_name(key->type), "length", length,
+                           "size", 0, "memory_usage", memory_bytes);
+}
+
 static void send_survey(struct request *request, struct survey *survey) {
     qsort(survey->largest, survey->count, sizeof *survey->largest, heaviest_first);
     qsort(survey->prefixes, PREFIX_PLACES, sizeof *survey->prefixes, heaviest_first);
@@ -117,9 +129,7 @@ static void send_survey(struct request *request, struct survey *survey) {
         const struct large_key *key = &survey->largest[i];
         const struct prefix *prefix = &survey->prefixes[i];
         if (key->length > 0) {
-            keys = add_row(keys, "key", (struct bytes){key->text, key->length},
-                           json_pack("{sI sI}", "size", (json_int_t)key->value_bytes,
-                                     "memory_usage", (json_int_t)key->memory_bytes));
+            keys = add_row(keys, "key", (struct bytes){key->text, key->length}, figures_of(key));
         }
         if (prefix->keys > 0) {
             prefixes = add_row(prefixes, "prefix", (struct bytes){prefix->text, prefix->length},
