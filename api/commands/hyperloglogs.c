@@ -3,6 +3,9 @@
 #include "api/commands/values.h"
 #include "store/hyperloglog.h"
 
+/* They are merged in one piece. A year has fewer hours. */
+#define MOST_KEYS ((size_t)10000)
+
 /* For an item that has been found: gives it its data, and checks its header. */
 static bool open_value(struct call *call, struct store_item *item, char **space) {
     return value_expand_in(call, item, space) &&
@@ -17,8 +20,11 @@ static bool merge_value(struct call *call, struct hyperloglog *sketch,
            call_fail(call, "INVALIDOBJ Corrupted HLL object detected");
 }
 
-static bool merge_keys(struct call *call, struct hyperloglog *sketch, size_t first, char **space) {
-    for (size_t i = first; i < call->count; i++) {
+static bool merge_other_keys(struct call *call, struct hyperloglog *sketch, char **space) {
+    if (call->count - 1 > MOST_KEYS) {
+        return call_fail(call, "ERR PFCOUNT and PFMERGE take at most %zu keys", MOST_KEYS);
+    }
+    for (size_t i = 2; i < call->count; i++) {
         struct store_item item;
         if (!value_look(call, call->arguments[i], &item) || !open_value(call, &item, space) ||
             !merge_value(call, sketch, &item)) {
@@ -89,7 +95,7 @@ static void count(struct call *call) {
     }
     if (call->count == 2 && first.entry && hyperloglog_noted_count(first.value, &noted)) {
         result_integer(call->result, noted);
-    } else if (merge_value(call, &sketch, &first) && merge_keys(call, &sketch, 2, &space)) {
+    } else if (merge_value(call, &sketch, &first) && merge_other_keys(call, &sketch, &space)) {
         result_integer(call->result, hyperloglog_count(&sketch));
     }
 }
@@ -100,7 +106,7 @@ static void merge(struct call *call) {
     struct store_item old;
     char *space = NULL;
     if (value_peek(call, call->arguments[1], &old) && open_value(call, &old, &space) &&
-        merge_value(call, &sketch, &old) && merge_keys(call, &sketch, 2, &space)) {
+        merge_value(call, &sketch, &old) && merge_other_keys(call, &sketch, &space)) {
         result_status(call->result, bytes_of("OK"));
         store_sketch(call, &old, &sketch);
     }

@@ -285,10 +285,13 @@ static void list_keys(struct call *call) {
     struct walk *walk = call->job;
     if (!walk) {
         walk = call->job = call_allocate(call, 1, sizeof *walk);
-        if (!walk || !scan_read_pattern(call, 1, &walk->scan)) {
+        if (!walk) {
             return;
         }
-        walk->scan.count = SIZE_MAX;
+        walk->scan = (struct scan){.count = SIZE_MAX, .pattern_index = 1};
+        if (!scan_read_pattern(call, &walk->scan)) {
+            return;
+        }
         walk->scan.array_place = result_array(call->result, 0);
     }
     if (walk_on(call, walk)) {
@@ -312,7 +315,7 @@ static bool read_scan(struct call *call, struct walk *walk) {
         walk->is_wanted[each] = call_has(call, walk->type_index, store_type_name(each));
     }
     walk->position = walk->scan.cursor << CURSOR_SHIFT;
-    return is_good;
+    return is_good && scan_read_pattern(call, &walk->scan);
 }
 
 static void scan_keys(struct call *call) {

@@ -28,10 +28,9 @@ bool scan_read_cursor(struct call *call, size_t index, struct scan *scan) {
     return true;
 }
 
-bool scan_read_pattern(struct call *call, size_t index, struct scan *scan) {
-    struct bytes pattern = call->arguments[index];
-    scan->glob = NULL;
-    if (bytes_equal(pattern, bytes_of("*"))) {
+bool scan_read_pattern(struct call *call, struct scan *scan) {
+    struct bytes pattern = call->arguments[scan->pattern_index];
+    if (scan->pattern_index == 0 || bytes_equal(pattern, bytes_of("*"))) {
         return true;
     }
     if (pattern.length > GLOB_MAX_BYTES) {
@@ -48,7 +47,8 @@ bool scan_read_pattern(struct call *call, size_t index, struct scan *scan) {
 bool scan_read_option(struct call *call, size_t index, struct scan *scan) {
     bool has_value = index + 1 < call->count;
     if (has_value && call_has(call, index, "match")) {
-        return scan_read_pattern(call, index + 1, scan);
+        scan->pattern_index = index + 1;
+        return true;
     }
     if (!has_value || !call_has(call, index, "count")) {
         return call_fail_option(call, index);
@@ -67,7 +67,7 @@ bool scan_read_options(struct call *call, size_t first, struct scan *scan) {
             return false;
         }
     }
-    return true;
+    return scan_read_pattern(call, scan);
 }
 
 /* In Redis, not even two stars match an empty name. */

@@ -10,9 +10,10 @@ struct scan {
     /* Cursors that are given out must stay below 2^53, since JavaScript clients keep them in
      * numbers. */
     uint64_t cursor;
-    size_t count;       /* from 1 up, without a limit: pause, or stop early */
-    struct glob *glob;  /* NULL matches everything */
-    bool matches_empty; /* the glob does */
+    size_t count;         /* from 1 up, without a limit: pause, or stop early */
+    size_t pattern_index; /* of the argument; 0 for none */
+    struct glob *glob;    /* NULL matches everything */
+    bool matches_empty;   /* the glob does */
     size_t cursor_place;
     size_t array_place;
 };
@@ -21,9 +22,10 @@ struct scan {
 bool scan_read_cursor(struct call *call, size_t index, struct scan *scan);
 /* MATCH and COUNT, from this argument to the last. */
 bool scan_read_options(struct call *call, size_t first, struct scan *scan);
-/* One of them, with its value. For SCAN, which has others besides. */
+/* The same in steps, for SCAN, which has other options besides: each with its value, and at the end
+ * the last pattern. */
 bool scan_read_option(struct call *call, size_t index, struct scan *scan);
-bool scan_read_pattern(struct call *call, size_t index, struct scan *scan);
+bool scan_read_pattern(struct call *call, struct scan *scan);
 
 bool scan_matches(const struct scan *scan, struct bytes name);
 
