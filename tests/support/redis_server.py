@@ -40,7 +40,7 @@ class RedisServer:
     def pipeline(self, commands):
         """The results, with strings as bytes."""
         for command in commands:
-            words = [str(word).encode() for word in command]
+            words = [word if isinstance(word, bytes) else str(word).encode() for word in command]
             self.connection.sendall(b"*%d\r\n" % len(words) + b"".join(
                 b"$%d\r\n%b\r\n" % (len(word), word) for word in words))
         return [self.read() for _ in commands]
