@@ -264,10 +264,12 @@ struct bytes hyperloglog_pack(const struct hyperloglog *sketch,
 static double sigma(double share) {
     double sum = share;
     double weight = 1;
-    for (double before = -1; sum != before; weight += weight) {
+    double before = -1;
+    while (sum != before) {
         before = sum;
         share *= share;
         sum += share * weight;
+        weight *= 2;
     }
     return sum;
 }
@@ -275,7 +277,8 @@ static double sigma(double share) {
 static double tau(double share) {
     double sum = 1 - share;
     double weight = 1;
-    for (double before = -1; sum != before;) {
+    double before = -1;
+    while (sum != before) {
         before = sum;
         share = sqrt(share);
         weight /= 2;
