@@ -18,6 +18,7 @@
 #include "api/request/disk_wait.h"
 #include "api/request/meters.h"
 #include "api/request/tokens.h"
+#include "api/resources/resources.h"
 
 /* A smaller step of the wall clock is taken for jitter, so that expires_at reads back as set. */
 #define CLOCK_STEP_MS 20
@@ -98,6 +99,7 @@ struct api *api_open(const struct api_options *options) {
                                       .meters = &api->meters,
                                       .turn = &api->turn};
     families_list(&api->catalogue);
+    catalogue_add(&api->catalogue, &INFO_COMMANDS);
     api->meters.catalogue = &api->catalogue;
     tokens_replace(&api->tokens, options->read_token, options->write_token, options->admin_token);
     bool opened = connections_open(connections, context, sizeof(struct request));

@@ -21,6 +21,10 @@ struct listing {
     struct command_figures figures;
 };
 
+static inline bool listing_was_called(const struct listing *listing) {
+    return listing->figures.calls + listing->figures.rejected_calls > 0;
+}
+
 struct catalogue {
     size_t count;
     struct listing listings[CATALOGUE_CAPACITY]; /* in the order of the families' rows */

@@ -3,10 +3,12 @@
 #ifndef LARDER_API_RESOURCES_FIGURES_H
 #define LARDER_API_RESOURCES_FIGURES_H
 
+#include "api/commands/catalogue.h"
 #include "api/request/meters.h"
 #include "api/request/request.h"
 
 #define FIGURES_CAPACITY 96
+#define INFO_LINE_BYTES 160
 
 enum figure_kind {
     FIGURE_AMOUNT,  /* a whole number, which may be negative */
@@ -27,7 +29,8 @@ struct figure {
     enum figure_kind kind;
     /* For /metrics, where it has one: its name after the prefix, as in redis_exporter. */
     const char *metric;
-    const char *help; /* NULL if it differs from the row before only in a label */
+    const char *help;    /* NULL if it differs from the row before only in a label */
+    const char *section; /* of the command INFO, if one starts with it */
 };
 
 /* A row is one of these, and then perhaps a metric and its help. */
@@ -68,8 +71,15 @@ size_t memory_figures(const struct meters *meters, const struct census *census,
 size_t stats_figures(const struct meters *meters, const struct connections *connections,
                      struct figure *figures);
 
-/* As JSON, or with ?format=info as a section of Redis's INFO. */
+/* These write lines of Redis's INFO, each within INFO_LINE_BYTES, and return their end. */
+char *figure_write_line(char *out, const struct figure *figure);
+/* One for each command that has been called. */
+char *figures_write_commands(char *out, const struct catalogue *catalogue);
+size_t figures_count_commands(const struct catalogue *catalogue);
+
+/* As JSON, or with ?format=info as a section of Redis's INFO. The figures of the commands follow,
+ * unless the catalogue is NULL. */
 void figures_reply(struct request *request, const char *section, const struct figure *figures,
-                   size_t count);
+                   size_t count, const struct catalogue *catalogue);
 
 #endif

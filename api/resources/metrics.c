@@ -118,6 +118,30 @@ static void print_operations(struct page *page, const struct meters *meters) {
     }
 }
 
+/* So does a command. They have metrics of their own, since some share a name with an operation. */
+static void print_commands(struct page *page, const struct catalogue *catalogue) {
+    static const struct {
+        const char *metric;
+        const char *help;
+    } FAMILIES[] = {
+        {"redis_commands_total", "Commands that have run, also in pipelines and scripts"},
+        {"redis_commands_failed_total", "Those of them that ended in an error"},
+        {"redis_commands_rejected_total", "Commands refused for their arity, a key or the token"},
+    };
+    for (size_t family = 0; family < COUNT_OF(FAMILIES); family++) {
+        describe(page, FAMILIES[family].metric, "counter", FAMILIES[family].help);
+        for (size_t i = 0; i < catalogue->count; i++) {
+            const struct listing *listing = &catalogue->listings[i];
+            const struct command_figures *figures = &listing->figures;
+            uint64_t counts[] = {figures->calls, figures->failed_calls, figures->rejected_calls};
+            if (listing_was_called(listing)) {
+                print(page, "%s_%s{cmd=\"%s\"} %" PRIu64 "\n", page->prefix,
+                      FAMILIES[family].metric, listing->command->name, counts[family]);
+            }
+        }
+    }
+}
+
 void metrics_get(struct request *request) {
     struct meters *meters = request->meters;
     struct page page = {.request = request, .prefix = request->context->config.metrics_prefix};
@@ -127,6 +151,7 @@ void metrics_get(struct request *request) {
     print_figures(&page, figures, memory_figures(meters, &census, figures));
     print_figures(&page, figures, stats_figures(meters, request->connections, figures));
     print_operations(&page, meters);
+    print_commands(&page, meters->catalogue);
     if (request_is_answered(request)) {
         free(page.text);
     } else {

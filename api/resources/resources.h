@@ -3,6 +3,7 @@
 #ifndef LARDER_API_RESOURCES_RESOURCES_H
 #define LARDER_API_RESOURCES_RESOURCES_H
 
+#include "api/commands/command.h"
 #include "api/request/memory.h"
 #include "api/request/reply.h"
 
@@ -35,6 +36,7 @@ void follow_stream(struct request *request);
 
 void memory_get(struct request *request);
 void stats_get(struct request *request);
+extern const struct command_family INFO_COMMANDS;
 void metrics_get(struct request *request);
 void doctor_get(struct request *request);
 void curve_get(struct request *request);

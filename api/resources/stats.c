@@ -26,17 +26,17 @@ size_t stats_figures(const struct meters *meters, const struct connections *conn
     struct rusage usage = {0};
     getrusage(RUSAGE_SELF, &usage);
     const struct figure table[] = {
-        {TEXT("larder_version", LARDER_VERSION)},
+        {TEXT("larder_version", LARDER_VERSION), .section = "Server"},
         {AMOUNT("process_id", getpid()), "process_id", "The id of the process"},
         {AMOUNT("uptime_in_seconds", uptime_ms / SECOND_MS), "uptime_in_seconds",
          "Seconds since start-up"},
         {AMOUNT("uptime_in_days", uptime_ms / DAY_MS)},
         {SECONDS("used_cpu_sys", microseconds(usage.ru_stime)), "cpu_sys_seconds_total",
-         "Processor time in the kernel"},
+         "Processor time in the kernel", .section = "CPU"},
         {SECONDS("used_cpu_user", microseconds(usage.ru_utime)), "cpu_user_seconds_total",
          "Processor time in larder"},
 
-        {AMOUNT("keys", store.keys), "db_keys{db=\"db0\"}", "Keys stored"},
+        {AMOUNT("keys", store.keys), "db_keys{db=\"db0\"}", "Keys stored", .section = "Stats"},
         {AMOUNT("expires", store.expires), "db_keys_expiring{db=\"db0\"}", "Keys with a TTL"},
         {KEYS_OF("string", STORE_STRING), "Keys by type"},
         {KEYS_OF("hash", STORE_HASH)},
@@ -74,7 +74,7 @@ size_t stats_figures(const struct meters *meters, const struct connections *conn
          "compression_adopted_dictionaries_total", "Dictionaries that proved worth using"},
 
         {AMOUNT("connected_clients", connections->roster.count), "connected_clients",
-         "Open connections"},
+         "Open connections", .section = "Clients"},
         {AMOUNT("blocked_clients",
                 connections->roster.waiting_requests + connections->roster.blocked_requests),
          "blocked_clients",
@@ -86,7 +86,7 @@ size_t stats_figures(const struct meters *meters, const struct connections *conn
         {AMOUNT("client_socket_bytes", budget->socket_bytes + budget->unread_bytes),
          "client_socket_bytes", "Bytes queued in the kernel for slow clients"},
         {COUNTER("total_connections_received", counters->connections_received),
-         "connections_received_total", "Connections accepted"},
+         "connections_received_total", "Connections accepted", .section = "Stats"},
         {COUNTER("rejected_connections", counters->rejected_connections),
          "rejected_connections_total", "Connections refused"},
         {COUNTER("evicted_clients", counters->evicted_clients), "evicted_clients_total",
@@ -113,7 +113,7 @@ size_t stats_figures(const struct meters *meters, const struct connections *conn
          "Bytes of responses"},
 
         {AMOUNT("loading", disk->loading), "loading_dump_file",
-         "1 while the data file is being loaded"},
+         "1 while the data file is being loaded", .section = "Persistence"},
         {AMOUNT("loading_loaded_perc", disk->loaded_percent)},
         {AMOUNT("rdb_last_load_keys_loaded", disk->loaded_keys)},
         {AMOUNT("rdb_last_load_keys_expired", disk->expired_at_load)},
@@ -153,5 +153,5 @@ size_t stats_figures(const struct meters *meters, const struct connections *conn
 void stats_get(struct request *request) {
     struct figure figures[FIGURES_CAPACITY];
     figures_reply(request, "Stats", figures,
-                  stats_figures(request->meters, request->connections, figures));
+                  stats_figures(request->meters, request->connections, figures), request->meters->catalogue);
 }

@@ -230,6 +230,18 @@ def test_a_batch_is_stored_whole_on_the_node_of_its_tag_or_not_at_all(proxy):
     assert proxy.hits(keys) == set(keys)
 
 
+def test_commands_go_to_the_node_of_their_tag_and_messages_to_that_of_the_channels(proxy):
+    for tag in "abcdef":
+        body = json.dumps([["SET", f"{{{tag}}}:1", "v"], ["SET", tag, "v"]])
+        assert proxy.call("POST", "/redis/pipeline", body, {"Larder-Tag": tag}).status == 200
+        assert proxy.hits([tag, f"{{{tag}}}:1"]) == {tag, f"{{{tag}}}:1"}
+        assert proxy.node_of("/redis/PUBLISH/news", "POST", "hi", {"Larder-Tag": tag}) == "node1"
+    for headers, code in [({"Larder-Tag": "b"}, "wrong_tag"), ({}, "tag_required")]:
+        reply = proxy.call("POST", "/redis", '["DEL", "a"]', headers)
+        assert (reply.problem, set(reply.json)) == ((400, code), {"error", "code"})
+    assert proxy.node_of("/redis/publish/news", "POST", "hi") == "node1"
+
+
 def test_what_cannot_be_routed_is_refused(proxy):
     for request in ["GET /keys", "GET /keys?prefix=a", "DELETE /keys?prefix=a", "GET /events",
                     "GET /stats", "GET /memory", "GET /memory/top", "GET /metrics", "GET /",
