@@ -48,7 +48,8 @@ static bool add_commands(json_t *object, const struct catalogue *catalogue) {
     return true;
 }
 
-static void reply_as_json(struct request *request, const struct figure *figures, size_t count, const struct catalogue *catalogue) {
+static void reply_as_json(struct request *request, const struct figure *figures, size_t count,
+                          const struct catalogue *catalogue) {
     json_t *object = json_object();
     for (size_t i = 0; object && i < count; i++) {
         if (json_object_set_new(object, figures[i].name, json_of(&figures[i])) != 0) {
@@ -107,7 +108,8 @@ size_t figures_count_commands(const struct catalogue *catalogue) {
 }
 
 static void reply_as_info(struct request *request, const char *section,
-                          const struct figure *figures, size_t count, const struct catalogue *catalogue) {
+                          const struct figure *figures, size_t count,
+                          const struct catalogue *catalogue) {
     size_t lines = 1 + count + (catalogue ? figures_count_commands(catalogue) : 0);
     char *text = request_resize(request, NULL, 0, lines * INFO_LINE_BYTES);
     if (!text) {

@@ -45,9 +45,14 @@ static const struct section {
     const char *name;
     char *(*write)(char *out, const struct report *report); /* what is not among the stats */
 } SECTIONS[] = {
-    {"Server", write_server}, {"Clients", NULL}, {"Memory", write_memory},
-    {"Persistence", NULL},    {"Stats", NULL},   {"CPU", NULL},
-    {"Commandstats", write_commands}, {"Keyspace", write_keyspace},
+    {"Server", write_server},
+    {"Clients", NULL},
+    {"Memory", write_memory},
+    {"Persistence", NULL},
+    {"Stats", NULL},
+    {"CPU", NULL},
+    {"Commandstats", write_commands},
+    {"Keyspace", write_keyspace},
 };
 
 static bool is_wanted(const struct call *call, const struct section *section) {

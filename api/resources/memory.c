@@ -133,5 +133,6 @@ size_t memory_figures(const struct meters *meters, const struct census *census,
 void memory_get(struct request *request) {
     struct census census = census_take(request->meters);
     struct figure figures[FIGURES_CAPACITY];
-    figures_reply(request, "Memory", figures, memory_figures(request->meters, &census, figures), NULL);
+    figures_reply(request, "Memory", figures, memory_figures(request->meters, &census, figures),
+                  NULL);
 }

@@ -153,5 +153,6 @@ size_t stats_figures(const struct meters *meters, const struct connections *conn
 void stats_get(struct request *request) {
     struct figure figures[FIGURES_CAPACITY];
     figures_reply(request, "Stats", figures,
-                  stats_figures(request->meters, request->connections, figures), request->meters->catalogue);
+                  stats_figures(request->meters, request->connections, figures),
+                  request->meters->catalogue);
 }

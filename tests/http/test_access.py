@@ -22,6 +22,8 @@ def role_needed(method, path):
         return ANYONE
     if path.startswith("/admin"):
         return ADMIN
+    if path.startswith("/redis"):  # and each command has a role of its own
+        return READER
     return READER if method in ("GET", "HEAD") or path == "/batch/get" else WRITER
 
 

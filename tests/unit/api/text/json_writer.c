@@ -28,6 +28,33 @@ TEST(only_what_must_be_is_escaped) {
     }
 }
 
+TEST(what_is_not_utf8_is_mended_alike_wherever_the_pieces_are_cut) {
+#define MARK "\xef\xbf\xbd"
+    static const struct {
+        struct bytes text;
+        const char *json;
+    } CASES[] = {
+        {LITERAL("a\xf0\x9f\x98\x80\xe2\x82\xac\xc3\xa9\n"),
+         "a\xf0\x9f\x98\x80\xe2\x82\xac\xc3\xa9\\n"},
+        {LITERAL("\xff\"\x80\x80\x80\x80\x80"), MARK "\\\"" MARK MARK MARK MARK MARK},
+        {LITERAL("xyz\xf0\x9f\x98z\xe2\x82"), "xyz" MARK "z" MARK},
+        {LITERAL("\xc0\xaf\xed\xa0\x80\xf4\x90"), MARK MARK MARK MARK MARK MARK MARK},
+        {LITERAL("\xf0\x9f\x98\x80\x80\x80\xc3\xa9"), "\xf0\x9f\x98\x80" MARK MARK "\xc3\xa9"},
+    };
+#undef MARK
+    FOR_EACH(each, CASES) {
+        for (size_t most = 4; most <= each->text.length; most++) {
+            char *end = out;
+            for (struct bytes rest = each->text; rest.length > 0;) {
+                const char *start = end;
+                end = write_mended(end, &rest, most);
+                EXPECT_AT_MOST(end - start, 6 * most);
+            }
+            EXPECT_TEXT(written(end), each->json);
+        }
+    }
+}
+
 /* Eight bytes are looked at together, so each character is tried in each place. */
 TEST(jansson_reads_back_every_ascii_character_in_every_place) {
     for (unsigned i = 0; i < 128 * 17; i++) {
