@@ -37,7 +37,7 @@ def test_a_long_reply_is_one_instant_and_takes_little_memory(server, client):
     status, headers = raw.read_head()
     assert client.memory()["mem_clients_normal"] < 256 * KIB
     client.put("/keys/k", "new")
-    assert max(row["memory_bytes"] for row in clients_of(client)) > 4 * MIB
+    assert max(row["buffer_bytes"] for row in clients_of(client)) > 4 * MIB
     body = raw.input.read(int(headers["Content-Length"]))
     assert (status, json.loads(body)) == (200, {"result": [base64.b64encode(value).decode()] * 3})
 

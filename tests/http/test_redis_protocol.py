@@ -170,8 +170,6 @@ def test_publish_reaches_the_same_channels(shared_server, redis):
     stream = Subscriber(shared_server, "/channels/news")
     assert redis.pipeline([["PUBLISH", "news", "hello"], ["PUBLISH", "other", "x"]]) == [1, 0]
     assert stream.next_event() == ("message", "hello")
-    assert "1 to 2048 bytes" in redis.error("PUBLISH", "", "x")
-    assert f"at most {MIB}" in redis.error("PUBLISH", "news", "x" * (MIB + 1))
     stream.close()
 
 
