@@ -27,22 +27,22 @@ static inline size_t number_size(uint64_t number) {
     return size_min((bits + 6) / 7, MOST_NUMBER_BYTES);
 }
 
-static inline char *put_highest_first(char *out, uint64_t number, size_t size) {
-    for (size_t i = size; i-- > 0; number >>= 8) {
-        out[i] = (char)number;
+static inline char *put_number(char *out, uint64_t number) {
+    size_t size = number_size(number);
+    unsigned marks = 0;
+    for (size_t i = size; i > 1; i--, number >>= 8) {
+        out[i - 1] = (char)number;
+        marks = marks >> 1 | 0x80;
     }
+    out[0] = (char)(marks | number);
     return out + size;
 }
 
-static inline char *put_number(char *out, uint64_t number) {
-    size_t size = number_size(number);
-    char *end = put_highest_first(out, number, size);
-    out[0] = (char)((unsigned char)out[0] | 0xff00U >> (size - 1));
-    return end;
-}
-
 static inline char *put_fixed(char *out, uint64_t number) {
-    return put_highest_first(out, number, FIXED_BYTES);
+    for (size_t i = FIXED_BYTES; i > 0; i--, number >>= 8) {
+        out[i - 1] = (char)number;
+    }
+    return out + FIXED_BYTES;
 }
 
 static inline char *put_id(char *out, struct stream_id id) {
