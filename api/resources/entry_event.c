@@ -1,6 +1,7 @@
 /* Walks over an entry's names and values twice: to check them, and to write them. */
 #include "api/resources/entry_event.h"
 
+#include "api/resources/collection_json.h"
 #include "api/text/json_writer.h"
 #include "api/text/text.h"
 
@@ -67,21 +68,25 @@ static char *write_id(char *out, struct stream_id id) {
 static void write_opening(const struct entry_event *event, struct output *output) {
     char *out =
         write_id(write_text(output->next, "event: message\ndata: {\"id\":\""), event->rest.id);
-    out = write_text(out, event->is_base64 ? "\",\"fields_base64\":{" : "\",\"fields\":{");
+    out = write_text(out, event->is_base64 ? "\",\"fields_base64\":" : "\",\"fields\":");
+    out = write_text(out, event->is_in_pairs ? "[[" : "{");
     output->next = write_text(out, event->rest.field_count > 0 ? "\"" : "");
 }
 
 static void write_closing(const struct entry_event *event, struct output *output) {
-    output->next =
-        write_text(write_id(write_text(output->next, "}}\nid: "), event->rest.id), "\n\n");
+    char *out = write_text(output->next, event->is_in_pairs ? "]]}\nid: " : "}}\nid: ");
+    output->next = write_text(write_id(out, event->rest.id), "\n\n");
 }
 
 /* What follows the text that it is at. */
 static const char *separator_of(const struct entry_event *event) {
     if (!event->is_in_value) {
-        return "\":\"";
+        return event->is_in_pairs ? "\",\"" : "\":\"";
     }
-    return event->rest.field_count > 1 ? "\",\"" : "\"";
+    if (event->rest.field_count == 1) {
+        return "\"";
+    }
+    return event->is_in_pairs ? "\"],[\"" : "\",\"";
 }
 
 /* A piece takes at most the space less a separator, which also has room for base64's NUL. */
@@ -113,8 +118,10 @@ bool entry_event_write(struct entry_event *event, struct stream_entry entry,
     }
     event->rest = stream_entry_caught_up(entry, &event->rest);
     if (event->stage == ENTRY_CHECKING && check(event)) {
-        *event = (struct entry_event){
-            .stage = ENTRY_OPENING, .rest = entry, .is_base64 = event->is_base64};
+        *event = (struct entry_event){.stage = ENTRY_OPENING,
+                                      .rest = entry,
+                                      .is_base64 = event->is_base64,
+                                      .is_in_pairs = stream_entry_needs_pairs(entry)};
     }
     if (event->stage == ENTRY_OPENING && space_in(output) >= FRAME_BYTES) {
         write_opening(event, output);

@@ -5,8 +5,9 @@
  *     data: {"id":"1-0","fields":{"name":"value"}}
  *     id: 1-0
  *
- * If any name or value is not UTF-8, all of them are in base64, under `fields_base64`. The id comes
- * last, so that no client takes it from an event that was cut short. */
+ * If any name or value is not UTF-8, all of them are in base64, under `fields_base64`. If a name
+ * repeats, the fields are an array of pairs. The id comes last, so that no client takes it from an
+ * event that was cut short. */
 #ifndef LARDER_API_RESOURCES_ENTRY_EVENT_H
 #define LARDER_API_RESOURCES_ENTRY_EVENT_H
 
@@ -27,6 +28,7 @@ struct entry_event {
     size_t offset;
     bool is_in_value;
     bool is_base64;
+    bool is_in_pairs;
 };
 
 /* Whether a part of it has been written. */

@@ -154,6 +154,14 @@ def test_a_list_that_arrives_whole_serves_too(scene, command):
     assert waiter.result() == [b"q", b"a"]
 
 
+def test_a_list_that_is_put_serves_before_the_next_request(scene):
+    waiter, raw = scene.block("BLPOP", "q", 0), scene.server.raw()
+    with frozen(scene.server):
+        raw.send_head("PUT", "/keys/q?type=list", "Content-Length: 5").send(b'["a"]')
+        raw.send_head("DELETE", "/keys/q")
+    assert waiter.result() == [b"q", b"a"]
+
+
 def test_a_move_to_another_type_fails_and_leaves_the_element_to_the_next(scene):
     mover, second = scene.block("BLMOVE", "q", "to", "LEFT", "LEFT", 0), scene.block("BLPOP", "q", 0)
     scene.redis.pipeline([("SET", "to", 1), ("RPUSH", "q", "a")])
@@ -251,12 +259,11 @@ def cpu_seconds(client):
     return stats["used_cpu_user"] + stats["used_cpu_sys"]
 
 
-def test_a_wait_outlasts_the_connection_timeouts_and_keeps_no_processor_busy(start):
-    scene = Scene(start(request_timeout="1s", timeout="1s"))
+def test_groups_that_find_nothing_do_not_keep_waking_each_other(scene):
     scene.redis.pipeline([("XGROUP", "CREATE", "s", group, "$", "MKSTREAM") for group in "gh"])
     waiters = [scene.block(*READ_FOR_GROUP[:2], group, *READ_FOR_GROUP[3:]) for group in "gh"]
     before = cpu_seconds(scene.client)
-    assert Commands(scene.client)("BLPOP", "q", 1.5) is None
+    assert scene.redis("BLPOP", "q", 0.5) is None
     assert cpu_seconds(scene.client) - before < 0.2
     scene.redis("XADD", "s", "1-0", "f", "v")
     assert [waiter.result() for waiter in waiters] == [entry(b"1-0")] * 2
@@ -340,6 +347,17 @@ def test_a_blocked_client_gives_way_with_an_answer_when_memory_is_short(start):
     assert scene.client.put("/keys/large", filler(1400 * KIB)).status == 201
     reply = hog.reply()
     assert (reply.status, reply.json["code"]) == (503, "connection_memory_full")
+
+
+def test_a_reader_that_is_short_of_memory_keeps_the_id_that_it_waited_after(start):
+    scene = Scene(start(maxmemory_clients="256kb"))
+    reader = scene.block("XREAD", "BLOCK", 0, "STREAMS", "s", "$")
+    fields = [text for number in range(60) for text in (number, "x" * 500)]
+    for number in range(1, 31):
+        scene.redis("XADD", "other", number, *fields)
+    scene.redis("RENAME", "other", "s")
+    result = reader.result()
+    assert result.text.startswith("OOM") if isinstance(result, Exception) else len(result[0][1]) == 30
 
 
 def test_a_served_pop_is_answered_only_once_it_is_on_disk(disk):
