@@ -9,7 +9,7 @@ import time
 
 import pytest
 
-from support.client import filler
+from support.client import RawClient, filler
 from support.commands import BASE64, Commands, outcome
 from support.connections import clients_of, frozen, wait_for_stat
 from support.disk import wait_for_stats
@@ -163,7 +163,8 @@ def test_a_list_that_is_put_serves_before_the_next_request(scene):
 
 
 def test_a_move_to_another_type_fails_and_leaves_the_element_to_the_next(scene):
-    mover, second = scene.block("BLMOVE", "q", "to", "LEFT", "LEFT", 0), scene.block("BLPOP", "q", 0)
+    mover = scene.block("BLMOVE", "q", "to", "LEFT", "LEFT", 0)
+    second = scene.block("BLPOP", "q", 0)
     scene.redis.pipeline([("SET", "to", 1), ("RPUSH", "q", "a")])
     assert mover.result().text.startswith("WRONGTYPE")
     assert second.result() == [b"q", b"a"]
@@ -298,8 +299,8 @@ def test_who_has_left_takes_nothing_and_is_forgotten(start, tmp_path):
     server = start(**listening_on(tmp_path, *TRANSPORTS))
     scene = Scene(server)
     scene.redis("XGROUP", "CREATE", "s", "g", "$", "MKSTREAM")
-    tcp, tls, unix = server.urls
-    ways = [(tcp, reset), (tls, say_goodbye), *((url, lambda raw: raw.close()) for url in server.urls)]
+    tcp, tls, _ = server.urls
+    ways = [(tcp, reset), (tls, say_goodbye), *((url, RawClient.close) for url in server.urls)]
     leavers = [(scene.block(*command, url=url), leave) for url, leave in ways
                for command in (("BLPOP", "q", 0), READ_FOR_GROUP)]
     stayers = [scene.block("BLPOP", "q", 0, url=url) for url in server.urls]
@@ -347,17 +348,6 @@ def test_a_blocked_client_gives_way_with_an_answer_when_memory_is_short(start):
     assert scene.client.put("/keys/large", filler(1400 * KIB)).status == 201
     reply = hog.reply()
     assert (reply.status, reply.json["code"]) == (503, "connection_memory_full")
-
-
-def test_a_reader_that_is_short_of_memory_keeps_the_id_that_it_waited_after(start):
-    scene = Scene(start(maxmemory_clients="256kb"))
-    reader = scene.block("XREAD", "BLOCK", 0, "STREAMS", "s", "$")
-    fields = [text for number in range(60) for text in (number, "x" * 500)]
-    for number in range(1, 31):
-        scene.redis("XADD", "other", number, *fields)
-    scene.redis("RENAME", "other", "s")
-    result = reader.result()
-    assert result.text.startswith("OOM") if isinstance(result, Exception) else len(result[0][1]) == 30
 
 
 def test_a_served_pop_is_answered_only_once_it_is_on_disk(disk):

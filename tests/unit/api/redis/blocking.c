@@ -26,6 +26,12 @@ static void expect_silence(int client) {
     EXPECT(!client_is_cut_off(client));
 }
 
+/* A change that needs no request, and that the server has not yet acted on. */
+static void move_other_to(const char *key) {
+    struct store_room room = {.claim = &(struct store_claim){0}};
+    EXPECT_EQUAL(store_rename(rig.store, bytes_of("other"), bytes_of(key), room), STORE_OK);
+}
+
 TEST(a_wait_ends_at_its_first_deadline_whatever_else_times_out) {
     rig_open();
     RIG_CONFIGURE(idle_timeout_ms, 1000);
@@ -58,10 +64,7 @@ TEST(a_pop_waits_while_the_log_is_behind_and_is_then_served_first) {
     rig_open();
     expect_answer(ask("rpush/other/a"), "1");
     int first = ask("blpop/q/0");
-    struct store_claim claim = {0};
-    EXPECT_EQUAL(store_rename(rig.store, bytes_of("other"), bytes_of("q"),
-                              (struct store_room){.claim = &claim}),
-                 STORE_OK);
+    move_other_to("q");
     api_disk(rig.api)->backlogged = true;
     int later = ask("lpop/q");
     expect_answer(ask("llen/q"), "\"result\":1");
@@ -72,6 +75,23 @@ TEST(a_pop_waits_while_the_log_is_behind_and_is_then_served_first) {
     rig_pass(1);
     expect_answer(first, "[\"q\",\"a\"]");
     expect_answer(later, "null");
+    rig_close();
+}
+
+TEST(a_reader_that_has_to_wait_for_memory_keeps_the_id_that_it_waited_after) {
+    rig_open();
+    RIG_CONFIGURE(max_client_bytes, MIB);
+    for (unsigned i = 0; i < 20; i++) {
+        expect_answer(ask("xadd/other/1-*/f/v"), "\"1-");
+    }
+    int reader = ask("xread/block/0/streams/s/$");
+    move_other_to("s");
+    api_charge_overhead(rig.api, MIB);
+    rig_pass(1);
+    expect_silence(reader);
+    api_charge_overhead(rig.api, 0);
+    rig_pass(10);
+    expect_answer(reader, "\"1-19\"");
     rig_close();
 }
 
