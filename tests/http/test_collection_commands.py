@@ -57,8 +57,9 @@ def names(numbers):
 
 def fill(redis, kind, key, members):
     for first in range(0, len(members), 5000):
-        redis(ADD[kind], key, *(word for member in members[first:first + 5000] for word in
-                                {"hash": [member, member], "zset": [0, member]}.get(kind, [member])))
+        elements = ({"hash": [member, member], "zset": [0, member]}.get(kind, [member])
+                    for member in members[first:first + 5000])
+        redis(ADD[kind], key, *(word for element in elements for word in element))
 
 
 def fill_all(redis, length):

@@ -16,6 +16,11 @@ def score(random):
     return random.choice(ODD_SCORES) if random.random() < 0.15 else random.randint(-6, 20)
 
 
+def score_bound(random):
+    """A few would not do as scores."""
+    return random.choice(["", "", "("]) + str(random.choice([score(random)] * 20 + ["1e999", ""]))
+
+
 def members(random, name):
     """A few, or for some keys now and then enough to make a tree."""
     is_large = name.endswith(("0", "1"))
@@ -56,8 +61,7 @@ def on_members(random):
 def on_ranks_and_scores(random):
     name, target = key(random, "zset"), key(random, "zset", 6)
     ranks = [index(random), index(random)]
-    scores = [random.choice(["", "", "("]) + str(random.choice([score(random)] * 20 + ["1e999", ""]))
-              for _ in range(2)]
+    scores = [score_bound(random), score_bound(random)]
     shown = options(random, ["WITHSCORES"])
     rare_limit = options(random, limit(random), chance=0.05)
     by_rank = [*ranks, *options(random, ["REV"]), *rare_limit]
@@ -96,8 +100,9 @@ def on_several_keys(random):
     scoring = options(random, ["WEIGHTS", *(score(random) for _ in keys)],
                       ["AGGREGATE", random.choice(["SUM", "min", "MAX"])],
                       chance=0.03 if operation == "ZDIFF" else 0.5)
+    shown = options(random, ["WITHSCORES"], chance=0.8)
     return random.choice([
-        *[[operation, len(keys), *keys, *scoring, *options(random, ["WITHSCORES"], chance=0.8)]] * 2,
+        *[[operation, len(keys), *keys, *scoring, *shown]] * 2,
         [operation + "STORE", key(random, "zset", 6), len(keys), *keys, *scoring],
         ["ZINTERCARD", len(keys), *keys, *options(random, ["LIMIT", count(random)])],
     ])
