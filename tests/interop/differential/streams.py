@@ -10,7 +10,8 @@ GREATEST = 2**64 - 1
 EDGES = [2**bits + step for bits in (7, 14, 21, 28, 35, 42, 49, 56, 63) for step in (-1, 0)]
 BAD_IDS = ["", "x", "1-", "-1", "1-x", "1-2-3", "1.5", "-", "+", "$", ">", "(", "(-", "(1", "1 ",
            "+3", " 3", "03-01", "1-*", "-*", "1-2-*", f"{GREATEST + 1}", f"1-{GREATEST + 1}"]
-GROUPS = ["g", "g", "g", "g", "g", "g", "g2", "", "streams"]
+# None is empty, since a spoiled XGROUP may take the group for its key.
+GROUPS = ["g", "g", "g", "g", "g", "g", "g2", "G", "streams"]
 CONSUMERS = ["a", "a", "b", "b", "ab", "a\0", "a\0b", "a\1", "", "é", "c" * 600]
 
 
