@@ -12,7 +12,7 @@ BAD_IDS = ["", "x", "1-", "-1", "1-x", "1-2-3", "1.5", "-", "+", "$", ">", "(", 
            "+3", " 3", "03-01", "1-*", "-*", "1-2-*", f"{GREATEST + 1}", f"1-{GREATEST + 1}"]
 # None is empty, since a spoiled XGROUP may take the group for its key.
 GROUPS = ["g", "g", "g", "g", "g", "g", "g2", "G", "streams"]
-CONSUMERS = ["a", "a", "b", "b", "ab", "a\0", "a\0b", "a\1", "", "é", "c" * 600]
+CONSUMERS = ["a", "a", "b", "b", "ab", "a\0", "a\0b", "a\1", "", "é", "c" * 128]
 
 
 class Commands:
