@@ -2,6 +2,7 @@
  * root, and all of that key's lists lie on it. Unlike a table, the tree is never resized. */
 #include "api/connection/watchlists.h"
 
+#include <assert.h>
 #include <stdlib.h>
 
 void watchlists_init(struct watchlists *lists, struct store *store) {
@@ -48,6 +49,7 @@ static struct watchlist **place_of(struct watchlists *lists, uint64_t hash,
 /* Any leaf below it can take its place, since the leaf's path leads through there. */
 static void uproot(struct watchlists *lists, const struct watchlist *list) {
     struct watchlist **place = place_of(lists, list->hash, list->interest);
+    assert(*place == list);
     struct watchlist **leaf_place = place;
     while ((*leaf_place)->children[0] || (*leaf_place)->children[1]) {
         leaf_place = &(*leaf_place)->children[(*leaf_place)->children[0] ? 0 : 1];
