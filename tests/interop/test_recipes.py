@@ -4,10 +4,13 @@ import re
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from datetime import date
 
 import pytest
 import requests
 
+from support.connections import clients_of
 from support.server import ROOT
 from support.waiting import wait_until
 
@@ -41,7 +44,8 @@ def expire(client, key):
     wait_until(lambda: client.head(f"/keys/{key}").status == 404)
 
 
-@pytest.mark.parametrize("name", ["session.py", "rate_limit.py", "lock.py", "invalidate.py"])
+@pytest.mark.parametrize("name", ["session.py", "rate_limit.py", "lock.py", "invalidate.py",
+                                  "leaderboard.py", "work_queue.py", "visitors.py", "feed.py"])
 def test_a_recipe_prints_what_the_manual_shows(recipe, name):
     output = subprocess.check_output([sys.executable, "-B", RECIPES / name], text=True, timeout=60)
     assert re.sub(r"after \d\d s", "after 60 s", output) == dict(SAMPLES)[name]
@@ -126,3 +130,75 @@ def test_invalidation_spares_a_user_with_a_longer_number(recipe, cache, client):
         invalidate.remember(cache, user, name, b"value")
     assert invalidate.forget(cache, 4) == 2
     assert client.fetch("/keys")["keys"] == ["user:42:a"]
+
+
+def test_the_leaderboard_loses_no_points_under_concurrency(recipe, cache):
+    board, Cache = recipe("leaderboard"), recipe("cache").Cache
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(lambda number: board.award(Cache(), "b", f"p{number}", number),
+                      5 * list(range(1, 9))))
+    assert board.leaders(cache, "b", 3) == [("p8", 40), ("p7", 35), ("p6", 30)]
+    assert [board.place_of(cache, "b", player) for player in ("p8", "p1", "p9")] == [1, 8, None]
+
+
+def test_workers_share_the_jobs_and_do_each_once(recipe, cache):
+    queue, Cache = recipe("work_queue"), recipe("cache").Cache
+
+    def work(name):
+        worker, done = queue.Worker(Cache(), "q", name, lease_ms=3_600_000), []
+        while job := worker.take(wait_ms=1):
+            done.append(int(job.text))
+            worker.finish(job)
+        return done
+
+    for number in range(30):
+        queue.submit(cache, "q", str(number))
+    with ThreadPoolExecutor(3) as pool:
+        assert sorted(sum(pool.map(work, "abc"), [])) == list(range(30))
+    assert cache.command("XLEN", "queue:q") == 0
+
+
+def test_a_job_goes_to_another_worker_only_when_its_lease_has_run_out(recipe, cache):
+    queue = recipe("work_queue")
+    first, second = (queue.Worker(cache, "q", name, lease_ms=3_600_000) for name in "ab")
+    queue.submit(cache, "q", "job")
+    job = first.take()
+    assert job.text == "job" and second.take(wait_ms=1) is None
+    second.lease_ms = 1
+    assert wait_until(lambda: second.take(wait_ms=1)) == job
+    second.finish(job)
+    assert cache.command("XPENDING", "queue:q", "workers")[0] == 0
+
+
+def test_visitors_are_counted_closely_in_little_memory(recipe, cache, client):
+    visitors = recipe("visitors")
+    monday, tuesday = date(2030, 1, 7), date(2030, 1, 8)
+    visitors.record(cache, "s", monday, *map(str, range(20_000)))
+    visitors.record(cache, "s", tuesday, *map(str, range(10_000, 30_000)))
+    assert visitors.count(cache, "s", tuesday) == pytest.approx(20_000, rel=0.04)
+    assert visitors.count(cache, "s", tuesday, days=7) == pytest.approx(30_000, rel=0.04)
+    meta = client.fetch("/meta/visitors:%7Bs%7D:2030-01-07")
+    assert meta["size"] < 13 * 1024 and meta["ttl_ms"] > 89 * 86_400_000
+
+
+def test_a_feed_resumes_with_no_gap_and_tells_of_trimming(recipe, cache, client, monkeypatch):
+    feed, Cache = recipe("feed"), recipe("cache").Cache
+    monkeypatch.setattr(feed, "RETRY_SECONDS", 0)
+
+    def read(events, count):
+        return [data["fields"]["text"] if kind == "message" else kind
+                for _, (kind, data) in zip(range(count), events)]
+
+    reader = feed.Reader(Cache(), "f")
+    with closing(reader.events()) as events:
+        feed.post(cache, "f", "one")
+        assert read(events, 1) == ["one"]
+        follower, = [row for row in clients_of(client) if row["state"] == "streaming"]
+        assert client.delete(f"/admin/clients/{follower['id']}").status == 204
+        for text in "two", "three\nlines\u2028":
+            feed.post(cache, "f", text)
+        assert read(events, 2) == ["two", "three\nlines\u2028"]
+    for text in "lost", "kept":
+        feed.post(cache, "f", text, kept=1)
+    with closing(feed.Reader(Cache(), "f", reader.last_id).events()) as events:
+        assert read(events, 2) == ["trimmed", "kept"]
