@@ -7,6 +7,7 @@
 #include "tests/fuzz/fuzz.h"
 #include "tests/unit/service/disk/data_file.h"
 
+#define MODELLED_VERSION 2 /* collections.c has the later records */
 #define MOST_KEYS 1024
 #define TIGHT_BYTES (2 * KIB)
 
@@ -109,7 +110,7 @@ static void apply(struct model *model, const struct record *record, struct bytes
 }
 
 static bool take_whole_record(struct bytes *stream, struct entry *entry) {
-    if (record_read_version(stream, FORMAT_VERSION, &entry->record) != RECORD_READ ||
+    if (record_read_version(stream, MODELLED_VERSION, &entry->record) != RECORD_READ ||
         entry->record.value_length > stream->length) {
         return false;
     }
@@ -130,14 +131,6 @@ static struct bytes read_plainly(struct model *model, struct bytes stream) {
 }
 
 /* ---- Loading ---- */
-
-static void add_frames(struct bytes stream, size_t payload_bytes, bool commits) {
-    while (stream.length > 0) {
-        struct bytes payload = {stream.data, size_min(stream.length, payload_bytes)};
-        stream = text_after(stream, payload.length);
-        file_add_frame(payload, commits && stream.length == 0);
-    }
-}
 
 static void expect_contents(const struct model *model, bool all) {
     size_t keys = store_stats(loaded.store).keys;
@@ -167,8 +160,9 @@ static void expect_contents(const struct model *model, bool all) {
 static void expect_refusal(void) {
     EXPECT_CONTAINS(loaded.complaint.text, "FILE ");
     EXPECT_CONTAINS(loaded.complaint.text, "offset ");
-    /* Only what zstd refuses is found after some keys have been stored. */
-    EXPECT(store_stats(loaded.store).keys == 0 || strstr(loaded.complaint.text, "compress"));
+    /* Only what zstd or a key refuses is found after some keys have been stored. */
+    EXPECT(store_stats(loaded.store).keys == 0 || strstr(loaded.complaint.text, "compress") ||
+           strstr(loaded.complaint.text, "does not suit"));
 }
 
 /* If the sound records end at a whole one that is damaged, commits that and one more after it. */
@@ -182,9 +176,9 @@ static void load_with_damage(const struct model *model, struct bytes stream, str
         return;
     }
     file_begin_version(FORMAT_VERSION);
-    add_frames((struct bytes){stream.data, stream.length - rest.length}, payload_bytes, true);
+    file_add_frames((struct bytes){stream.data, stream.length - rest.length}, payload_bytes, true);
     size_t end = data_file.length;
-    add_frames((struct bytes){rest.data, rest.length - after.length}, payload_bytes, true);
+    file_add_frames((struct bytes){rest.data, rest.length - after.length}, payload_bytes, true);
     file_add_record((struct record){.type = RECORD_SNAPSHOT_END}, bytes_of(""));
     file_commit(payload_bytes);
     if (load(file_bytes())) {
@@ -204,14 +198,14 @@ static void load_as_records(struct bytes stream, size_t payload_bytes) {
     struct bytes rest = read_plainly(&model, stream);
     load_with_damage(&model, stream, rest, payload_bytes);
     file_begin_version(model.version);
-    add_frames((struct bytes){stream.data, stream.length - rest.length}, payload_bytes, true);
+    file_add_frames((struct bytes){stream.data, stream.length - rest.length}, payload_bytes, true);
     size_t end = data_file.length;
     EXPECT(load_under(file_bytes(), STORE_ALLKEYS_LRU, TIGHT_BYTES));
     EXPECT_AT_MOST(store_used_bytes(loaded.store), TIGHT_BYTES);
     expect_contents(&model, false);
 
     /* The rest is a torn tail if it could yet become records, and otherwise damage. */
-    add_frames(rest, payload_bytes, false);
+    file_add_frames(rest, payload_bytes, false);
     if (load(file_bytes())) {
         expect_contents(&model, true);
     } else {

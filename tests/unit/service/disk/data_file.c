@@ -5,6 +5,7 @@
 #include <stdlib.h>
 #include <sys/mman.h>
 #include <unistd.h>
+#include <xxhash.h>
 
 #include "tests/unit/expect.h"
 #include "tests/unit/fake_clock.h"
@@ -45,6 +46,14 @@ void file_add_frame(struct bytes payload, bool commits) {
     append(&data_file, payload);
 }
 
+void file_add_frames(struct bytes records, size_t payload_bytes, bool commits) {
+    for (size_t done = 0; done < records.length; done += payload_bytes) {
+        size_t left = records.length - done;
+        file_add_frame((struct bytes){records.data + done, size_min(left, payload_bytes)},
+                       commits && left <= payload_bytes);
+    }
+}
+
 void file_add_record(struct record record, struct bytes value) {
     char head[RECORD_MAX_BYTES];
     record.value_length = value.length;
@@ -52,12 +61,14 @@ void file_add_record(struct record record, struct bytes value) {
     append(&stream, value);
 }
 
+bool file_add_bytes(void *context, struct bytes bytes) {
+    (void)context;
+    append(&stream, bytes);
+    return true;
+}
+
 size_t file_commit(size_t payload_bytes) {
-    for (size_t done = 0; done < stream.length; done += payload_bytes) {
-        size_t left = stream.length - done;
-        file_add_frame((struct bytes){stream.bytes + done, size_min(left, payload_bytes)},
-                       left <= payload_bytes);
-    }
+    file_add_frames((struct bytes){stream.bytes, stream.length}, payload_bytes, true);
     stream.length = 0;
     return data_file.length;
 }
@@ -81,13 +92,62 @@ struct bytes plain_value_of(struct store_item item) {
     return item.value;
 }
 
-static int64_t unix_offset_ms(void) {
-    return (int64_t)(NOW_MS - store_now_ms(loaded.store));
+struct store *open_frozen_store(enum store_policy policy, size_t max_bytes, unsigned char seed) {
+    struct store *store = store_open(&(struct store_options){
+        .config =
+            {.max_bytes = max_bytes, .policy = policy, .samples = 5, .tenacity = 10, .hz = 10},
+        .clock = {fake_clock_read, &frozen},
+        .seed = {seed}});
+    EXPECT(store);
+    store_advance(store);
+    EXPECT_EQUAL(store_now_ms(store) + (uint64_t)frozen_offset_ms(), NOW_MS);
+    return store;
+}
+
+int64_t frozen_offset_ms(void) {
+    return (int64_t)(NOW_MS - frozen.now_us / 1000 - 1); /* a store's time is never 0 */
 }
 
 uint64_t expiry_of(const struct store_item *item) {
-    return item->deadline_ms == STORE_NO_DEADLINE ? 0
-                                                  : item->deadline_ms + (uint64_t)unix_offset_ms();
+    return item->deadline_ms == STORE_NO_DEADLINE
+               ? 0
+               : item->deadline_ms + (uint64_t)frozen_offset_ms();
+}
+
+struct fingerprint {
+    const struct store *store;
+    uint64_t sum;
+};
+
+static uint64_t hash_of(struct bytes bytes, uint64_t seed) {
+    return XXH3_64bits_withSeed(bytes.data, bytes.length, seed);
+}
+
+/* The order of a hash or a set depends on the store's seed. */
+static void add_to_fingerprint(void *context, const struct store_item *item) {
+    struct fingerprint *fingerprint = context;
+    uint64_t seed = hash_of(item->key, item->deadline_ms * STORE_TYPE_COUNT + item->type);
+    if (item->type == STORE_STRING) {
+        struct store_digest digest = store_item_digest(fingerprint->store, item);
+        fingerprint->sum += XXH3_64bits_withSeed(&digest, sizeof digest, seed);
+        return;
+    }
+    bool is_ordered = item->type != STORE_HASH && item->type != STORE_SET;
+    struct collection collection = collection_of(fingerprint->store, item);
+    struct effect_text effect;
+    for (size_t number = 0; collection_export(&collection, number, &effect); number++) {
+        struct bytes head = {effect.head, effect.head_length};
+        fingerprint->sum +=
+            hash_of(effect.value, hash_of(effect.name, hash_of(head, seed + is_ordered * number)));
+    }
+}
+
+uint64_t fingerprint_of(const struct store *store) {
+    struct fingerprint fingerprint = {store, 0};
+    for (uint64_t cursor = 0;
+         (cursor = store_scan(store, cursor, add_to_fingerprint, &fingerprint)) != 0;) {
+    }
+    return fingerprint.sum;
 }
 
 void unload(void) {
@@ -100,16 +160,12 @@ void unload(void) {
 
 void load_begin(struct bytes file, enum store_policy policy, size_t max_bytes) {
     unload();
-    loaded.store = store_open(&(struct store_options){
-        .config =
-            {.max_bytes = max_bytes, .policy = policy, .samples = 5, .tenacity = 10, .hz = 10},
-        .clock = {fake_clock_read, &frozen}});
+    loaded.store = open_frozen_store(policy, max_bytes, 0);
     loaded.descriptor = memfd_create("data", 0);
-    EXPECT(loaded.store && loaded.descriptor >= 0);
+    EXPECT(loaded.descriptor >= 0);
     EXPECT_EQUAL(write(loaded.descriptor, file.data, file.length), file.length);
-    store_advance(loaded.store);
     loaded.loader = loader_open(
-        &(struct loader_options){loaded.store, loaded.descriptor, "FILE", unix_offset_ms(), 0});
+        &(struct loader_options){loaded.store, loaded.descriptor, "FILE", frozen_offset_ms(), 0});
     EXPECT(loaded.loader);
 }
 

@@ -17,9 +17,12 @@ extern struct data_file {
 void file_begin(void);
 void file_begin_version(uint32_t version);
 void file_add_frame(struct bytes payload, bool commits);
+void file_add_frames(struct bytes records, size_t payload_bytes, bool commits);
 /* Records wait for the next commit, which cuts them into frames. It returns the file's length. */
 void file_add_record(struct record record, struct bytes value);
 size_t file_commit(size_t payload_bytes);
+/* A record_sink for the same, which needs no context. */
+bool file_add_bytes(void *context, struct bytes bytes);
 struct bytes file_bytes(void);
 /* Takes the file from the disk instead. */
 void file_read(const char *path);
@@ -31,6 +34,10 @@ extern struct load {
     struct load_report report;
     struct api_complaint complaint;
 } loaded;
+
+/* A store on the clock of the loads, which have the seed 0, and Unix time less that clock's. */
+struct store *open_frozen_store(enum store_policy policy, size_t max_bytes, unsigned char seed);
+int64_t frozen_offset_ms(void);
 
 /* Each load has a new store, which lasts until the next or until unload. */
 bool load_under(struct bytes file, enum store_policy policy, size_t max_bytes);
@@ -47,5 +54,7 @@ void unload(void);
 struct bytes plain_value_of(struct store_item item);
 /* Unix time; 0 for never. */
 uint64_t expiry_of(const struct store_item *item);
+/* A hash of all keys that are not due, with their types, deadlines and contents. */
+uint64_t fingerprint_of(const struct store *store);
 
 #endif
