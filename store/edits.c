@@ -237,6 +237,13 @@ static void relieve(struct edit *edit) {
     }
 }
 
+/* A restored collection should fit where the original did. A list or a stream is built as that was,
+ * and gets the same leaves. The others come in another order, and make up for it by larger ones. */
+static size_t leaf_bytes_for(const struct store *store, enum store_type type) {
+    bool keeps_its_leaves = type == STORE_LIST || type == STORE_STREAM;
+    return store->restoring && !keeps_its_leaves ? 2 * LEAF_BYTES : LEAF_BYTES;
+}
+
 enum store_status store_edit(struct store *store, struct bytes key, enum store_type type,
                              enum edit_mode mode, struct store_room room, struct edit **opened) {
     if (key.length == 0 || key.length > STORE_MAX_KEY_BYTES || type == STORE_STRING) {
@@ -268,9 +275,8 @@ enum store_status store_edit(struct store *store, struct bytes key, enum store_t
         edit->logs_effects = store->watchers.recorder != NULL;
         edit->relieve = mode == EDIT_SHRINK ? relieve : NULL;
     }
-    /* With fewer, larger leaves, a restored collection is sure to fit where the original did. */
-    revision_begin(&edit->revision, &store->detached.nodes,
-                   store->restoring ? 2 * LEAF_BYTES : LEAF_BYTES, edit->allowance);
+    revision_begin(&edit->revision, &store->detached.nodes, leaf_bytes_for(store, type),
+                   edit->allowance);
     *opened = edit;
     return STORE_OK;
 }

@@ -6,6 +6,8 @@
 #include "store/internal.h"
 #include "store/keys.h"
 
+#define TREE_BYTES_A_SPARE_BYTE 512
+
 uint64_t make_room_slice_us(const struct store_config *config) {
     unsigned tenacity = config->tenacity;
     if (tenacity >= 100) {
@@ -69,6 +71,14 @@ static size_t ghost_growth_bytes(const struct store *store) {
     return store->restoring ? 0 : adaptive_growth_bytes(&store->eviction.adaptive);
 }
 
+/* After a restart, the nodes of the same trees are split and rounded a little differently. Writes
+ * leave room for that, so that a full store fits again. */
+static size_t tree_margin_bytes(const struct store *store, const struct demand *demand) {
+    return store->restoring || demand->only_deadline
+               ? 0
+               : store->detached.nodes.stored_bytes / TREE_BYTES_A_SPARE_BYTE;
+}
+
 enum store_status make_room_for(struct store *store, const struct demand *demand,
                                 struct store_claim *claim) {
     struct quota *quota = &store->quota;
@@ -80,7 +90,8 @@ enum store_status make_room_for(struct store *store, const struct demand *demand
     bool evicting = false;
     uint64_t stop_us = 0;
     for (unsigned steps = 0;; steps++) {
-        size_t spare_bytes = quota_margin(quota, demand) + ghost_growth_bytes(store);
+        size_t spare_bytes = quota_margin(quota, demand) + ghost_growth_bytes(store) +
+                             tree_margin_bytes(store, demand);
         enum shortage shortage =
             quota_shortage_for(quota, figures_occupancy(store), demand, spare_bytes);
         if (shortage == SHORT_OF_NOTHING) {

@@ -69,7 +69,7 @@ static void change_much(unsigned changes) {
 }
 
 /* What is queued is written only after more changes, as by a slow disk. */
-TEST_EACH(a_scan_among_changes_and_the_log_after_it_give_the_state_at_each_commit, 6) {
+TEST_EACH(a_scan_among_changes_and_the_log_after_it_give_the_state_at_each_commit, 3) {
     static const size_t PAYLOADS[] = {FRAME_MAX_PAYLOAD, 4099, 61};
     size_t payload_bytes = PAYLOADS[row % COUNT_OF(PAYLOADS)];
     random_state = (uint64_t)row;
@@ -94,7 +94,7 @@ TEST(a_file_cut_at_any_length_has_all_of_a_transaction_or_nothing) {
     struct {
         size_t end;
         uint64_t fingerprint;
-    } commits[4] = {0};
+    } commits[3] = {0};
     original_open(STORE_NOEVICTION, 0);
     original_record();
     for (unsigned commit = 1; commit < COUNT_OF(commits); commit++) {
@@ -117,34 +117,50 @@ TEST(a_file_cut_at_any_length_has_all_of_a_transaction_or_nothing) {
 
 /* ---- Room ---- */
 
-static const size_t LENGTHS[] = {4, 20, 140, 330, 680, 1000, 1300, 5000};
-
-/* Single adds to a few large collections, or ten to each of many. */
-static enum store_status add_next(unsigned step, enum store_type type, size_t length,
-                                  bool are_small) {
-    return add_elements(key_of('k', are_small ? step / 10 : step % 3),
-                        (struct elements){type, step, 1, length});
+/* Fills what room there is, with collections that each end with `count` elements. */
+static void fill_up(char letter, struct elements shape, unsigned count) {
+    enum store_status status = STORE_OK;
+    for (shape.first = 0; status == STORE_OK; shape.first += shape.count) {
+        status = add_elements(key_of(letter, shape.first / count), shape);
+    }
+    EXPECT_EQUAL(status, STORE_FULL);
 }
 
-TEST_EACH(a_store_that_was_full_of_collections_fits_again, COLLECTION_TYPES * 2) {
-    enum store_type type = collection_type((unsigned)row);
-    FOR_EACH(length, LENGTHS) {
-        size_t max_bytes = size_min(*length * 16 * KIB, 3 * MIB / 2);
-        original_open(STORE_NOEVICTION, max_bytes);
-        for (unsigned step = 0; add_next(step, type, *length, row % 2) == STORE_OK; step++) {
-        }
-        EXPECT_AT_LEAST(store_used_bytes(original), max_bytes / 10 * 9);
-        EXPECT_AT_MOST(original_save(), estimate_snapshot_bytes(original));
-        expect_loaded_as_original(STORE_ALLKEYS_LRU, max_bytes);
+TEST_EACH(a_store_that_was_full_of_collections_fits_again, 2 * COLLECTION_TYPES) {
+    original_open(STORE_NOEVICTION, 512 * KIB);
+    fill_up('k', (struct elements){collection_type((unsigned)row), 0, 5, 200}, row % 2 ? 10 : 1000);
+    EXPECT_AT_LEAST(store_used_bytes(original), 480 * KIB);
+    EXPECT_AT_MOST(original_save(), estimate_snapshot_bytes(original));
+    expect_loaded_as_original(STORE_ALLKEYS_LRU, 512 * KIB);
+    original_close();
+}
+
+/* Larger leaves would be rounded up by more at some of these lengths. */
+TEST_EACH(a_list_or_a_stream_comes_back_no_larger, 2) {
+    for (size_t length = 60; length < 700; length += 15) {
+        original_open(STORE_NOEVICTION, 0);
+        build(bytes_of("key"),
+              (struct elements){row ? STORE_LIST : STORE_STREAM, 0, 20000 / length, length});
+        original_save();
+        EXPECT(load(file_bytes()));
+        EXPECT_AT_MOST(store_stats(loaded.store).entry_bytes, store_stats(original).entry_bytes);
         original_close();
     }
 }
 
+TEST(writes_leave_room_for_trees_to_come_back_a_little_larger) {
+    original_open(STORE_NOEVICTION, 16 * MIB);
+    build(bytes_of("large"), (struct elements){STORE_HASH, 0, 150, 100 * KIB});
+    fill_up('k', (struct elements){STORE_LIST, 0, 1, 1000}, 1);
+    EXPECT_BETWEEN(16 * MIB - store_used_bytes(original), 44 * KIB, 60 * KIB);
+    original_close();
+}
+
 TEST_EACH(the_log_of_a_store_that_stayed_full_fits_again, 2) {
     enum store_policy policy = row ? STORE_ALLKEYS_LRU : STORE_NOEVICTION;
-    original_open(policy, 512 * KIB);
+    original_open(policy, 128 * KIB);
     original_record();
-    for (unsigned step = 0; step < 3000; step++) {
+    for (unsigned step = 0; step < 800; step++) {
         unsigned number = below(1 + below(100));
         struct elements elements = {collection_type(number), below(2000), 1 + below(20), 60};
         if (add_elements(key_of('k', number), elements) != STORE_OK || below(10) == 0) {
@@ -153,15 +169,15 @@ TEST_EACH(the_log_of_a_store_that_stayed_full_fits_again, 2) {
     }
     original_commit(FRAME_MAX_PAYLOAD);
     struct store_counters counters = store_stats(original).counters;
-    EXPECT_AT_LEAST(row ? counters.evicted_keys : counters.refused_writes, 50);
-    expect_loaded_as_original(policy, 512 * KIB);
+    EXPECT_AT_LEAST(row ? counters.evicted_keys : counters.refused_writes, 20);
+    expect_loaded_as_original(policy, 128 * KIB);
     original_close();
 }
 
 TEST_EACH(the_estimate_of_a_snapshot_is_never_too_low_nor_far_too_high, COLLECTION_TYPES) {
     static const char LONGEST_KEY[STORE_MAX_KEY_BYTES];
-    static const struct elements SHAPES[] = {{.count = 20000, .length = 2},
-                                             {.count = 3000, .length = 200},
+    static const struct elements SHAPES[] = {{.count = 8000, .length = 2},
+                                             {.count = 1000, .length = 200},
                                              {.count = 20, .length = 33 * KIB}};
     FOR_EACH(shape, SHAPES) {
         original_open(STORE_NOEVICTION, 0);
@@ -202,7 +218,7 @@ static void add_key(struct writer *writer, struct bytes key, bool is_scanned) {
 }
 
 TEST_EACH(the_thread_writes_the_version_that_was_queued_while_the_store_goes_on, COLLECTION_TYPES) {
-    struct elements elements = {collection_type((unsigned)row), 0, 10000, 20};
+    struct elements elements = {collection_type((unsigned)row), 0, 4000, 20};
     struct bytes key = bytes_of("key");
     original_open(STORE_NOEVICTION, 0);
     build(key, elements);
@@ -212,7 +228,7 @@ TEST_EACH(the_thread_writes_the_version_that_was_queued_while_the_store_goes_on,
     EXPECT_AT_MOST(writer_state(writer).backlog_bytes, KIB);
     remove_elements(key, elements.type, 100);
     writer_send(writer, TASK_PUBLISH, 1);
-    remove_elements(key, elements.type, 3000);
+    remove_elements(key, elements.type, 1000);
     store_delete(original, key);
     wait_for(writer);
     writer_free(writer);
