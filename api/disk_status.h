@@ -44,6 +44,7 @@ struct api_disk {
     uint64_t loaded_keys;
     uint64_t expired_at_load;
 
+    size_t buffer_limit;         /* writes wait while this much has yet to reach the disk */
     size_t collection_bytes;     /* of the collections that are pinned until they are written */
     size_t others_version_bytes; /* the part of store_version_bytes that those do not keep */
 };

@@ -5,6 +5,7 @@
 #include <stdio.h>
 
 #include "api/commands/numbers.h"
+#include "api/request/disk_wait.h"
 #include "api/text/text.h"
 
 /* Redis quotes this much of a name, and of all arguments together. */
@@ -129,6 +130,11 @@ static bool admit(struct call *call) {
         call->context->counters.denied_requests++;
         call_fail_as(call, PROBLEM_FORBIDDEN,
                      "NOPERM this user has no permissions to run the '%s' command", command->name);
+    } else if (call->is_atomic && command->role > ROLE_READER && call->request &&
+               disk_wait_is_overrun(call->request)) {
+        call_fail_as(call, PROBLEM_OUT_OF_MEMORY,
+                     "OOM the changes that wait for the disk take more memory than maxmemory and "
+                     "maxmemory-clients have free. Write less in one transaction or script");
     } else if (dispatch_each_key(call, check_key, call)) {
         return true;
     }

@@ -68,6 +68,19 @@ void disk_wait_answered(struct request *request) {
     }
 }
 
+bool disk_wait_is_overrun(const struct request *request) {
+    const struct api_disk *disk = &request->context->disk;
+    const struct budget *budget = &request->connections->budget;
+    const struct store *store = request->context->store;
+    if (!disk->backlogged || budget_limit(budget) == 0 || store_config(store)->max_bytes == 0) {
+        return false;
+    }
+    size_t taken = size_over(budget->heap_bytes + store_transit_bytes(store) + disk->buffer_bytes,
+                             store_departing_bytes(store));
+    size_t lent = size_over(store_config(store)->max_bytes, store_used_bytes(store));
+    return size_over(taken, lent) > budget_limit(budget) + disk->buffer_limit;
+}
+
 void disk_wait_demand_durable(struct request *request) {
     struct api_disk *disk = &request->context->disk;
     disk->demanded_change = disk->last_change;

@@ -16,6 +16,9 @@ bool disk_wait_admits_write(struct request *request, bool only_removes);
 void disk_wait_after_write(struct request *request);
 /* Whether disk_wait_admits_write would answer. */
 bool disk_wait_refuses_write(const struct request *request, bool only_removes);
+/* A transaction or a script cannot wait halfway for room in the buffer. It borrows what clients and
+ * the store leave free instead. This says that it has used all of that, and must write no more. */
+bool disk_wait_is_overrun(const struct request *request);
 /* For a handler that has removed most keys, or all: whatever the settings, its answer waits until
  * no crash can bring them back. */
 void disk_wait_demand_durable(struct request *request);

@@ -44,6 +44,7 @@ void disk_reconfigure(struct disk *disk) {
     const struct disk_config *config = disk->context.config;
     struct api_disk *status = disk->context.status;
     status->appendonly = config->appendonly;
+    status->buffer_limit = config->buffer_bytes;
     status->waits_for_sync = config->appendonly && config->appendfsync == FSYNC_ALWAYS;
     status->refuses_writes =
         (status->log_failed && status->waits_for_sync) ||
