@@ -11,7 +11,7 @@ FUZZ_FLAGS := -O1 -g -fno-omit-frame-pointer -fsanitize=address,undefined -fno-s
 FUZZ_OPTIONS = -max_len=4096 -timeout=60 -artifact_prefix=build/fuzz/$*- $(ARGS)
 FUZZ_SOURCES := $(PLAIN_ALLOCATOR) $(wildcard tests/fuzz/*.c) \
 	$(filter-out $(ALLOCATORS) service/main.c,$(call sources,store api service)) \
-	tests/unit/service/disk/data_file.c \
+	tests/unit/service/disk/data_file.c tests/unit/service/disk/original.c \
 	tests/unit/expect.c tests/unit/api/text/oracles.c tests/unit/api/rig.c
 FUZZ_PROGRAMS := $(FUZZ_TARGETS:%=build/fuzz/%)
 FUZZ_LONG := $(FUZZ_TARGETS:%=fuzz-long-%)
