@@ -1,16 +1,19 @@
 """The stored file of each version in the real server, and in a second reader and writer. The unit
-tests version_1.c and version_2.c check every key of them, on a fixed date."""
+tests version_1.c to version_3.c check every key of them, on a fixed date."""
 import os
 import shutil
 
 import pytest
 
-from support.data_file import decompress, records, version_of, write
-from support.disk import ALWAYS, values
+from support.commands import Commands
+from support.data_file import (contents, decompress, effects, encode_effect, records, version_of,
+                               write)
+from support.disk import ALWAYS, served, values
 from support.server import ROOT
 
 VERSION_1 = ROOT / "tests/data/version-1.data"
 VERSION_2 = ROOT / "tests/data/version-2.data"
+VERSION_3 = ROOT / "tests/data/version-3.data"
 
 
 def test_the_version_1_file_has_every_kind_of_record_and_can_be_logged_to(disk):
@@ -71,3 +74,39 @@ def test_damage_behind_sound_checksums_stops_start_up_and_the_way_out_works(disk
     assert f"truncate -s {offset} larder.data" in said
     os.truncate(disk.file, offset)
     assert values(disk.start()[1], "plain", "after") == ["too short", None]
+
+
+def test_the_version_3_file_has_every_kind_of_effect_and_can_be_logged_to(disk):
+    old = list(records(VERSION_3))
+    assert {effect[0] for record in old if record[0] in (8, 9)
+            for effect in effects(record[-1])} == set(range(1, 10))
+    gone = {b"expired": None}  # whether it is there depends on the date
+    disk.folder.mkdir()
+    shutil.copy(VERSION_3, disk.file)
+    redis = Commands(disk.start(**ALWAYS)[1])
+    assert served(redis) | gone == contents(old) | gone
+    assert redis.pipeline([
+        ["PFCOUNT", "sparse"], ["PFCOUNT", "dense"], ["BITCOUNT", "bits"],
+        ["XPENDING", "stream", "workers"], ["XPENDING", "stream", "idle"]]) == [
+            4, 20114, 3, [2, b"2-1", b"3-1", [[b"alice", b"1"], [b"bob", b"1"]]],
+            [0, None, None, None]]
+    assert redis("XINFO", "GROUPS", "stream")[1] == [
+        b"name", b"workers", b"consumers", 2, b"pending", 2, b"last-delivered-id", b"3-1",
+        b"entries-read", 3, b"lag", None]
+    assert "equal or smaller" in redis.error("XADD", "empty-stream", "7-7", "f", "v")
+    redis("ZADD", "zset", 0.25, "new")
+    assert list(records(disk.file)) == [*old, (9, b"zset", encode_effect(3, 0.25, b"new"))]
+
+
+def test_a_patch_applies_to_a_compressed_value(disk):
+    old = list(records(VERSION_2))
+    disk.folder.mkdir()
+    write(disk.file, 2, old)
+    server, client = disk.start()
+    before = client.get("/keys/long")
+    server.kill()
+    write(disk.file, 3, [*old, (9, b"long", encode_effect(9, 2, b"patch"))])
+    after = disk.start()[1].get("/keys/long")
+    assert after.body == before.body[:2] + b"patch" + before.body[7:]
+    assert after.headers["Content-Type"] == before.headers["Content-Type"]
+    assert after.headers["ETag"] != before.headers["ETag"]

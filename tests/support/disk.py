@@ -27,6 +27,23 @@ def values(client, *keys):
             for item in items]
 
 
+def served(redis):
+    """Every key of a server, in the form of data_file.contents."""
+    def pairs(flat):
+        return list(zip(flat[::2], flat[1::2]))
+
+    readers = {
+        "string": lambda key: redis("GET", key),
+        "hash": lambda key: dict(pairs(redis("HGETALL", key))),
+        "list": lambda key: redis("LRANGE", key, 0, -1),
+        "set": lambda key: set(redis("SMEMBERS", key)),
+        "zset": lambda key: [(name, float(score)) for name, score in
+                             pairs(redis("ZRANGE", key, 0, -1, "WITHSCORES"))],
+        "stream": lambda key: redis("XRANGE", key, "-", "+")}
+    types = {key: redis("TYPE", key).decode() for key in redis("KEYS", "*")}
+    return {key: (name, readers[name](key)) for key, name in types.items()}
+
+
 def wait_for_stats(client, **wanted):
     wait_until(lambda: wanted.items() <= client.stats().items(), what=wanted)
 
