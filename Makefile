@@ -14,7 +14,7 @@ WARNINGS := -Wall -Wextra -Wpedantic -Wshadow -Wformat=2 -Wstrict-prototypes -Wm
 # libunistring's soname changes with each Debian release. With the three functions that we use built
 # in, where there is a static library, one binary runs on them all.
 UNISTRING = $(or $(filter /%,$(shell $(CC) -print-file-name=libunistring.a)),-lunistring)
-LIBRARIES = -lmicrohttpd -ljansson -lgnutls -lxxhash -lsodium $(UNISTRING) -lm -pthread
+LIBRARIES = -lmicrohttpd -ljansson -lgnutls -lxxhash -lsodium -llua5.4 $(UNISTRING) -lm -pthread
 
 # The C files of some folders, and of the folders in them.
 sources = $(wildcard $(1:%=%/*.c) $(1:%=%/*/*.c))

@@ -19,6 +19,7 @@
 #include "api/request/meters.h"
 #include "api/request/tokens.h"
 #include "api/resources/resources.h"
+#include "api/scripts/scripts.h"
 
 /* A smaller step of the wall clock is taken for jitter, so that expires_at reads back as set. */
 #define CLOCK_STEP_MS 20
@@ -133,6 +134,7 @@ void api_close(struct api *api) {
     }
     lifecycle_finish_returns(connections);
     connections_close(connections);
+    scripts_close(&api->context);
     free(api);
 }
 
@@ -244,6 +246,7 @@ void api_drain(struct api *api) {
 
 void api_configure(struct api *api, const struct api_config *config) {
     api->context.config = *config;
+    scripts_follow_config(&api->context);
 }
 
 void api_prepare_listener(struct api *api, int socket) {
@@ -281,6 +284,10 @@ void api_charge_overhead(struct api *api, size_t bytes) {
 
 size_t api_heap_bytes(const struct api *api) {
     return api->connections.budget.heap_bytes;
+}
+
+size_t api_script_bytes(const struct api *api) {
+    return context_script_bytes(&api->context);
 }
 
 size_t api_connection_count(const struct api *api) {

@@ -17,6 +17,8 @@
 #define API_MAX_PREFIX_BYTES 64
 /* The least maxmemory-clients with which a few small requests can be served. */
 #define API_LEAST_CLIENT_BYTES (128 * KIB)
+/* The least maxmemory-scripts. */
+#define API_LEAST_SCRIPT_BYTES MIB
 
 struct api;
 
@@ -45,6 +47,10 @@ struct api_config {
     bool access_log;
     char metrics_prefix[API_MAX_PREFIX_BYTES];
     char cors_origins[API_MAX_ORIGINS_BYTES]; /* separated by commas */
+    /* With scripts on, neither of their limits can be off. */
+    bool scripts;
+    size_t max_script_bytes;
+    uint64_t script_time_limit_ms;
 };
 
 enum api_log_level {
@@ -125,6 +131,8 @@ bool api_has_work(const struct api *api);
 
 /* What connections hold in the process's own heap, beside the store's transit_bytes. */
 size_t api_heap_bytes(const struct api *api);
+/* What scripts hold between their runs. */
+size_t api_script_bytes(const struct api *api);
 /* Takes this much off maxmemory-clients until the next call, for what only the owner can measure:
  * the holes that connections leave in the heap, and whatever else has grown unasked. */
 void api_charge_overhead(struct api *api, size_t bytes);

@@ -31,6 +31,7 @@ struct api_disk {
     uint64_t last_good_snapshot;
 
     size_t buffer_bytes;
+    size_t excess_bytes; /* waiting to be written, beyond what the buffer is meant to hold */
     uint64_t file_bytes;
     uint64_t snapshot_bytes; /* the part of the file that is not log */
     uint64_t unsaved_changes;

@@ -44,11 +44,12 @@ static void fall_back_on_auto(struct effective_config *config) {
     struct limits *fitted = &automatic.settings.limits;
     struct api_complaint ignored;
     fitted->maxmemory = fitted->maxmemory_rss = fitted->maxmemory_clients =
-        (struct allowance){ALLOWANCE_AUTO, 0};
+        fitted->maxmemory_scripts = (struct allowance){ALLOWANCE_AUTO, 0};
     if (effective_config_revise(&automatic, &ignored)) {
         fitted->maxmemory = config->settings.limits.maxmemory;
         fitted->maxmemory_rss = config->settings.limits.maxmemory_rss;
         fitted->maxmemory_clients = config->settings.limits.maxmemory_clients;
+        fitted->maxmemory_scripts = config->settings.limits.maxmemory_scripts;
         *config = automatic;
     }
 }

@@ -8,6 +8,13 @@
 
 #define PRINTF_LIKE(format_index) __attribute__((format(printf, format_index, (format_index) + 1)))
 
+/* What scripts hold between their runs. */
+struct script_usage {
+    size_t lua_bytes;
+    size_t cache_bytes;
+    size_t cached_scripts;
+};
+
 struct context {
     struct api_config config;
     struct store *store;
@@ -17,6 +24,9 @@ struct context {
     int64_t unix_offset_ms; /* Unix time less the store's time */
     bool draining;
     uint64_t drain_started_ms;
+
+    struct scripts *scripts; /* opaque to all but api/scripts; NULL until one is used */
+    struct script_usage script_usage;
 
     struct counters counters;
     /* Warnings about clients come in floods, so only so many are logged each second. */
@@ -36,6 +46,10 @@ static inline uint64_t context_now_ms(const struct context *context) {
 static inline uint64_t context_default_deadline(const struct context *context) {
     uint64_t ttl_ms = context->config.default_ttl_ms;
     return ttl_ms ? context_now_ms(context) + ttl_ms : STORE_NO_DEADLINE;
+}
+
+static inline size_t context_script_bytes(const struct context *context) {
+    return context->script_usage.lua_bytes + context->script_usage.cache_bytes;
 }
 
 /* Reads the clock itself. */

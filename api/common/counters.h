@@ -17,6 +17,8 @@ struct counters {
     uint64_t denied_requests;
     uint64_t keyspace_hits;
     uint64_t keyspace_misses;
+    uint64_t evicted_scripts;
+    uint64_t timed_out_scripts;
     uint64_t input_bytes;
     uint64_t output_bytes;
 };

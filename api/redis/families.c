@@ -2,6 +2,7 @@
 #include "api/redis/families.h"
 
 #include "api/commands/families.h"
+#include "api/scripts/scripts.h"
 
 /* clang-format off */
 static const struct command_family *const FAMILIES[] = {
@@ -15,6 +16,7 @@ static const struct command_family *const FAMILIES[] = {
     &SET_COMMANDS,
     &SORTED_SET_COMMANDS,
     &STREAM_COMMANDS,
+    &SCRIPT_COMMANDS,
 };
 /* clang-format on */
 

@@ -14,7 +14,8 @@ size_t meters_used_bytes(struct meters *meters) {
     const struct context *context = meters->context;
     size_t used = meters->startup_bytes + store_used_bytes(context->store) +
                   store_uncharged_bytes(context->store) + store_transit_bytes(context->store) +
-                  meters->budget->heap_bytes + context->disk.buffer_bytes;
+                  meters->budget->heap_bytes + context->disk.buffer_bytes +
+                  context_script_bytes(context);
     meters->peak_bytes = size_max(meters->peak_bytes, used);
     return used;
 }

@@ -28,6 +28,7 @@ size_t memory_figures(const struct meters *meters, const struct census *census,
     const struct store_config *config = store_config(context->store);
     const struct store_allocator_stats *allocator = &census->allocator;
     const struct store_compression_stats *compression = &census->store.compression;
+    const struct script_usage *scripts = &context->script_usage;
     size_t resident = census->system.resident;
     size_t dataset = census->store.entry_bytes;
     const struct figure table[] = {
@@ -58,20 +59,23 @@ size_t memory_figures(const struct meters *meters, const struct census *census,
         {AMOUNT("total_system_memory", census->system.total), "total_system_memory_bytes",
          "The machine's memory"},
         {HUMAN("total_system_memory_human", census->system.total)},
-        /* larder has no scripts or functions. */
-        {AMOUNT("used_memory_lua", 0)},
-        {AMOUNT("used_memory_vm_eval", 0)},
-        {HUMAN("used_memory_lua_human", 0)},
-        {AMOUNT("used_memory_scripts_eval", 0)},
-        {AMOUNT("number_of_cached_scripts", 0)},
+        {AMOUNT("used_memory_lua", scripts->lua_bytes), "memory_used_lua_bytes",
+         "Bytes that Lua holds between scripts"},
+        {AMOUNT("used_memory_vm_eval", scripts->lua_bytes)},
+        {HUMAN("used_memory_lua_human", scripts->lua_bytes)},
+        {AMOUNT("used_memory_scripts_eval", scripts->cache_bytes)},
+        {AMOUNT("number_of_cached_scripts", scripts->cached_scripts), "number_of_cached_scripts",
+         "Scripts that EVALSHA can name"},
+        /* larder has no functions. */
         {AMOUNT("number_of_functions", 0)},
         {AMOUNT("number_of_libraries", 0)},
         {AMOUNT("used_memory_vm_functions", 0)},
-        {AMOUNT("used_memory_vm_total", 0)},
-        {HUMAN("used_memory_vm_total_human", 0)},
+        {AMOUNT("used_memory_vm_total", scripts->lua_bytes)},
+        {HUMAN("used_memory_vm_total_human", scripts->lua_bytes)},
         {AMOUNT("used_memory_functions", 0)},
-        {AMOUNT("used_memory_scripts", 0)},
-        {HUMAN("used_memory_scripts_human", 0)},
+        {AMOUNT("used_memory_scripts", scripts->cache_bytes), "memory_used_scripts_bytes",
+         "Bytes that the cached scripts' texts take"},
+        {HUMAN("used_memory_scripts_human", scripts->cache_bytes)},
         {AMOUNT("maxmemory", config->max_bytes), "memory_max_bytes",
          "Budget for the data; 0 for none"},
         {HUMAN("maxmemory_human", config->max_bytes)},
@@ -124,6 +128,8 @@ size_t memory_figures(const struct meters *meters, const struct census *census,
          "compression_ratio", "Plain over compressed length of their values; 1 if there are none"},
         {AMOUNT("mem_compression", compression->memory_bytes), "mem_compression_bytes",
          "Bytes that dictionaries, contexts and training take"},
+        {AMOUNT("maxmemory_scripts", context->config.max_script_bytes), "memory_max_scripts_bytes",
+         "Budget for scripts; 0 while they are off"},
     };
     static_assert(COUNT_OF(table) <= FIGURES_CAPACITY, "callers have room for this many");
     memcpy(figures, table, sizeof table);

@@ -10,6 +10,7 @@
 #define UNMEASURED_BYTES MIB
 #define LEAST_DATA_BYTES MIB
 #define ROOMY_CLIENT_BYTES (256 * MIB)
+#define ROOMY_SCRIPT_BYTES (64 * MIB)
 /* Listeners, files, and the sockets of refused clients, which stay open for a moment. */
 #define OWN_DESCRIPTORS 96
 
@@ -17,6 +18,7 @@
 #define WHOLE 10000
 #define RESIDENT_SHARE 9000
 #define CLIENT_SHARE 1200
+#define SCRIPT_SHARE 500
 #define SLACK_SHARE 1200
 #define RAM_SHARE 2500
 
@@ -40,10 +42,20 @@ static size_t bytes_of_allowance(struct allowance allowance, size_t whole, size_
     }
 }
 
-static size_t automatic_client_bytes(const struct limits *limits, const struct machine *machine) {
+/* What the automatic shares are parts of; 0 if nothing limits the process. */
+static size_t whole_of(const struct limits *limits, const struct machine *machine) {
     bool is_explicit = limits->maxmemory_rss.kind != ALLOWANCE_AUTO && limits->max_resident;
-    size_t whole = is_explicit ? limits->max_resident : container_of(machine);
+    return is_explicit ? limits->max_resident : container_of(machine);
+}
+
+static size_t automatic_client_bytes(const struct limits *limits, const struct machine *machine) {
+    size_t whole = whole_of(limits, machine);
     return whole ? share_of(whole, CLIENT_SHARE) : ROOMY_CLIENT_BYTES;
+}
+
+static size_t automatic_script_bytes(const struct limits *limits, const struct machine *machine) {
+    size_t whole = whole_of(limits, machine);
+    return whole ? size_min(share_of(whole, SCRIPT_SHARE), ROOMY_SCRIPT_BYTES) : ROOMY_SCRIPT_BYTES;
 }
 
 /* What the process must stay within, whether or not that is enforced. */
@@ -65,7 +77,7 @@ size_t limits_room_for_data(const struct limits *limits, const struct machine *m
         client_bytes = 0;
         shares += clients.amount;
     }
-    size_t set_aside = PROCESS_BYTES + limits->disk_buffer_bytes;
+    size_t set_aside = PROCESS_BYTES + limits->disk_buffer_bytes + limits_script_bytes(limits);
     return size_over(size_over(ceiling, set_aside), client_bytes) / shares * WHOLE;
 }
 
@@ -95,6 +107,14 @@ static bool check_fit(const struct limits *limits, const struct machine *machine
     size_t ceiling = ceiling_of(limits, machine);
     if (ceiling && (resident || limits->maxmemory.kind == ALLOWANCE_AUTO) &&
         limits_room_for_data(limits, machine) < LEAST_DATA_BYTES) {
+        struct limits without_scripts = *limits;
+        without_scripts.has_scripts = false;
+        if (limits_room_for_data(&without_scripts, machine) >= LEAST_DATA_BYTES) {
+            return complain(complaint,
+                            "maxmemory-scripts (%s) leaves no room for data in maxmemory-rss (%s); "
+                            "lower it, or turn scripts off",
+                            human_size(limits->max_script_bytes).text, human_size(ceiling).text);
+        }
         return complain(complaint,
                         "maxmemory-rss (%s%s) leaves no room for data after %s for the process and "
                         "%s for maxmemory-clients; raise %s, or lower maxmemory-clients",
@@ -122,6 +142,9 @@ bool limits_resolve(struct limits *limits, const struct machine *machine,
     size_t whole = container ? container : machine->total_bytes;
     limits->max_resident =
         bytes_of_allowance(limits->maxmemory_rss, whole, share_of(container, RESIDENT_SHARE));
+    limits->max_script_bytes = size_max(bytes_of_allowance(limits->maxmemory_scripts, whole,
+                                                           automatic_script_bytes(limits, machine)),
+                                        API_LEAST_SCRIPT_BYTES);
 
     size_t automatic = container ? SIZE_MAX : share_of(machine->total_bytes, RAM_SHARE);
     if (ceiling_of(limits, machine)) {
@@ -141,7 +164,7 @@ bool limits_resolve(struct limits *limits, const struct machine *machine,
         limits->disk_buffer_bytes =
             size_min(limits->disk_buffer_bytes, limits->max_client_bytes / 4);
     }
-    limits->idle_bytes = limits->disk_buffer_bytes +
+    limits->idle_bytes = limits->disk_buffer_bytes + limits_script_bytes(limits) +
                          (limits->max_client_bytes ? limits->max_client_bytes
                                                    : automatic_client_bytes(limits, machine));
     return check_fit(limits, machine, complaint);
@@ -151,11 +174,13 @@ size_t limits_store_resident(const struct limits *limits, size_t own_bytes, size
     if (limits->max_resident == 0) {
         return 0;
     }
-    /* The shares of connections and disk are set aside whole, so using them evicts nothing. */
+    /* The other shares are set aside whole, so using them evicts nothing. */
     size_t clients = limits->max_client_bytes ? limits->max_client_bytes : client_bytes;
     size_t process =
         size_max(own_bytes + UNMEASURED_BYTES, PROCESS_BYTES) + limits->disk_buffer_bytes;
-    return size_max(size_over(limits->max_resident, process + clients), LEAST_DATA_BYTES);
+    return size_max(
+        size_over(limits->max_resident, process + clients + limits_script_bytes(limits)),
+        LEAST_DATA_BYTES);
 }
 
 unsigned limits_most_clients(const struct machine *machine) {

@@ -1,4 +1,4 @@
-/* From the three maxmemory settings and the container's limit to bytes. docs/memory.md explains the
+/* From the maxmemory settings and the container's limit to bytes. docs/memory.md explains the
  * formula. */
 #ifndef LARDER_SERVICE_CONTAINER_LIMITS_H
 #define LARDER_SERVICE_CONTAINER_LIMITS_H
@@ -28,18 +28,26 @@ struct limits {
     struct allowance maxmemory;
     struct allowance maxmemory_rss;
     struct allowance maxmemory_clients;
+    struct allowance maxmemory_scripts;
+    bool has_scripts;
     size_t disk_buffer_bytes; /* limits_resolve may lower it */
 
     /* limits_resolve fills in the rest. In the first three, 0 is no limit. */
     size_t max_data;
     size_t max_resident;
     size_t max_client_bytes;
-    size_t idle_bytes; /* the shares of connections and the disk, which are unused during a load */
+    size_t max_script_bytes; /* whether or not scripts are on */
+    size_t idle_bytes;       /* the shares beside the data, which are unused during a load */
 };
 
 /* Turns the allowances into bytes. False if they cannot fit together. */
 bool limits_resolve(struct limits *limits, const struct machine *machine,
                     struct api_complaint *complaint);
+
+/* The share that is set aside for scripts: none while they are off. */
+static inline size_t limits_script_bytes(const struct limits *limits) {
+    return limits->has_scripts ? limits->max_script_bytes : 0;
+}
 
 /* The most maxmemory that resolved limits leave room for; 0 if nothing limits it. */
 size_t limits_room_for_data(const struct limits *limits, const struct machine *machine);

@@ -9,9 +9,9 @@
 #define RELEASE_INTERVAL_MS 5000
 
 struct sizes {
-    size_t own; /* resident, but not the store's, the connections' or the disk's */
+    size_t own; /* resident, but not the store's, the connections', the scripts' or the disk's */
     size_t clients;
-    /* By how much maxmemory-rss would be passed if connections and disk used their shares. */
+    /* By how much maxmemory-rss would be passed if the others all used their shares. */
     size_t excess;
 };
 
@@ -20,8 +20,8 @@ static struct sizes measure(const struct rss_guard *guard, const struct limits *
     size_t resident = process_measure(guard->status_file).resident;
     size_t heap = api_heap_bytes(guard->api);
     struct sizes sizes = {
-        .own =
-            size_over(resident, store.resident_bytes + heap + api_disk(guard->api)->buffer_bytes),
+        .own = size_over(resident, store.resident_bytes + heap + api_script_bytes(guard->api) +
+                                       api_disk(guard->api)->buffer_bytes),
         .clients =
             heap + store.transit_bytes - api_disk_kept_bytes(api_disk(guard->api), guard->store),
     };
@@ -29,7 +29,8 @@ static struct sizes measure(const struct rss_guard *guard, const struct limits *
     /* Data that is over its own share, after a change of limits, is already on its way down. */
     data = size_min(data, limits_store_resident(limits, 0, sizes.clients));
     size_t clients = limits->max_client_bytes ? limits->max_client_bytes : sizes.clients;
-    sizes.excess = size_over(sizes.own + MARGIN_BYTES + data + clients + limits->disk_buffer_bytes,
+    sizes.excess = size_over(sizes.own + MARGIN_BYTES + data + clients + limits->disk_buffer_bytes +
+                                 limits_script_bytes(limits),
                              limits->max_resident);
     return sizes;
 }

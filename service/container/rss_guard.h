@@ -1,9 +1,9 @@
 /* Holds the whole process to maxmemory-rss.
  *
- * Data, connections and the disk each keep to a share that the settings fix. What is left is the
- * process's own: code, stacks, and holes in the heap. That can only be measured. When it is too
- * large, unused pages are given back first. Then connections lose up to half of their share, and
- * only then are keys evicted. */
+ * Data, connections, scripts and the disk each keep to a share that the settings fix. What is left
+ * is the process's own: code, stacks, and holes in the heap. That can only be measured. When it is
+ * too large, unused pages are given back first. Then connections lose up to half of their share,
+ * and only then are keys evicted. */
 #ifndef LARDER_SERVICE_CONTAINER_RSS_GUARD_H
 #define LARDER_SERVICE_CONTAINER_RSS_GUARD_H
 

@@ -31,6 +31,7 @@ size_t journal_measure_backlog(const struct journal *journal) {
         }
     }
     backlog += measure_kept_bytes(journal->context, collection_bytes);
+    status->excess_bytes = size_over(backlog, journal->context->config->buffer_bytes);
     status->backlogged = backlog >= journal->context->config->buffer_bytes ||
                          schedule_log_is_over_limit(journal->schedule);
     return backlog;

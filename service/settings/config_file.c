@@ -13,7 +13,7 @@
  * larder lacks or always does. */
 #define REDIS_ONLY_NAMES                                                                       \
     "replica-ignore-maxmemory, slave-ignore-maxmemory, replica-lazy-flush, slave-lazy-flush, " \
-    "lazyfree-lazy-user-flush, dynamic-hz, active-defrag-max-scan-fields, jemalloc-bg-thread"
+    "lazyfree-lazy-user-flush, dynamic-hz, jemalloc-bg-thread"
 
 struct reading {
     struct settings *settings;

@@ -93,6 +93,10 @@ bool effective_config_revise(struct effective_config *config, struct api_complai
                         "active-defrag-cycle-min (%u) is more than active-defrag-cycle-max (%u)",
                         store->defrag.cycle_min, store->defrag.cycle_max);
     }
+    if (config->settings.api.script_time_limit_ms == 0) {
+        return complain(complaint, "script-time-limit cannot be 0, since nothing else can stop a "
+                                   "script; give it a time such as 250ms or 5s");
+    }
     if (config->settings.disk.appendonly && !config->settings.dir[0]) {
         return complain(complaint, "appendonly needs dir, the folder in which to keep the log");
     }

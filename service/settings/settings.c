@@ -61,6 +61,8 @@ static const struct setting SETTINGS[] = {
      .most = 99, .help = "Percent of the time for defrag at the lower threshold"},
     {"active-defrag-cycle-max", &VALUE_NUMBER, AT(store.defrag.cycle_max), "25", .least = 1,
      .most = 99, .help = "Percent of the time for defrag at the upper threshold"},
+    {"active-defrag-max-scan-fields", &VALUE_NUMBER, AT(store.defrag.max_scan_fields), "1000",
+     .least = 1, .most = INT32_MAX, .help = "Elements of a collection that defrag visits in one step"},
     {"lazyfree-lazy-eviction", &VALUE_BOOLEAN, LAZY(STORE_EVICTED), "yes",
      .help = "Release evicted values of 1 MiB or more in slices"},
     {"lazyfree-lazy-expire", &VALUE_BOOLEAN, LAZY(STORE_EXPIRED), "yes",
@@ -81,6 +83,14 @@ static const struct setting SETTINGS[] = {
      .help = "How long a connection may be idle; 0 is for ever"},
     {"request-timeout", &VALUE_DURATION, AT(api.request_timeout_ms), "30",
      .help = "Time allowed for a request's head, or without progress in a body; 0 is for ever"},
+
+    {"scripts", &VALUE_BOOLEAN, AT(api.scripts), "no",
+     .help = "Let clients run Lua scripts, with EVAL under /redis"},
+    {"script-time-limit", &VALUE_DURATION, AT(api.script_time_limit_ms), "1",
+     .help = "How long a script may run; nobody else is served meanwhile"},
+    {"maxmemory-scripts", &VALUE_BOUNDED_ALLOWANCE, AT(limits.maxmemory_scripts), "auto",
+     .least = API_LEAST_SCRIPT_BYTES,
+     .help = "Budget for scripts while they are on; auto is 5% of the container's limit, up to 64mb"},
 
     {"token", &VALUE_SECRET, AT(token), "", .fixed = true,
      .help = "Lets a client read and write, and without an admin-token use /admin"},
@@ -162,9 +172,11 @@ bool settings_resolve_limits(struct settings *settings, const struct machine *ma
                              struct api_complaint *complaint) {
     struct limits *limits = &settings->limits;
     limits->disk_buffer_bytes = settings->disk.buffer_bytes;
+    limits->has_scripts = settings->api.scripts;
     bool fits = limits_resolve(limits, machine, complaint);
     settings->store.max_bytes = limits->max_data;
     settings->api.max_client_bytes = limits->max_client_bytes;
+    settings->api.max_script_bytes = limits_script_bytes(limits);
     settings->disk.buffer_bytes = limits->disk_buffer_bytes;
     settings->disk.idle_bytes = limits->idle_bytes;
     return fits;
@@ -284,6 +296,9 @@ json_t *setting_show(const struct settings *settings, const struct setting *sett
     }
     if (setting->offset == AT(limits.maxmemory_clients)) {
         return json_integer((json_int_t)settings->api.max_client_bytes);
+    }
+    if (setting->offset == AT(limits.maxmemory_scripts)) {
+        return json_integer((json_int_t)settings->limits.max_script_bytes);
     }
     return setting->type->show(setting, (const char *)settings + setting->offset);
 }

@@ -15,12 +15,13 @@ static const struct {
     {"memory, memory-limit", "maxmemory"},
     {"conn-limit, max-connections", "maxclients"},
     {"eviction-policy", "maxmemory-policy"},
+    {"lua-time-limit, busy-reply-threshold", "script-time-limit"},
 };
 
 /* The rest of Redis's settings: by their whole names, and by how a family's names begin. */
 #define REDIS_NAMES                                                                           \
-    "active-defrag-max-scan-fields, always-show-logo, bgsave-cpulist, bind-source-addr, "     \
-    "bio-cpulist, busy-reply-threshold, daemonize, databases, disable-thp, dynamic-hz, "      \
+    "always-show-logo, bgsave-cpulist, bind-source-addr, "                                    \
+    "bio-cpulist, daemonize, databases, disable-thp, dynamic-hz, "                            \
     "ignore-warnings, include, jemalloc-bg-thread, lazyfree-lazy-user-flush, loadmodule, "    \
     "locale-collate, logfile, masterauth, masteruser, no-appendfsync-on-rewrite, "            \
     "notify-keyspace-events, pidfile, proc-title-template, propagation-error-behavior, "      \

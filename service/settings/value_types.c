@@ -90,6 +90,17 @@ const struct value_type VALUE_ALLOWANCE = {
     parse_allowance, NULL, "SIZE",
     "a size such as 100mb, 1.5gb or 512Mi, a percentage up to 100%, auto, or 0 for no limit"};
 
+static bool parse_bounded_allowance(const struct setting *setting, void *field, struct bytes text) {
+    const struct allowance *allowance = field;
+    return parse_allowance(setting, field, text) &&
+           (allowance->kind != ALLOWANCE_BYTES ||
+            (allowance->amount >= setting->least && allowance->amount <= 1024 * GIB));
+}
+
+const struct value_type VALUE_BOUNDED_ALLOWANCE = {
+    parse_bounded_allowance, NULL, "SIZE",
+    "a size from 1mb to 1024gb, a percentage up to 100%, or auto"};
+
 /* ---- Durations ---- */
 
 static bool parse_milliseconds(const struct setting *setting, void *field, struct bytes text) {

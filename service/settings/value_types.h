@@ -14,24 +14,25 @@ struct secret {
 };
 
 /* Each with the type of its field. */
-extern const struct value_type VALUE_BOOLEAN;       /* bool */
-extern const struct value_type VALUE_NUMBER;        /* unsigned */
-extern const struct value_type VALUE_SIZE;          /* size_t */
-extern const struct value_type VALUE_ALLOWANCE;     /* struct allowance */
-extern const struct value_type VALUE_DURATION;      /* uint64_t milliseconds */
-extern const struct value_type VALUE_TTL;           /* the same, and 0 for none */
-extern const struct value_type VALUE_CHOICE;        /* unsigned: a place in `choices` */
-extern const struct value_type VALUE_LOG_LEVEL;     /* the same, with Redis's names too */
-extern const struct value_type VALUE_POLICY;        /* enum store_policy */
-extern const struct value_type VALUE_COMPRESSION;   /* enum store_compression */
-extern const struct value_type VALUE_OUTPUT_LIMITS; /* struct api_output_limit[] */
-extern const struct value_type VALUE_SAVE_RULES;    /* struct save_rules */
-extern const struct value_type VALUE_PATH;          /* char[SETTING_TEXT_BYTES] */
-extern const struct value_type VALUE_LISTENERS;     /* the same */
-extern const struct value_type VALUE_ORIGINS;       /* char[API_MAX_ORIGINS_BYTES] */
-extern const struct value_type VALUE_PREFIX;        /* char[API_MAX_PREFIX_BYTES] */
-extern const struct value_type VALUE_SECRET;        /* struct secret */
-extern const struct value_type VALUE_SECRET_FILE;   /* the same */
+extern const struct value_type VALUE_BOOLEAN;           /* bool */
+extern const struct value_type VALUE_NUMBER;            /* unsigned */
+extern const struct value_type VALUE_SIZE;              /* size_t */
+extern const struct value_type VALUE_ALLOWANCE;         /* struct allowance */
+extern const struct value_type VALUE_BOUNDED_ALLOWANCE; /* the same, but never without a limit */
+extern const struct value_type VALUE_DURATION;          /* uint64_t milliseconds */
+extern const struct value_type VALUE_TTL;               /* the same, and 0 for none */
+extern const struct value_type VALUE_CHOICE;            /* unsigned: a place in `choices` */
+extern const struct value_type VALUE_LOG_LEVEL;         /* the same, with Redis's names too */
+extern const struct value_type VALUE_POLICY;            /* enum store_policy */
+extern const struct value_type VALUE_COMPRESSION;       /* enum store_compression */
+extern const struct value_type VALUE_OUTPUT_LIMITS;     /* struct api_output_limit[] */
+extern const struct value_type VALUE_SAVE_RULES;        /* struct save_rules */
+extern const struct value_type VALUE_PATH;              /* char[SETTING_TEXT_BYTES] */
+extern const struct value_type VALUE_LISTENERS;         /* the same */
+extern const struct value_type VALUE_ORIGINS;           /* char[API_MAX_ORIGINS_BYTES] */
+extern const struct value_type VALUE_PREFIX;            /* char[API_MAX_PREFIX_BYTES] */
+extern const struct value_type VALUE_SECRET;            /* struct secret */
+extern const struct value_type VALUE_SECRET_FILE;       /* the same */
 
 struct value_description {
     char text[256];

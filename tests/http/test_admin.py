@@ -19,7 +19,8 @@ def test_the_defaults_are_shown(cache):
         "client-output-buffer-limit": f"normal {128 * MIB} {16 * MIB} 60 "
                                       f"pubsub {32 * MIB} {8 * MIB} 60",
         "protected-mode": True, "cors-origins": "none", "loglevel": "info", "log-format": "text",
-        "access-log": False, "metrics-prefix": "larder", "compression": "auto"}
+        "access-log": False, "metrics-prefix": "larder", "compression": "auto",
+        "active-defrag-max-scan-fields": 1000, "scripts": False, "script-time-limit": 1}
     settings = cache.fetch("/admin/config")
     assert {name: settings[name] for name in expected} == expected
 

@@ -40,7 +40,7 @@ def test_the_curl_examples_give_what_they_show(server, page):
 
 
 @pytest.mark.parametrize("page", ["compression", "eviction", "memory", "monitoring", "redis",
-                                  "settings"])
+                                  "scripts", "settings"])
 def test_the_opening_example_gives_what_it_shows(server, page):
     steps = transcript(f"docs/{page}.md")
     assert steps

@@ -24,7 +24,7 @@ REDIS_FIELDS = """
 """.split()
 FIELDS = REDIS_FIELDS + ["maxmemory_rss", "maxmemory_clients", "container_memory_limit",
                          "compressed_keys", "compression_saved_bytes", "compression_ratio",
-                         "mem_compression"]
+                         "mem_compression", "maxmemory_scripts"]
 
 
 def info(client, resource):

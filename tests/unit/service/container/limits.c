@@ -48,6 +48,33 @@ TEST(the_formula) {
     }
 }
 
+TEST(scripts_have_a_share_only_while_they_are_on) {
+    static const struct {
+        const char *text;
+        size_t container;
+        size_t data_mb;
+        size_t scripts_mb;
+    } CASES[] = {
+        {"maxmemory-scripts 100m", 1000 * MB, 688, 0},
+        {"scripts yes", 0, 2000, 67},
+        {"scripts yes", 1000 * MB, 644, 50},
+        {"scripts yes", 4000 * MB, 2718, 67},
+        {"scripts yes", 18 * MB, 4, 1},
+        {"scripts yes\nmaxmemory-rss 500m", 0, 363, 25},
+        {"scripts yes\nmaxmemory-scripts 10%", 1000 * MB, 599, 100},
+    };
+    FOR_EACH(each, CASES) {
+        EXPECT(resolve(each->text, each->container));
+        const struct limits *limits = &settings.limits;
+        EXPECT_EQUAL(settings.store.max_bytes / MB, each->data_mb);
+        EXPECT_EQUAL(settings.api.max_script_bytes / MB, each->scripts_mb);
+        EXPECT(!limits->max_resident ||
+               limits->max_resident == limits_store_resident(limits, 0, 0) + 8 * MIB +
+                                           limits->max_client_bytes +
+                                           settings.api.max_script_bytes);
+    }
+}
+
 TEST(the_defaults_fit_any_container_and_grow_with_it) {
     size_t smaller = 0;
     for (size_t container = 16 * MIB; container < RAM; container += container / 16 + 1) {
