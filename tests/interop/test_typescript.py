@@ -1,39 +1,20 @@
 """A client that openapi-typescript generates from the document, compiled with tsc and run."""
-import fcntl
 import re
 import shutil
-import subprocess
 
 import pytest
 
 from support import contract
+from support.npm import install, run
 from support.server import ROOT
 
 SOURCES = ROOT / "tests/interop/typescript"
-TOOLS = ROOT / "build/typescript"
 MANUAL_URL = "http://127.0.0.1:7380"
-
-
-def run(*command, folder):
-    result = subprocess.run(command, cwd=folder, text=True, capture_output=True, timeout=600)
-    assert result.returncode == 0, result.stdout + result.stderr
-    return result.stdout
 
 
 @pytest.fixture(scope="module")
 def modules():
-    """The pinned tools, installed once for all runs, which may be under way side by side."""
-    TOOLS.mkdir(parents=True, exist_ok=True)
-    wanted, installed = (SOURCES / "package-lock.json").read_text(), TOOLS / "installed"
-    with open(TOOLS / "lock", "w") as lock:
-        fcntl.flock(lock, fcntl.LOCK_EX)
-        if not installed.exists() or installed.read_text() != wanted:
-            for name in ["package.json", "package-lock.json"]:
-                shutil.copy(SOURCES / name, TOOLS)
-            run("npm", "ci", "--include=dev", "--ignore-scripts", "--no-audit", "--no-fund",
-                folder=TOOLS)
-            installed.write_text(wanted)
-    return TOOLS / "node_modules"
+    return install(SOURCES)
 
 
 def test_the_manuals_examples_compile_and_work(modules, server, tmp_path):
