@@ -39,6 +39,7 @@ def test_the_curl_commands_of_the_manual(server, client, run, tmp_path):
     (tmp_path / "photo.jpg").write_bytes(VALUE)
     output = run("sh", "-ec", sample("sh", server))
     assert output.startswith(b'{"name": "Ada"}{"value": 1}\n{"items":[')
+    assert b'["resize","email"]' in output
     assert (tmp_path / "copy.jpg").read_bytes() == VALUE
     assert gzip.decompress(client.get("/keys/photos/1.gz").body) == VALUE
     assert client.get("/keys/user:1").status == 404
