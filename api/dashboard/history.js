@@ -2,6 +2,7 @@
 
 const KEPT_MS = 10 * 60 * 1000;
 const SMOOTHING_MS = 5000;
+const COMMAND_PREFIX = "cmdstat_";
 
 /** @type {(keyof Counters)[]} */
 const COUNTERS = [
@@ -11,7 +12,7 @@ const COUNTERS = [
 /**
  * Each a second, but for the ratio, which is null when there were no reads.
  * @typedef {{requests: number, hits: number, misses: number, evictions: number, expiries: number,
- *            hitRatio: number | null}} Rates
+ *            commands: Map<string, number>, hitRatio: number | null}} Rates
  */
 
 /**
@@ -33,18 +34,31 @@ export function budgeted(memory) {
   return memory.used_memory - memory.mem_not_counted_for_evict;
 }
 
+/**
+ * The commands that have been called, by name.
+ * @param {Stats} stats
+ * @returns {Map<string, CommandFigures>}
+ */
+export function commandsIn(stats) {
+  return new Map(Object.entries(stats).filter(([name]) => name.startsWith(COMMAND_PREFIX)).map(
+    ([name, figures]) => [name.slice(COMMAND_PREFIX.length), figures]));
+}
+
 /** @param {Reading} from @param {Reading} to @returns {Rates} */
 function ratesBetween(from, to) {
   const seconds = (to.time - from.time) / 1000;
   /** @param {keyof Counters} name */
   const rate = name => (to.stats[name] - from.stats[name]) / seconds;
   const own = (to.ownRequests - from.ownRequests) / seconds;
+  const before = commandsIn(from.stats);
   return {
     requests: Math.max(0, rate("total_commands_processed") - own),
     hits: rate("keyspace_hits"),
     misses: rate("keyspace_misses"),
     evictions: rate("evicted_keys"),
     expiries: rate("expired_keys"),
+    commands: new Map(Array.from(commandsIn(to.stats), ([name, {calls}]) =>
+      [name, (calls - (before.get(name) || {calls: 0}).calls) / seconds])),
     hitRatio: hitRatio(rate("keyspace_hits"), rate("keyspace_misses")),
   };
 }

@@ -33,7 +33,8 @@ function nameCell(name) {
 export function showTop(top) {
   show("keys", ...top.keys.map(row => element("tr", "",
     nameCell(format.key(row.key, row.key_base64)),
-    element("td", "wide", format.bytes(row.size)),
+    element("td", "wide",
+      row.type ? `${row.type} of ${format.count(row.length || 0)}` : format.bytes(row.size)),
     element("td", "", format.bytes(row.memory_usage)))));
   show("prefixes", ...top.prefixes.map(row => {
     const prefix = format.key(row.prefix, row.prefix_base64);

@@ -5,6 +5,7 @@ import {History} from "./history.js";
 import {showClients, showFindings, showTop} from "./lists.js";
 import {showOverview} from "./overview.js";
 import {explain, isRefusal, Refusal, Server} from "./server.js";
+import {showUsage} from "./usage.js";
 
 const FIGURES_MS = 1000;
 const DETAILS_MS = 5000;
@@ -132,6 +133,7 @@ async function refresh() {
   byId("board").hidden = false;
   byId("forget-token").hidden = !server.token;
   showOverview(reading);
+  showUsage(reading);
   // A tab that nobody is looking at only keeps its history going.
   if (document.hidden) {
     return;

@@ -61,10 +61,12 @@ function showFullness({memory, stats, rates}) {
 function showParts(memory) {
   const {used_memory: used, used_memory_dataset: data, mem_clients_normal: clients} = memory;
   const holes = memory.allocator_frag_bytes;
+  const scripts = memory.used_memory_vm_total + memory.used_memory_scripts;
   const parts = [
     {name: "Data", tone: "teal", bytes: data},
-    {name: "Overhead", tone: "blue", bytes: used - data - clients},
+    {name: "Overhead", tone: "blue", bytes: used - data - clients - scripts},
     {name: "Connections", tone: "violet", bytes: clients},
+    ...scripts > 0 ? [{name: "Scripts", tone: "rose", bytes: scripts}] : [],
     {name: "Fragmentation", tone: "amber", bytes: holes},
     {name: "Code and spare pages", tone: "grey", bytes: memory.used_memory_rss - used - holes},
   ].map(part => ({...part, bytes: Math.max(0, part.bytes)}));
@@ -82,7 +84,7 @@ function showSavings({memory, stats}) {
   const keys = memory.compressed_keys;
   show("savings", ...keys === 0 ? [] : [
     element("b", "", `Compression saves ${format.bytes(memory.compression_saved_bytes)}.`),
-    ` ${format.percent(keys / Math.max(keys, stats.keys))} of the values are held ` +
+    ` ${format.percent(keys / Math.max(keys, stats.keys_string))} of the values are held ` +
     `${memory.compression_ratio.toFixed(1)} times smaller, for ` +
     `${format.bytes(memory.mem_compression)} of overhead.`]);
 }
@@ -115,7 +117,7 @@ export function showOverview(reading) {
   showUse(reading);
   showFigures("connections", {
     "Open": `${format.count(stats.connected_clients)} of ${format.count(stats.maxclients)}`,
-    "Waiting": format.count(stats.blocked_clients),
+    "Blocked or waiting": format.count(stats.blocked_clients),
     "Subscribers": format.count(stats.pubsub_clients),
     "Refused": format.count(stats.rejected_connections),
     "Closed for memory": format.count(stats.evicted_clients),

@@ -4,6 +4,8 @@ interface Memory {
   used_memory: number;
   used_memory_rss: number;
   used_memory_dataset: number;
+  used_memory_vm_total: number;
+  used_memory_scripts: number;
   mem_not_counted_for_evict: number;
   mem_clients_normal: number;
   allocator_frag_bytes: number;
@@ -27,7 +29,22 @@ interface Counters {
   total_commands_processed: number;
 }
 
-interface Stats extends Counters {
+interface KeysByType {
+  keys_string: number;
+  keys_hash: number;
+  keys_list: number;
+  keys_set: number;
+  keys_zset: number;
+  keys_stream: number;
+}
+
+interface CommandFigures {
+  calls: number;
+  failed_calls: number;
+  rejected_calls: number;
+}
+
+interface Stats extends Counters, KeysByType {
   larder_version: string;
   uptime_in_seconds: number;
   loading: number;
@@ -55,7 +72,14 @@ interface Curve {
 }
 
 interface Top {
-  keys: {key?: string; key_base64?: string; size: number; memory_usage: number}[];
+  keys: {
+    key?: string;
+    key_base64?: string;
+    type?: string;
+    length?: number;
+    size: number;
+    memory_usage: number;
+  }[];
   prefixes: {prefix?: string; prefix_base64?: string; keys: number; memory_usage: number}[];
   total_keys: number;
   total_memory_usage: number;

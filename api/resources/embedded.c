@@ -37,6 +37,7 @@
     X(lists_js, "lists.js", SCRIPT_TYPE)                 \
     X(main_js, "main.js", SCRIPT_TYPE)                   \
     X(overview_js, "overview.js", SCRIPT_TYPE)           \
+    X(usage_js, "usage.js", SCRIPT_TYPE)                 \
     X(server_js, "server.js", SCRIPT_TYPE)
 
 EMBED(openapi, "openapi/openapi.json");

@@ -7,6 +7,7 @@ import pytest
 
 from support.browser import PLAIN_HOST, Browser
 from support.client import Client, key_path
+from support.commands import Commands
 from support.documents import documents, put_all, wait_until_compressed
 from support.server import MIB
 from support.waiting import wait_until
@@ -101,11 +102,30 @@ def test_it_shows_what_compression_saves_while_it_saves_anything(page, start):
     wait_until(lambda: page.text("#savings") == "")
 
 
+def test_it_shows_types_commands_blocked_clients_and_scripts(page, start):
+    server = start(scripts="yes")
+    redis = Commands(server.client())
+    redis.pipeline([["RPUSH", "jobs", *range(1000)]] * 3)
+    redis.pipeline([["HSET", f"user:{number}", "a", "b"] for number in range(2)])
+    redis.error("HSET", "jobs", "a", "b")
+    redis("EVAL", "return redis.call('RPUSH', 'jobs', 'last')", 0)
+    server.raw().send_head("POST", "/redis/blpop/absent/0", "Content-Length: 0")
+    page.open(server.url)
+    page.wait_for("#keys", "jobs list of 3,001")
+    assert page.text("#types").startswith("Values 0 Hashes 2 Lists 1 Sets 0")
+    page.wait_for("#commands", "RPUSH 0 4 0 HSET 0 3 1 EVAL 0 1 0")
+    page.wait_for("#connections", "Blocked or waiting 1")
+    assert "Scripts" in page.text("#parts")
+    wait_until(lambda: redis("LLEN", "jobs") and page.text("#commands").startswith("LLEN"),
+               seconds=40)
+
+
 def test_an_empty_server_without_limits_shows_no_nonsense(page, start):
     page.open(start(maxmemory=0, maxmemory_rss=0, maxmemory_clients=0).url)
     page.wait_for("#keys-note", "The cache is empty")
     page.wait_for("#figures", "Requests a second 0 ")  # its own are left out
     assert page.text("#hit-ratio-note") == "no reads yet"
+    assert "No command" in page.text("#commands-note")
     assert page.text("#fullness-note") == "with no maxmemory"
     for nonsense in ("NaN", "Infinity", "∞", "undefined", "null"):
         assert nonsense not in page.text("body")

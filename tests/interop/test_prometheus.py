@@ -109,6 +109,7 @@ def prometheus(tmp_path_factory, request):
     running.wait_until_ready()
     for turn in (1, 2):
         running.larder.put("/keys/present?ttl=1h", "value")
+        running.larder.post("/redis", ["RPUSH", "jobs", turn])
         running.larder.get("/keys/absent")
         running.larder.get("/keys/present")
         wait_until(lambda: running.values("larder_keyspace_hits_total") == [turn], seconds=60)
