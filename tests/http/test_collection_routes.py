@@ -3,11 +3,10 @@ import json
 import math
 import random
 import struct
-from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from support.connections import clients_of, stall_reader, wait_until_closed
+from support.connections import clients_of, stall_reader, wait_until_closed, wait_until_still
 from support.events import Subscriber
 from support.server import KIB, MIB
 from support.waiting import wait_until
@@ -295,6 +294,7 @@ def test_a_reader_that_keeps_a_deleted_collection_is_closed_and_evicts_nothing(s
     client.configure(**{"maxmemory-clients": "1mb"})
     assert len(client.fetch("/keys/k")) == 60_000
     reader = stall_reader(server, "k")
+    wait_until_still(client, 1)
     client.delete("/keys/k")
     wait_until_closed(reader)
     client.fill(60, 100 * KIB)
@@ -334,12 +334,14 @@ def test_a_collection_evicts_to_fit_and_is_evicted_whole(start):
     assert client.get("/keys/k").status == 404
 
 
-def test_uploads_that_do_not_fit_together_take_turns(start):
-    server = start(maxmemory_clients="4mb")
-    body = json.dumps(long_list(7000)).encode()
-    uploads = [server.raw().send_head("PUT", f"/keys/{number}?type=set",
-                                      f"Content-Length: {len(body)}") for number in range(4)]
-    with ThreadPoolExecutor(len(uploads)) as pool:
-        replies = pool.map(lambda raw: raw.send(body).read_reply("PUT", "/keys/k"), uploads)
-        assert [reply.status for reply in replies] == [201] * len(uploads)
-    assert server.client().fetch("/meta/3")["length"] == 7000
+def test_the_doctor_advises_compression_only_if_there_are_values(start):
+    client = start(maxmemory="2mb", maxmemory_clients="8mb", compression="no").client()
+
+    def findings():
+        return [finding["code"] for finding in client.fetch("/memory/doctor")["findings"]]
+
+    for number in range(24):
+        put(client, "list", long_list(1000), key=number)
+    assert client.stats()["evicted_keys"] > 0 and "full_without_compression" not in findings()
+    client.put("/keys/value", "v")
+    assert "full_without_compression" in findings()

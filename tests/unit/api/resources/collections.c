@@ -52,7 +52,8 @@ TEST(pieces_of_any_size_join_to_the_same_json) {
 
 /* ---- Slices ---- */
 
-/* On a connection that has its buffers. Leaves the request unread, so that the test can turn the loop itself. */
+/* On a connection that has its buffers. Leaves the request unread, so that the test can turn the
+ * loop itself. */
 static int start_request(const char *line, const char *body) {
     char head[128];
     int client = client_open();
@@ -118,6 +119,27 @@ TEST(a_put_that_is_given_up_leaves_nothing) {
     rig_pass(1000);
     EXPECT_EQUAL(store_stats(rig.store).keys, 0);
     EXPECT_EQUAL(store_transit_bytes(rig.store), 0);
+    client_close(client);
+    rig_close();
+}
+
+TEST(a_put_that_has_to_wait_for_memory_goes_on_where_it_stopped) {
+    rig_open();
+    size_t body_bytes = strlen(json_of(STORE_LIST, 2000));
+    RIG_CONFIGURE(max_client_bytes, 512 * KIB + body_bytes + 80 * KIB);
+    int upload = client_open();
+    client_send(upload,
+                "PUT /keys/v HTTP/1.1\r\nHost: localhost\r\nContent-Length: 500000\r\n\r\n");
+    int client = start_request("PUT /keys/k?type=list", text);
+    rig.clock.step_us = 0;
+    rig_pass(1);
+    EXPECT(!has_answer(client));
+    EXPECT_AT_LEAST(store_version_bytes(rig.store), 1);
+
+    client_close(upload);
+    rig_pass(1);
+    EXPECT_CONTAINS(client_read(client).data, "HTTP/1.1 201");
+    EXPECT_TEXT(rig_expect(200, "GET /keys/k", "").body.data, text);
     client_close(client);
     rig_close();
 }
