@@ -46,17 +46,24 @@ struct api_disk {
     uint64_t expired_at_load;
 
     size_t buffer_limit;         /* writes wait while this much has yet to reach the disk */
+    size_t long_pin_bytes;       /* the transit_bytes of long effects and replaced values */
     size_t collection_bytes;     /* of the collections that are pinned until they are written */
     size_t others_version_bytes; /* the part of store_version_bytes that those do not keep */
 };
 
-/* The part of the store's transit_bytes that is the disk's and no client's: what has been changed
- * or removed in the collections that it has pinned. Deleting one shows here at once. */
+/* What has been changed or removed in the collections that are pinned. Deleting one shows at once.
+ */
 static inline size_t api_disk_kept_bytes(const struct api_disk *disk, const struct store *store) {
     return disk->collection_bytes == 0
                ? 0
                : size_min(disk->collection_bytes,
                           size_over(store_version_bytes(store), disk->others_version_bytes));
+}
+
+/* The part of the store's transit_bytes that is the disk's, and no client's. */
+static inline size_t api_disk_transit_bytes(const struct api_disk *disk,
+                                            const struct store *store) {
+    return disk->long_pin_bytes + api_disk_kept_bytes(disk, store);
 }
 
 /* The owner writes here, and then calls api_notice_disk for the requests that were waiting. */

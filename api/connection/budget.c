@@ -43,7 +43,7 @@ size_t budget_used(const struct budget *budget) {
     const struct store *store = budget->context->store;
     return size_over(budget->heap_bytes + budget->socket_bytes + store_transit_bytes(store),
                      store_departing_bytes(store) +
-                         api_disk_kept_bytes(&budget->context->disk, store) +
+                         api_disk_transit_bytes(&budget->context->disk, store) +
                          budget->closing_bytes);
 }
 

@@ -17,7 +17,7 @@ struct census census_take(struct meters *meters) {
     census.overhead = census.used - census.store.entry_bytes;
     census.clients = size_over(meters->budget->heap_bytes + census.store.transit_bytes,
                                store_departing_bytes(context->store) +
-                                   api_disk_kept_bytes(&context->disk, context->store) +
+                                   api_disk_transit_bytes(&context->disk, context->store) +
                                    meters->budget->closing_bytes);
     return census;
 }

@@ -157,9 +157,9 @@ bool limits_resolve(struct limits *limits, const struct machine *machine,
     if (limits->maxmemory_clients.kind == ALLOWANCE_SHARE) {
         limits->max_client_bytes = size_max(limits->max_client_bytes, API_LEAST_CLIENT_BYTES);
     }
-    /* A value that is replaced on its way to the disk stays on the connections' account until it is
-     * written. The buffer bounds how much that can be, so that a slow disk does not get readers
-     * closed. */
+    /* A short value that is replaced on its way to the disk stays on the connections' account until
+     * it is written. The buffer bounds how much that can be, so that a slow disk does not get
+     * readers closed. */
     if (limits->max_client_bytes) {
         limits->disk_buffer_bytes =
             size_min(limits->disk_buffer_bytes, limits->max_client_bytes / 4);

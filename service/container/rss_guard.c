@@ -22,8 +22,8 @@ static struct sizes measure(const struct rss_guard *guard, const struct limits *
     struct sizes sizes = {
         .own = size_over(resident, store.resident_bytes + heap + api_script_bytes(guard->api) +
                                        api_disk(guard->api)->buffer_bytes),
-        .clients =
-            heap + store.transit_bytes - api_disk_kept_bytes(api_disk(guard->api), guard->store),
+        .clients = heap + size_over(store.transit_bytes,
+                                    api_disk_transit_bytes(api_disk(guard->api), guard->store)),
     };
     size_t data = size_over(store.resident_bytes, store.transit_bytes);
     /* Data that is over its own share, after a change of limits, is already on its way down. */

@@ -21,13 +21,14 @@ size_t journal_measure_backlog(const struct journal *journal) {
     struct api_disk *status = journal->context->status;
     size_t backlog = 0;
     size_t collection_bytes = 0;
-    status->buffer_bytes = 0;
+    status->buffer_bytes = status->long_pin_bytes = 0;
     for (size_t i = 0; i < COUNT_OF(writers); i++) {
         if (writers[i]) {
             struct writer_state state = writer_state(writers[i]);
             backlog += state.backlog_bytes;
             collection_bytes += state.collection_bytes;
             status->buffer_bytes += state.heap_bytes;
+            status->long_pin_bytes += writer_transit_bytes(writers[i]);
         }
     }
     backlog += measure_kept_bytes(journal->context, collection_bytes);

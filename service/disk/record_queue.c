@@ -5,6 +5,8 @@
 
 /* This also bounds what one batch can add to a buffer that was nearly full. */
 #define PINNED_FROM_BYTES KIB
+/* A full buffer has so few of these that they can be gone through after each change. */
+#define LONG_PIN_BYTES (256 * KIB)
 /* Pieces start small, since most queues hold one record, and stay within malloc's quick sizes. */
 #define SMALLEST_PIECE_BYTES ((size_t)256)
 #define LARGEST_PIECE_BYTES (8 * KIB)
@@ -12,6 +14,7 @@
 
 struct queue_piece {
     struct queue_piece *next;
+    struct queue_piece *next_long;
     struct bytes bytes;         /* for a collection, its key */
     struct store_entry *pinned; /* NULL if the bytes are in `space` */
     size_t weight;              /* what the pin counts for */
@@ -31,6 +34,14 @@ static struct queued_collection collection_in(const struct queue_piece *piece) {
     struct queued_collection queued;
     memcpy(&queued, piece->space, sizeof queued);
     return queued;
+}
+
+size_t record_queue_transit_bytes(const struct record_queue *queue) {
+    size_t bytes = 0;
+    for (const struct queue_piece *piece = queue->first_long; piece; piece = piece->next_long) {
+        bytes += store_pin_share(piece->pinned);
+    }
+    return bytes;
 }
 
 /* ---- Adding ---- */
@@ -77,6 +88,10 @@ static bool pin(struct record_queue *queue, struct store_entry *entry, struct by
     /* Effects have an entry of their own, which may be much longer than they are. */
     piece->weight = size_max(value.length, store_pin_share(entry));
     queue->pinned_bytes += piece->weight;
+    if (piece->weight >= LONG_PIN_BYTES) {
+        *(queue->last_long ? &queue->last_long->next_long : &queue->first_long) = piece;
+        queue->last_long = piece;
+    }
     return true;
 }
 
@@ -138,6 +153,11 @@ void record_queue_put_back(struct record_queue *queue, struct record_queue *fron
     front->last->next = queue->first;
     queue->first = front->first;
     queue->last = queue->last ? queue->last : front->last;
+    if (front->first_long) {
+        front->last_long->next_long = queue->first_long;
+        queue->first_long = front->first_long;
+        queue->last_long = queue->last_long ? queue->last_long : front->last_long;
+    }
     queue->heap_bytes += front->heap_bytes;
     queue->pinned_bytes += front->pinned_bytes;
     queue->collection_bytes += front->collection_bytes;
@@ -170,6 +190,10 @@ bool record_queue_write(const struct record_queue *queue, record_sink *sink, voi
 static void free_first(struct record_queue *queue, struct store *store) {
     struct queue_piece *piece = queue->first;
     queue->first = piece->next;
+    if (piece == queue->first_long) {
+        queue->first_long = piece->next_long;
+        queue->last_long = queue->first_long ? queue->last_long : NULL;
+    }
     queue->heap_bytes -= sizeof *piece + piece->capacity;
     if (piece->is_collection) {
         queue->collection_bytes -= piece->weight;

@@ -12,6 +12,8 @@ struct queue_piece;
 struct record_queue {
     struct queue_piece *first;
     struct queue_piece *last;
+    struct queue_piece *first_long; /* a second list, of those that pin a long value or effects */
+    struct queue_piece *last_long;
     size_t heap_bytes;
     size_t pinned_bytes; /* of values and effects */
     /* The memory of the pinned collections, most of which the store has too, as a rule. */
@@ -25,6 +27,9 @@ struct record_queue {
 static inline size_t record_queue_bytes(const struct record_queue *queue) {
     return queue->heap_bytes + queue->pinned_bytes + queue->collection_bytes;
 }
+
+/* The transit_bytes that its long pins keep: effects, and values that are no longer stored. */
+size_t record_queue_transit_bytes(const struct record_queue *queue);
 
 /* `item` has the value, for a record that has one. A failure may leave half a record. */
 bool record_queue_add(struct record_queue *queue, const struct record *record,

@@ -197,3 +197,8 @@ struct writer_state writer_state(const struct writer *writer) {
     state.heap_bytes = sizeof *writer + waiting->heap_bytes + sent->heap_bytes;
     return state;
 }
+
+size_t writer_transit_bytes(const struct writer *writer) {
+    return record_queue_transit_bytes(&writer->waiting) +
+           record_queue_transit_bytes(&writer->output.queue);
+}

@@ -67,5 +67,7 @@ void writer_look_for_room(struct writer *writer, uint64_t bytes);
 /* Takes note of a finished task, which for a large one takes several calls. */
 void writer_poll(struct writer *writer);
 struct writer_state writer_state(const struct writer *writer);
+/* As record_queue_transit_bytes, for all that is unwritten. */
+size_t writer_transit_bytes(const struct writer *writer);
 
 #endif

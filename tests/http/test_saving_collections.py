@@ -178,6 +178,21 @@ def test_no_client_pays_for_a_collection_that_is_deleted_while_it_is_saved(disk)
     assert client.stats()["evicted_clients"] == 0
 
 
+def test_no_client_pays_for_a_long_string_that_is_patched_while_it_is_queued(disk):
+    server, client, redis = start(disk, appendonly="yes", **SMALL_BUFFER)
+    disk.rule("pwrite:data", "hold")
+    used = client.memory()["used_memory"]
+    assert redis.transaction([["SETBIT", "bits", 32 * MIB - bit, 1] for bit in range(100)]) \
+        == [0] * 100
+    memory = server.client().memory()
+    assert 8 * MIB < memory["used_memory"] - used < 9 * MIB, "the queued value, and one copy"
+    assert memory["mem_clients_normal"] < MIB
+    assert client.stats()["evicted_clients"] == 0
+    disk.mend()
+    server.stop()
+    assert start(disk)[2]("BITCOUNT", "bits") == 100
+
+
 def test_one_rename_of_a_large_collection_goes_by_and_more_are_held_back(disk):
     server, client, redis = start(disk, appendonly="yes", **SMALL_BUFFER)
     build(redis, "list", "0", 20, 50 * KIB)
