@@ -1,6 +1,7 @@
 """Collections and patches in snapshots and in the log, also when the disk is slow or full."""
 import errno
 import http.client
+import itertools
 import json
 import random
 import signal
@@ -220,6 +221,14 @@ def test_a_transaction_cannot_queue_more_than_the_limits_have_free(disk):
     assert redis("COPY", "list", "copy", "REPLACE") == 1
 
 
+def test_a_script_that_writes_for_ever_is_stopped_by_the_same_limits(disk):
+    _, _, redis = start(disk, maxmemory="4mb", scripts="yes", script_time_limit="1m", **ALWAYS,
+                        **SMALL_BUFFER)
+    script = "while true do redis.call('SETRANGE', KEYS[1], 0, ARGV[1]) end"
+    assert "wait for the disk" in redis.error("EVAL", script, 1, "text", "x" * 900)
+    assert redis("APPEND", "text", "x") == 901
+
+
 # ---- A disk that fails ----
 
 def test_a_log_that_stalls_within_a_collection_goes_on_with_all_of_it(disk):
@@ -250,15 +259,25 @@ def counts(keys):
     return {len(value) for _, value in keys.values()}
 
 
-@pytest.mark.parametrize("point, nth", [("pwrite:data", 7), ("pwrite:data", 15),
-                                        ("fdatasync:draft", 4), ("renameat", 2)])
-def test_a_transaction_is_never_half_in_the_file(disk, point, nth):
-    server, _, redis = start(disk, auto_aof_rewrite_min_size="1kb", compression="no", **ALWAYS)
+def as_script(commands):
+    calls = (f"redis.call({json.dumps(command)[1:-1]})" for command in commands)
+    return ["EVAL", " ".join(calls), 0]
+
+
+@pytest.mark.parametrize("point, nth, is_script", [
+    ("pwrite:data", 7, False), ("pwrite:data", 15, True), ("fdatasync:draft", 4, True),
+    ("renameat", 2, False)])
+def test_a_transaction_or_script_is_never_half_in_the_file(disk, point, nth, is_script):
+    server, _, redis = start(disk, auto_aof_rewrite_min_size="1kb", compression="no",
+                             scripts="yes", script_time_limit="1m", **ALWAYS)
     disk.rule(point, "kill", nth)
     answered = 0
     with pytest.raises((OSError, http.client.HTTPException)):
         for number in range(100):
-            redis.transaction(transfer(number))
+            if is_script:
+                redis(*as_script(transfer(number)))
+            else:
+                redis.transaction(transfer(number))
             answered += 1
     assert server.process.wait(30) == -signal.SIGKILL
     server.kill()
@@ -292,9 +311,9 @@ def test_a_container_that_was_full_of_collections_loads_from_its_log_and_from_a_
         change = REMOVE if seeded.random() < 0.05 else ADD
         return change[name](key, text_for(number, seeded.choice([20, 700, 1500, 6000])))
 
-    number, rounds_when_full = 0, 0
+    numbers, rounds_when_full = itertools.count(1), 0
     while rounds_when_full < 6:
-        results = redis.pipeline([command(number := number + 1) for _ in range(100)])
+        results = redis.pipeline([command(next(numbers)) for _ in range(100)])
         rounds_when_full += (client.stats()["evicted_keys"] > 0
                              or any(isinstance(result, CommandError) for result in results))
     for _ in "log", "snapshot":
