@@ -79,11 +79,23 @@ static size_t tree_margin_bytes(const struct store *store, const struct demand *
                : store->detached.nodes.stored_bytes / TREE_BYTES_A_SPARE_BYTE;
 }
 
+/* Replaced values are left to store_maintain, which cannot run within an unbroken group. So there
+ * each write frees as much of them as it brings, or a script could pile them up without end. */
+static void free_in_exchange(struct store *store, size_t bytes) {
+    struct detached *detached = &store->detached;
+    size_t kept_bytes = size_over(detached_departing_bytes(detached), bytes);
+    while (detached_departing_bytes(detached) > kept_bytes && detached_free_step(detached)) {
+    }
+}
+
 enum store_status make_room_for(struct store *store, const struct demand *demand,
                                 struct store_claim *claim) {
     struct quota *quota = &store->quota;
     if (!demand->only_deadline && !quota_fits_when_empty(quota, demand)) {
         return STORE_TOO_LARGE;
+    }
+    if (store->is_unbroken) {
+        free_in_exchange(store, demand->incoming_bytes);
     }
     quota_lower_ceiling(quota, demand->used_before);
     quota_release(quota, claim);

@@ -50,6 +50,18 @@ TEST_EACH(the_other_lazy_settings_defer_nothing, STORE_REMOVAL_COUNT) {
     close_store();
 }
 
+TEST(replaced_values_do_not_pile_up_in_an_unbroken_group) {
+    open_unlimited();
+    CONFIGURE(lazy_free[STORE_REPLACED], true);
+    store_begin_group(store, true);
+    for (unsigned version = 0; version < 6; version++) {
+        PUT(.key = 1, .length = MIB, .version = version);
+    }
+    EXPECT_BETWEEN(store_departing_bytes(store), MIB, 2 * MIB);
+    store_end_group(store);
+    close_store();
+}
+
 TEST(values_are_freed_lazily_from_one_mebibyte_on) {
     open_unlimited();
     CONFIGURE(lazy_free[STORE_DELETED], true);
