@@ -198,8 +198,12 @@ def test_greedy_scripts_stay_under_the_ceiling_and_give_their_memory_back(start,
                    "local t = {} for i = 1, 1e9 do t[i] = ('x'):rep(i % 5000) end"]:
         assert redis.error("EVAL", script, 0).startswith(NO_MEMORY)
         assert client.memory()["used_memory_lua"] == 0
-    replace = "local v = ('x'):rep(1.5e6) for i = 1, 100 do redis.call('SET', 'k', v) end return 1"
-    assert redis("EVAL", replace, 0) == 1
+    # Values that a script replaces are freed as it goes.
+    for write in "'SET', 'k', ('x'):rep(1.2e6)", "'RPUSH', 'k', ('x'):rep(3e5), 'more'":
+        script = (f"local write = {{{write}}} redis.call('DEL', 'k') "
+                  "for i = 1, 60 do redis.call(unpack(write)) redis.call('RENAME', 'k', 'to') end "
+                  "return redis.call('INFO'):match('mem_not_counted_for_evict:(%d+)') + 0")
+        assert redis("EVAL", script, 0) - client.memory()["used_memory_startup"] < 6 * MIB
     # A sanitizer's own memory dwarfs ours.
     assert SANITIZED or server.status_bytes("VmHWM") <= client.memory()["maxmemory_rss"]
 

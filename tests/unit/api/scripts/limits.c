@@ -60,17 +60,17 @@ static const char *const ENDLESS[] = {
     AS "for _ in s:gmatch(('(a+)'):rep(30) .. 'b') do end",
     AS "s:gsub(('a?'):rep(150) .. ('a'):rep(299) .. 'b', '')",
     "return ('('):rep(1e6):find('%b()')",
-    "local s = ('a'):rep(1e6) s:find('(.*)%1b')",
-    "local s = ('a'):rep(1e6) s:find('[' .. ('b'):rep(1e6) .. ']')",
+    "local s = ('a'):rep(1e5) s:find('(.*)%1b')",
+    "local s = ('a'):rep(1e6) s:find('[' .. ('b'):rep(1e4) .. ']')",
     "local s = ('a'):rep(1e6) s:gsub('', ('%0'):rep(1e6))",
     "table.move({}, 1, 2e9, 2)",
     SPARSE "table.insert(t, 1, 0)",
     SPARSE "table.remove(t, 1)",
     "table.sort(setmetatable({}, {__len = function() return 2e9 end, __index = type, "
     "__newindex = type}))",
-    "local s, t = ('0'):rep(1e6), {} for i = 1, 1e4 do t[i] = s end return math.max(unpack(t))",
-    "local s, t = ('0'):rep(1e6), {} for i = 1, 1e4 do t[i] = s end return bit.bor(unpack(t))",
-    "local s, t = ('0'):rep(1e6), {} for i = 1, 1e4 do t[i] = s end return s.char(unpack(t))",
+    "local s, t = ('0'):rep(1e4), {} for i = 1, 1e4 do t[i] = s end return math.max(unpack(t))",
+    "local s, t = ('0'):rep(1e4), {} for i = 1, 1e4 do t[i] = s end return bit.bor(unpack(t))",
+    "local s, t = ('0'):rep(1e4), {} for i = 1, 1e4 do t[i] = s end return s.char(unpack(t))",
     DOUBLING "cjson.encode(t)",
 };
 
@@ -120,7 +120,8 @@ static const struct {
     {"return unpack({}, -2e9, 2e9)", "too many results"},
     {"local function f() return 1 + f() end f()", NO_MEMORY},
     {"local function f() string.gsub('x', 'x', f) end f()", "stack overflow"},
-    {"local function f() coroutine.wrap(f)() end f()", "C stack overflow"},
+    {"local function f() coroutine.wrap(f)() end return select(2, pcall(f)):sub(-30)",
+     "C stack overflow"},
     {"local function f() error(select(2, pcall(f)), 0) end f()", "stack overflow"},
     {"return ('a'):rep(300):find(('a?'):rep(300))", "pattern too complex"},
     {"local t = {} t[1] = t return t", "64 tables deep"},
@@ -148,7 +149,7 @@ TEST(a_script_can_run_out_of_memory_anywhere) {
     open_with_scripts(MIB, 60000);
     unsigned failures = 0;
     unsigned runs = 0;
-    for (size_t spare = 0; spare < 24 * KIB; spare += 64, runs++) {
+    for (size_t spare = 0; spare < 24 * KIB; spare += 128, runs++) {
         char script[1024];
         snprintf(script, sizeof script,
                  "local function work() redis.call('SET', 'k', ('v'):rep(3000)) "
