@@ -2,6 +2,7 @@
 import re
 
 from support import contract
+from support.client import Reply
 
 
 def directives(reply):
@@ -17,12 +18,13 @@ def test_a_value_may_be_kept_but_must_be_asked_about(cache):
     assert [directives(reply) for reply in replies] == 5 * [["no-cache"]]
 
 
-def test_every_operation_says_it_once(client):
+def test_every_operation_says_it_once(server, client):
     for (method, path), operation in contract.OPERATIONS.items():
         client.put("/keys/1", "1")
-        streams = operation["operationId"] in ("events", "subscribe")
+        streams = "text/event-stream" in str(contract.resolved(operation["responses"]))
         target = re.sub("{.*}", "1", path.replace("{file}", "main.js").replace("{id}", "999"))
-        reply = client.call("HEAD" if streams else method, target)
+        reply = (Reply(*server.raw().send_head(method, target).read_head(), b"") if streams
+                 else client.call(method, target))
         is_kept = operation["operationId"] in ("get", "head", "dashboard", "openapi")
         assert directives(reply) == ["no-cache" if is_kept else "no-store"], (method, path)
 
