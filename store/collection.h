@@ -116,6 +116,9 @@ void edit_close(struct edit *edit);
 struct collection *edit_collection(struct edit *edit);
 /* The entry that it started from, for pinning before the first step; NULL if there was none. */
 struct store_entry *edit_base(const struct edit *edit);
+/* Promises that nobody will read or pin that entry's collection from now until the edit is closed,
+ * other than through the edit. Its steps are then quicker. */
+void edit_leave_base(struct edit *edit);
 bool edit_is_spoiled(const struct edit *edit);
 /* The transit_bytes that it holds. */
 size_t edit_bytes(const struct edit *edit);

@@ -39,8 +39,7 @@ static bool clone_trees(struct nodes *nodes, struct store_entry *entry) {
     entry_get_trees(entry, trees);
     revision_begin(&revision, nodes, LEAF_BYTES, SIZE_MAX);
     if (!revision_clone(&revision, &trees[0]) || !revision_clone(&revision, &trees[1])) {
-        revision_abandon(&revision, &trees[0]);
-        revision_abandon(&revision, &trees[1]);
+        revision_abandon(&revision, trees);
         return false;
     }
     entry_set_trees(entry, trees);

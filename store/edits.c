@@ -39,7 +39,7 @@ struct collection collection_of(const struct store *store, const struct store_it
 struct outcome {
     struct edit *edit;
     struct store_entry *old;
-    struct store_entry *entry; /* NULL if the collection is empty */
+    struct store_entry *entry; /* NULL if the collection is empty; `old` if that can be kept */
 };
 
 static struct store_entry *create_entry(struct store *store, const struct edit *edit) {
@@ -63,32 +63,45 @@ static struct store_entry *create_entry(struct store *store, const struct edit *
     return entry;
 }
 
+static bool keeps_entry(const struct edit *edit) {
+    const struct store_entry *base = edit->base;
+    return base && base->pins == 0 && entry_has_trees(base) &&
+           base->short_length == entry_trees_length(edit->collection.trees);
+}
+
+static size_t tree_bytes_of(const struct edit *edit) {
+    return branch_bytes(&edit->collection.trees[0]) + branch_bytes(&edit->collection.trees[1]);
+}
+
+/* Such an edit needs no room, and so cannot be refused. */
+static bool stays_within_its_memory(const struct outcome *outcome) {
+    return !outcome->entry || (outcome->old && outcome->edit->mode == EDIT_SHRINK) ||
+           (outcome->entry == outcome->old &&
+            tree_bytes_of(outcome->edit) <= entry_tree_bytes(outcome->old));
+}
+
 static enum store_status make_room(struct store *store, const struct outcome *outcomes,
                                    size_t count, struct store_claim *claim) {
+    if (count == 0 ||
+        (stays_within_its_memory(&outcomes[0]) && stays_within_its_memory(&outcomes[count - 1]))) {
+        return STORE_OK;
+    }
     struct demand demand = {.writes = count};
     size_t new_keys = 0;
     size_t new_deadlines = 0;
-    size_t fresh_bytes = 0;
-    bool may_grow = false;
     for (const struct outcome *each = outcomes; each < outcomes + count; each++) {
         if (each->old) {
             attempt_shield(store, &demand, each->old);
         }
         if (each->entry) {
-            may_grow |= each->edit->mode != EDIT_SHRINK;
-            demand.incoming_bytes += entry_weight(each->entry);
-            fresh_bytes += entry_cost(each->entry) + each->edit->revision.fresh_bytes;
+            demand.incoming_bytes += entry_cost(each->entry) + tree_bytes_of(each->edit);
             new_keys += !each->old;
             new_deadlines +=
                 each->edit->deadline_ms != STORE_NO_DEADLINE && !(each->old && each->old->expires);
         }
     }
-    if (!may_grow && new_keys == 0) {
-        return STORE_OK;
-    }
     /* What an edit copies fills holes as it leaves them, so only the difference counts. */
-    size_t written_bytes =
-        size_min(fresh_bytes, size_over(demand.incoming_bytes, demand.outgoing_bytes));
+    size_t written_bytes = size_over(demand.incoming_bytes, demand.outgoing_bytes);
     return attempt_pay_for_defrag(store, written_bytes, claim)
                ? attempt_reserve(store, &demand, new_keys, new_deadlines, claim)
                : STORE_BUSY;
@@ -121,16 +134,20 @@ static void apply(struct store *store, const struct outcome *outcome) {
     if (edit->base && old->pins > 0) {
         detached_share_trees(old);
     }
+    uint64_t version = edit->revision.number;
     /* Room was made for the difference alone, so what a growing edit cuts off leaves max_bytes. */
     revision_commit(&edit->revision,
                     edit->mode == EDIT_SHRINK ? &nodes->pending : &nodes->departing);
-    eviction_note_write(&store->eviction, outcome->entry, old, edit->deadline_ms);
-    (edit->base ? keys_succeed : keys_install)(store, outcome->entry, old, edit->hash,
-                                               edit->deadline_ms);
+    if (outcome->entry == old) {
+        keys_renew(store, old, edit->collection.trees, version);
+    } else {
+        eviction_note_write(&store->eviction, outcome->entry, old, edit->deadline_ms);
+        (edit->base ? keys_succeed : keys_install)(store, outcome->entry, old, edit->hash,
+                                                   edit->deadline_ms);
+    }
     tell_watchers(store, edit, outcome->entry);
     effect_log_clear(&edit->log, &store->detached);
     edit->base = outcome->entry;
-    edit->collection = view_of(store, outcome->entry);
 }
 
 static enum store_status commit(struct store *store, struct edit *const *edits, size_t count) {
@@ -151,7 +168,7 @@ static enum store_status commit(struct store *store, struct edit *const *edits, 
             outcome->old = keys_find(store, edit->key, edit->hash);
         }
         if (!collection_is_empty(&edit->collection)) {
-            outcome->entry = create_entry(store, edit);
+            outcome->entry = keeps_entry(edit) ? edit->base : create_entry(store, edit);
             status = outcome->entry ? status : STORE_NO_MEMORY;
         }
     }
@@ -170,7 +187,7 @@ static enum store_status commit(struct store *store, struct edit *const *edits, 
         if (status == STORE_OK) {
             apply(store, outcome);
             outcome->edit->is_changed = false;
-        } else if (outcome->entry) {
+        } else if (outcome->entry != outcome->old && outcome->entry) {
             detached_discard_shell(&store->detached, outcome->entry);
         }
     }
@@ -253,7 +270,9 @@ enum store_status store_edit(struct store *store, struct bytes key, enum store_t
     if (!edit) {
         return STORE_NO_MEMORY;
     }
-    memset(edit, 0, offsetof(struct edit, log.space));
+    memset(edit, 0, offsetof(struct edit, revision));
+    edit->log.length = 0;
+    edit->log.entry = NULL;
     edit->key = (struct bytes){memcpy(edit->key_space, key.data, key.length), key.length};
     edit->hash = table_hash(&store->keyspace.table, key);
     struct store_entry *base =

@@ -31,6 +31,19 @@ void keys_succeed(struct store *store, struct store_entry *entry, struct store_e
     detached_take(&store->detached, old, FREE_SHELL);
 }
 
+void keys_renew(struct store *store, struct store_entry *entry, const struct store_branch trees[2],
+                uint64_t version) {
+    size_t old_bytes = entry_tree_bytes(entry);
+    size_t bytes = branch_bytes(&trees[0]) + branch_bytes(&trees[1]);
+    eviction_note_use(&store->eviction, entry);
+    keyspace_set_trees(&store->keyspace, entry, trees);
+    entry_set_version(entry, version);
+    if (bytes != old_bytes) {
+        store->detached.nodes.stored_bytes += bytes - old_bytes;
+        eviction_note_resize(&store->eviction, entry, bytes - old_bytes);
+    }
+}
+
 void keys_set_deadline(struct store *store, struct store_entry *entry, uint64_t deadline_ms) {
     if (entry->expires && deadline_ms == STORE_NO_DEADLINE) {
         eviction_note_lasting(&store->eviction, entry);

@@ -16,6 +16,10 @@ void keys_install(struct store *store, struct store_entry *entry, struct store_e
 /* The same for the next version of a collection, which has taken over the trees of `old`. */
 void keys_succeed(struct store *store, struct store_entry *entry, struct store_entry *old,
                   uint64_t hash, uint64_t deadline_ms);
+/* The same, but with the next version's trees in the old entry, which must not be pinned. That is a
+ * use of the key. */
+void keys_renew(struct store *store, struct store_entry *entry, const struct store_branch trees[2],
+                uint64_t version);
 
 /* These three tell the watchers themselves. keys_exchange stores a held entry that has the value of
  * `old` in another form, and frees `old`. */

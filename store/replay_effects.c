@@ -32,6 +32,7 @@ static enum store_status edit_some(struct store *store, const struct target *tar
     if (target->mode == EDIT_REPLACE) {
         edit_set_deadline(edit, target->deadline_ms);
     }
+    edit_leave_base(edit);
     struct bytes rest = *effects;
     for (struct effect effect; rest.length > 0 && !is_time_to_commit(edit);) {
         if (effect_read(&rest, &effect)) {

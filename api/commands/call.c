@@ -235,6 +235,15 @@ struct edit *call_edit(struct call *call, struct bytes key, enum store_type type
     return edit;
 }
 
+struct edit *call_change(struct call *call, struct bytes key, enum store_type type,
+                         enum edit_mode mode) {
+    struct edit *edit = call_edit(call, key, type, mode);
+    if (edit) {
+        edit_leave_base(edit);
+    }
+    return edit;
+}
+
 struct source source_of(struct edit *edit) {
     return (struct source){*edit_collection(edit), edit_base(edit)};
 }

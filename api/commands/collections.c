@@ -80,7 +80,7 @@ void answer_each_name(struct call *call, enum store_type type, finding_writer *w
 }
 
 void remove_names(struct call *call, enum store_type type) {
-    struct edit *edit = call_edit(call, call->arguments[1], type, EDIT_SHRINK);
+    struct edit *edit = call_change(call, call->arguments[1], type, EDIT_SHRINK);
     if (!edit) {
         return;
     }

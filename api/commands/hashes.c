@@ -67,7 +67,7 @@ static void hscan(struct call *call) {
 /* ---- Writing ---- */
 
 static struct edit *change_hash(struct call *call) {
-    return call_edit(call, call->arguments[1], STORE_HASH, EDIT_CHANGE);
+    return call_change(call, call->arguments[1], STORE_HASH, EDIT_CHANGE);
 }
 
 static enum edit_outcome put_field(struct edit *edit, struct bytes name, struct bytes value) {

@@ -74,7 +74,7 @@ static void push_value(struct edit *edit, enum end end, struct bytes value) {
 }
 
 static void push(struct call *call, enum end end, bool may_create) {
-    struct edit *edit = call_edit(call, call->arguments[1], STORE_LIST, EDIT_CHANGE);
+    struct edit *edit = call_change(call, call->arguments[1], STORE_LIST, EDIT_CHANGE);
     if (!edit) {
         return;
     }

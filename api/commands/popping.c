@@ -120,6 +120,7 @@ static void take(struct call *call, const struct pop *pop, struct bytes key) {
     struct range range = {is_high ? length - count : 0, count, is_high};
     write_popped(call, pop, key, &source, range);
     if (call_may_commit(call)) {
+        edit_leave_base(edit);
         edit_cut(edit, range.first, range.count);
         call_commit(call);
     }

@@ -114,7 +114,7 @@ static void put_pairs(struct call *call, struct edit *edit, const struct scoring
 static void score_with(struct call *call, unsigned options) {
     struct scoring scoring = {.options = options};
     struct edit *edit = read_options(call, &scoring) && check_scores(call, &scoring)
-                            ? call_edit(call, call->arguments[1], STORE_SORTED_SET, EDIT_CHANGE)
+                            ? call_change(call, call->arguments[1], STORE_SORTED_SET, EDIT_CHANGE)
                             : NULL;
     if (edit) {
         (scoring.options & INCREMENTS ? increment : put_pairs)(call, edit, &scoring);

@@ -40,7 +40,7 @@ static bool add_member(struct edit *edit, struct bytes name) {
 }
 
 static void sadd(struct call *call) {
-    struct edit *edit = call_edit(call, call->arguments[1], STORE_SET, EDIT_CHANGE);
+    struct edit *edit = call_change(call, call->arguments[1], STORE_SET, EDIT_CHANGE);
     if (!edit) {
         return;
     }

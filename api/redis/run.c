@@ -170,13 +170,18 @@ static bool run_step(struct redis_job *job) {
 /* ---- All steps ---- */
 
 /* Nearly every command has a key first, and a wrong guess costs little. */
+static struct bytes likely_key(const struct plan *plan, size_t step) {
+    return step < plan->step_count && plan->steps[step].count > 1
+               ? plan->arguments[plan->steps[step].first + 1]
+               : (struct bytes){0};
+}
+
 static void prefetch(const struct redis_job *job) {
     size_t ahead = job->next_step + STORE_PREFETCH_LEAD;
-    if (ahead < job->plan.step_count && job->plan.steps[ahead].count > 1) {
-        struct bytes key = job->plan.arguments[job->plan.steps[ahead].first + 1];
-        if (key.length > 0 && key.length <= STORE_MAX_KEY_BYTES) {
-            store_prefetch(job->result.store, key);
-        }
+    struct bytes key = likely_key(&job->plan, ahead);
+    if (key.length > 0 && key.length <= STORE_MAX_KEY_BYTES &&
+        !bytes_equal(key, likely_key(&job->plan, ahead - 1))) {
+        store_prefetch(job->result.store, key);
     }
 }
 

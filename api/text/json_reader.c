@@ -4,10 +4,12 @@
 #include <ctype.h>
 #include <unistr.h>
 
+#include "api/text/json_plain.h"
 #include "api/text/text.h"
 
 #define DEEPEST 64
 #define LONGEST_NUMBER 64
+#define LONGEST_QUICK_STRING ((size_t)256)
 
 enum expectation {
     EXPECT_VALUE,
@@ -269,6 +271,32 @@ static bool read_structure(struct json_reader *reader) {
     return fail(reader, "there is more after the end of the JSON");
 }
 
+/* Most of a command or a batch is short, plain strings in a list. This takes as many as it can, each
+ * with its comma, and leaves whatever else it meets to the rest of the reader. */
+static void read_plain_strings(struct json_reader *reader, size_t stop) {
+    const char *text = reader->text;
+    size_t position = reader->position;
+    struct token *token = &reader->tokens[reader->count];
+    const struct token *end = &reader->tokens[reader->capacity];
+    unsigned expecting = reader->expecting;
+    while (expecting <= EXPECT_VALUE_OR_CLOSE && position < stop && text[position] == '"' &&
+           token < end) {
+        struct bytes rest = {text + position + 1,
+                             size_min(reader->length - position - 1, LONGEST_QUICK_STRING)};
+        size_t length = json_plain_length(rest);
+        if (length + 1 >= rest.length || rest.data[length] != '"') {
+            break;
+        }
+        *token++ = (struct token){TOKEN_STRING, (uint32_t)length, rest.data};
+        bool has_comma = rest.data[length + 1] == ',';
+        position += length + 2 + has_comma;
+        expecting = has_comma ? EXPECT_VALUE : EXPECT_COMMA_OR_CLOSE;
+    }
+    reader->position = position;
+    reader->count = (size_t)(token - reader->tokens);
+    reader->expecting = expecting;
+}
+
 enum json_progress json_read(struct json_reader *reader, size_t most) {
     size_t stop = reader->position + size_min(most, reader->length - reader->position);
     while (reader->position < stop) {
@@ -278,6 +306,9 @@ enum json_progress json_read(struct json_reader *reader, size_t most) {
         if (!(reader->string_end ? continue_string(reader, stop - reader->position)
                                  : read_structure(reader))) {
             return JSON_MALFORMED;
+        }
+        if (reader->expecting <= EXPECT_VALUE_OR_CLOSE && reader->depth > 0 && !in_object(reader)) {
+            read_plain_strings(reader, stop);
         }
     }
     if (reader->position < reader->length) {

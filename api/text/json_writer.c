@@ -3,6 +3,7 @@
 
 #include <stdio.h>
 
+#include "api/text/json_plain.h"
 #include "api/text/text.h"
 #include "store/store.h"
 
@@ -86,6 +87,11 @@ static size_t sequence_length(struct bytes text, bool *is_whole) {
 }
 
 char *write_mended(char *out, struct bytes *text, size_t most) {
+    if (text->length <= most && json_plain_length(*text) == text->length) {
+        out = text->length ? mempcpy(out, text->data, text->length) : out;
+        *text = text_after(*text, text->length);
+        return out;
+    }
     struct bytes piece = text_utf8_prefix(*text, most);
     if (text_is_utf8(piece)) {
         *text = text_after(*text, piece.length);

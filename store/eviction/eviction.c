@@ -78,6 +78,16 @@ void eviction_note_write(struct eviction *eviction, struct store_entry *entry,
     }
 }
 
+void eviction_note_resize(struct eviction *eviction, const struct store_entry *entry,
+                          size_t difference) {
+    eviction->pool.spared_bytes += eviction->pool.is_sparing ? difference : 0;
+    uint64_t hash = eviction_hash(eviction, entry_key(entry));
+    if (curve_samples(&eviction->curve, hash)) {
+        curve_resize(&eviction->curve, hash,
+                     keyspace_footprint(entry_weight(entry), entry->expires));
+    }
+}
+
 void eviction_note_form(struct eviction *eviction, struct store_entry *entry,
                         const struct store_entry *old) {
     usage_inherit(entry, old);

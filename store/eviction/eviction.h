@@ -34,6 +34,9 @@ void eviction_note_write(struct eviction *eviction, struct store_entry *entry,
                          const struct store_entry *old, uint64_t deadline_ms);
 /* A write has used the entry, and left it in its place. */
 void eviction_note_use(struct eviction *eviction, struct store_entry *entry);
+/* The entry has just been used, and has changed in weight by this much, modulo SIZE_MAX + 1. */
+void eviction_note_resize(struct eviction *eviction, const struct store_entry *entry,
+                          size_t difference);
 /* `entry` has taken the place of `old`, with the same value in another form. That is no use. */
 void eviction_note_form(struct eviction *eviction, struct store_entry *entry,
                         const struct store_entry *old);

@@ -41,11 +41,17 @@ size_t entry_tag_bytes(bool is_long) {
 }
 
 /* A compressed value has no encoding, so its tag lies where that would. */
-static size_t value_offset(const struct store_entry *entry) {
+__attribute__((noinline)) static size_t offset_after_labels(const struct store_entry *entry) {
     size_t offset = encoding_offset(entry);
     return offset + (entry_is_compressed(entry)
                          ? entry_tag_bytes(entry->is_long)
                          : label_bytes(entry->encoding_id, entry->rest + offset));
+}
+
+static inline size_t value_offset(const struct store_entry *entry) {
+    bool is_bare = entry->type_id != LABEL_SPELLED_OUT && entry->encoding_id != LABEL_SPELLED_OUT &&
+                   !entry_is_compressed(entry);
+    return is_bare ? type_offset(entry) : offset_after_labels(entry);
 }
 
 static void set_form(struct store_entry *entry, struct entry_form form) {
@@ -159,31 +165,44 @@ size_t entry_trees_length(const struct store_branch trees[2]) {
     return (trees[1].node ? 2 : 1) * sizeof *trees + sizeof(uint64_t);
 }
 
+/* Such an entry is short, has a position, and has no labels. */
+static size_t trees_offset(const struct store_entry *entry) {
+    return key_offset(false, true) + (size_t)entry->key_last + 1;
+}
+
 static size_t version_offset(const struct store_entry *entry) {
-    return entry->short_length - sizeof(uint64_t);
+    return trees_offset(entry) + entry->short_length - sizeof(uint64_t);
+}
+
+static bool has_second_tree(const struct store_entry *entry) {
+    return entry->short_length >= 2 * sizeof(struct store_branch);
 }
 
 void entry_get_trees(const struct store_entry *entry, struct store_branch trees[2]) {
-    const char *value = entry_value(entry).data;
+    const char *value = entry->rest + trees_offset(entry);
     memcpy(&trees[0], value, sizeof *trees);
     trees[1] = (struct store_branch){0};
-    if (version_offset(entry) > sizeof *trees) {
+    if (has_second_tree(entry)) {
         memcpy(&trees[1], value + sizeof *trees, sizeof *trees);
     }
 }
 
 void entry_set_trees(struct store_entry *entry, const struct store_branch trees[2]) {
-    memcpy(entry_value_space(entry), trees, version_offset(entry));
+    char *value = entry->rest + trees_offset(entry);
+    memcpy(value, &trees[0], sizeof *trees);
+    if (has_second_tree(entry)) {
+        memcpy(value + sizeof *trees, &trees[1], sizeof *trees);
+    }
 }
 
 uint64_t entry_version(const struct store_entry *entry) {
     uint64_t version;
-    memcpy(&version, entry_value(entry).data + version_offset(entry), sizeof version);
+    memcpy(&version, entry->rest + version_offset(entry), sizeof version);
     return version;
 }
 
 void entry_set_version(struct store_entry *entry, uint64_t version) {
-    memcpy(entry_value_space(entry) + version_offset(entry), &version, sizeof version);
+    memcpy(entry->rest + version_offset(entry), &version, sizeof version);
 }
 
 size_t entry_bytes_in_trees(const struct store_entry *entry) {

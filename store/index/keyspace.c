@@ -119,6 +119,18 @@ void keyspace_follow(struct keyspace *keyspace, const struct store_entry *was,
     keyspace->volatile_bytes += entry->expires ? growth : 0;
 }
 
+void keyspace_set_trees(struct keyspace *keyspace, struct store_entry *entry,
+                        const struct store_branch trees[2]) {
+    size_t tree_bytes = entry_tree_bytes(entry);
+    keyspace->export_bytes -= entry_export_bytes(entry);
+    entry_set_trees(entry, trees);
+    size_t difference = entry_tree_bytes(entry) - tree_bytes; /* which may wrap around */
+    keyspace->export_bytes += entry_export_bytes(entry);
+    keyspace->entry_bytes += difference;
+    keyspace->collection_bytes += difference;
+    keyspace->volatile_bytes += entry->expires ? difference : 0;
+}
+
 void keyspace_remove(struct keyspace *keyspace, struct store_entry *entry, uint64_t hash) {
     table_remove(&keyspace->table, entry, hash);
     forget(keyspace, entry);

@@ -43,6 +43,9 @@ size_t keyspace_install(struct keyspace *keyspace, struct store_entry *entry,
 /* An entry has grown by so much in cost, and may have moved. */
 void keyspace_follow(struct keyspace *keyspace, const struct store_entry *was,
                      struct store_entry *entry, uint64_t hash, size_t growth);
+/* As entry_set_trees, for a stored entry. */
+void keyspace_set_trees(struct keyspace *keyspace, struct store_entry *entry,
+                        const struct store_branch trees[2]);
 /* Takes an entry out, and does not free it. */
 void keyspace_remove(struct keyspace *keyspace, struct store_entry *entry, uint64_t hash);
 /* As deadlines_set. */

@@ -8,10 +8,11 @@
 
 void revision_begin(struct revision *revision, struct nodes *nodes, size_t leaf_bytes,
                     size_t most_fresh_bytes) {
-    *revision = (struct revision){.nodes = nodes,
-                                  .number = 2 * nodes->revisions++ + 1,
-                                  .leaf_bytes = leaf_bytes,
-                                  .most_fresh_bytes = most_fresh_bytes};
+    memset(revision, 0, offsetof(struct revision, shortcuts));
+    revision->nodes = nodes;
+    revision->number = 2 * nodes->revisions++ + 1;
+    revision->leaf_bytes = leaf_bytes;
+    revision->most_fresh_bytes = most_fresh_bytes;
 }
 
 /* ---- Fresh nodes and old ones ---- */
@@ -42,6 +43,15 @@ static struct store_node *create_inner(struct revision *revision,
         memcpy(inner_of(node)->branches, branches, count * sizeof *branches);
     }
     return node;
+}
+
+static struct store_node *create_leaf(struct revision *revision, const struct splice *splice,
+                                      size_t from, size_t to) {
+    struct store_node *leaf = create(revision, true, splice_size(splice, from, to));
+    if (leaf) {
+        splice_write(splice, from, to, ((struct leaf *)leaf)->packed);
+    }
+    return leaf;
 }
 
 /* For a node that leaves the tree while those under it stay. */
@@ -103,11 +113,21 @@ static size_t most_leaf_elements(const struct revision *revision) {
     return revision->leaf_bytes / KIB * LEAF_ELEMENTS_A_KIB;
 }
 
+static bool is_small_leaf(const struct revision *revision, const struct store_branch *branch) {
+    return branch_bytes(branch) <= revision->leaf_bytes / 3 &&
+           branch->count <= most_leaf_elements(revision) / 3;
+}
+
+static bool fit_in_one_leaf(const struct revision *revision, const struct store_branch *one,
+                            const struct store_branch *other) {
+    return branch_bytes(one) + branch_bytes(other) <= revision->leaf_bytes &&
+           one->count + other->count <= most_leaf_elements(revision);
+}
+
 static bool merge_leaves(struct revision *revision, struct inner *parent, size_t index) {
     const struct store_branch *pair = &parent->branches[index];
     size_t bytes = branch_bytes(&pair[0]) + branch_bytes(&pair[1]);
-    if (bytes > revision->leaf_bytes ||
-        pair[0].count + pair[1].count > most_leaf_elements(revision)) {
+    if (!fit_in_one_leaf(revision, &pair[0], &pair[1])) {
         return true;
     }
     struct bytes first = leaf_run(pair[0].node);
@@ -150,13 +170,121 @@ static bool mend(struct revision *revision, struct inner *parent, size_t index) 
     }
     const struct store_branch *branch = &parent->branches[index];
     bool is_leaf = branch->node->is_leaf;
-    bool is_small = is_leaf ? branch_bytes(branch) <= revision->leaf_bytes / 3 &&
-                                  branch->count <= most_leaf_elements(revision) / 3
-                            : branch->node->length <= INNER_BRANCHES / 3;
+    bool is_small =
+        is_leaf ? is_small_leaf(revision, branch) : branch->node->length <= INNER_BRANCHES / 3;
     bool (*merge)(struct revision *, struct inner *, size_t) =
         is_leaf ? merge_leaves : merge_inners;
     return !is_small || ((index + 1 == parent->node.length || merge(revision, parent, index)) &&
                          (index == 0 || merge(revision, parent, index - 1)));
+}
+
+/* ---- Shortcuts ---- */
+
+static bool has_large_element(const struct splice *splice) {
+    return (splice->added && pieces_length(splice->added) > LEAF_BYTES) ||
+           (packed_count(splice->packed) == 1 && splice->packed.length > LEAF_BYTES);
+}
+
+/* `size` is that of the whole result. */
+static bool stays_one_leaf(const struct revision *revision, const struct splice *splice,
+                           size_t size) {
+    bool fits = sizeof(struct leaf) + size <= revision->leaf_bytes &&
+                splice_count(splice) <= most_leaf_elements(revision);
+    return !has_large_element(splice) && (fits || size <= splice->packed.length);
+}
+
+/* Notes the way to the leaf for the splice's index, and makes the splice one of that leaf. Returns
+ * the leaf's parent; NULL unless there is one, and all nodes above the leaf are old and unshared.
+ */
+static struct inner *find_shortcut(const struct revision *revision, struct store_node *node,
+                                   struct splice *splice, struct shortcut *shortcut) {
+    struct inner *parent = NULL;
+    for (shortcut->height = 0; !node->is_leaf; shortcut->height++) {
+        if (node->references > 1 || is_fresh(revision, node) ||
+            shortcut->height == TALLEST_SHORTCUT) {
+            return NULL;
+        }
+        parent = inner_of(node);
+        struct store_branch *branch = parent->branches;
+        const struct store_branch *last = branch + node->length - 1;
+        size_t index = splice->index;
+        for (; index >= branch->count && branch < last; branch++) {
+            index -= branch->count;
+        }
+        splice->index = index;
+        shortcut->branches[shortcut->height] = branch;
+        shortcut->before[shortcut->height] = *branch;
+        node = branch->node;
+    }
+    splice->packed = leaf_run(node);
+    return parent;
+}
+
+static bool would_merge(const struct revision *revision, const struct inner *parent,
+                        const struct store_branch *place, size_t count, size_t size) {
+    struct store_branch leaf = {.count = (uint32_t)count,
+                                .units =
+                                    (uint32_t)((sizeof(struct leaf) + size) / BRANCH_UNIT_BYTES)};
+    return is_small_leaf(revision, &leaf) &&
+           ((place > parent->branches && fit_in_one_leaf(revision, &leaf, place - 1)) ||
+            (place + 1 < parent->branches + parent->node.length &&
+             fit_in_one_leaf(revision, &leaf, place + 1)));
+}
+
+/* The new leaf passes for an old one, so that the shortcut alone answers for it. */
+static void follow_shortcut(struct revision *revision, struct store_branch *tree,
+                            const struct shortcut *shortcut) {
+    const struct store_branch *was = &shortcut->before[shortcut->height - 1];
+    struct store_branch now = branch_to(shortcut->leaf);
+    shortcut->leaf->next = NULL;
+    supersede(revision, was->node);
+    *shortcut->branches[shortcut->height - 1] = now;
+    for (size_t level = shortcut->height; level-- > 0;) {
+        struct store_branch *above = level > 0 ? shortcut->branches[level - 1] : tree;
+        above->prefix = inner_of(above->node)->branches[0].prefix;
+        above->count += now.count - was->count;
+        above->units += now.units - was->units;
+    }
+    revision->shortcut_count++;
+}
+
+/* False if the splice, whose index is a rank in the tree, has to go the long way. Otherwise
+ * `is_done` says how it went. */
+static bool take_shortcut(struct revision *revision, struct store_branch *tree,
+                          struct splice splice, bool *is_done) {
+    if (!revision->may_take_shortcuts || revision->shortcut_count == MOST_SHORTCUTS) {
+        return false;
+    }
+    struct shortcut *shortcut = &revision->shortcuts[revision->shortcut_count];
+    const struct inner *parent = find_shortcut(revision, tree->node, &splice, shortcut);
+    if (!parent || splice.index + splice.removed > packed_count(splice.packed)) {
+        return false;
+    }
+    size_t count = splice_count(&splice);
+    size_t size = splice_size(&splice, 0, count);
+    if (count == 0 || !stays_one_leaf(revision, &splice, size) ||
+        (!splice.added &&
+         would_merge(revision, parent, shortcut->branches[shortcut->height - 1], count, size))) {
+        return false;
+    }
+    shortcut->leaf = create(revision, true, size);
+    *is_done = shortcut->leaf != NULL;
+    if (shortcut->leaf) {
+        splice_write(&splice, 0, count, ((struct leaf *)shortcut->leaf)->packed);
+        follow_shortcut(revision, tree, shortcut);
+    }
+    return true;
+}
+
+static void retrace_shortcuts(struct revision *revision) {
+    while (revision->shortcut_count > 0) {
+        const struct shortcut *shortcut = &revision->shortcuts[--revision->shortcut_count];
+        for (size_t level = 0; level < shortcut->height; level++) {
+            *shortcut->branches[level] = shortcut->before[level];
+        }
+        revision->fresh_bytes -= allocator_cost(node_size(shortcut->leaf));
+        nodes_free(revision->nodes, shortcut->leaf);
+    }
 }
 
 /* ---- The root ----
@@ -196,15 +324,6 @@ struct put {
     bool is_last;
 };
 
-static struct store_node *create_leaf(struct revision *revision, const struct splice *splice,
-                                      size_t from, size_t to) {
-    struct store_node *leaf = create(revision, true, splice_size(splice, from, to));
-    if (leaf) {
-        splice_write(splice, from, to, ((struct leaf *)leaf)->packed);
-    }
-    return leaf;
-}
-
 /* Where the leaves for a splice start and end. Some stretches may be empty. */
 struct cuts {
     size_t at[MOST_NEW_LEAVES + 1];
@@ -214,14 +333,10 @@ static struct cuts cuts_for(const struct revision *revision, const struct splice
                             const struct put *put) {
     size_t count = splice_count(splice);
     size_t size = splice_size(splice, 0, count);
-    bool has_large = pieces_length(put->element) > LEAF_BYTES ||
-                     (packed_count(splice->packed) == 1 && splice->packed.length > LEAF_BYTES);
-    bool fits =
-        sizeof(struct leaf) + size <= revision->leaf_bytes && count <= most_leaf_elements(revision);
-    if (!has_large && (fits || size <= splice->packed.length)) {
+    if (stays_one_leaf(revision, splice, size)) {
         return (struct cuts){{0, count, count, count}};
     }
-    if (has_large || count == 1 || put->is_first || put->is_last) {
+    if (has_large_element(splice) || count == 1 || put->is_first || put->is_last) {
         return (struct cuts){{0, splice->index, splice->index + 1, count}};
     }
     size_t middle = 1;
@@ -316,10 +431,15 @@ bool revision_put(struct revision *revision, struct store_branch *tree, size_t r
         *tree = leaf ? branch_to(leaf) : *tree;
         return leaf != NULL;
     }
+    bool is_done;
+    struct splice splice = {.index = rank, .removed = replaces, .added = element};
+    if (take_shortcut(revision, tree, splice, &is_done)) {
+        return is_done;
+    }
     struct put put = {element, replaces, !replaces && rank == 0, rank == tree->count};
     struct inner top;
     lift(&top, tree);
-    bool is_done = put_under(revision, &top, rank, &put);
+    is_done = put_under(revision, &top, rank, &put);
     return settle(revision, &top, tree) && is_done;
 }
 
@@ -371,12 +491,14 @@ static bool cut_under(struct revision *revision, struct inner *parent, size_t ra
 }
 
 bool revision_cut(struct revision *revision, struct store_branch *tree, size_t rank, size_t count) {
-    if (count == 0) {
-        return true;
+    bool is_done = true;
+    if (count == 0 ||
+        take_shortcut(revision, tree, (struct splice){.index = rank, .removed = count}, &is_done)) {
+        return is_done;
     }
     struct inner top;
     lift(&top, tree);
-    bool is_done = cut_under(revision, &top, rank, count);
+    is_done = cut_under(revision, &top, rank, count);
     return settle(revision, &top, tree) && is_done;
 }
 
@@ -406,11 +528,14 @@ bool revision_clone(struct revision *revision, struct store_branch *tree) {
     return is_done;
 }
 
-void revision_abandon(struct revision *revision, struct store_branch *tree) {
-    if (tree->node) {
-        drop(revision, tree->node);
+void revision_abandon(struct revision *revision, struct store_branch trees[2]) {
+    for (size_t i = 0; i < 2; i++) {
+        if (trees[i].node) {
+            drop(revision, trees[i].node);
+        }
+        trees[i] = (struct store_branch){0};
     }
-    *tree = (struct store_branch){0};
+    retrace_shortcuts(revision);
     revision->first_copied = revision->last_copied = revision->dropped = NULL;
 }
 

@@ -12,6 +12,18 @@
 /* Leaves grow to about this size. One that holds a larger element holds no other. */
 #define LEAF_BYTES KIB
 
+#define MOST_SHORTCUTS 4
+#define TALLEST_SHORTCUT 6
+
+/* A leaf that was put in the place of another by changing the old nodes above it, and what it takes
+ * to change them back. */
+struct shortcut {
+    struct store_node *leaf;
+    size_t height;
+    struct store_branch *branches[TALLEST_SHORTCUT]; /* from the root's down to the leaf's */
+    struct store_branch before[TALLEST_SHORTCUT];
+};
+
 struct revision {
     struct nodes *nodes;
     uint64_t number;
@@ -23,6 +35,12 @@ struct revision {
     struct store_node *first_copied;
     struct store_node *last_copied;
     struct store_node *dropped; /* with all that is under them */
+
+    /* The owner sets this if nobody will read the old version until the revision has ended. A few
+     * changes within one leaf then copy nothing but that leaf. */
+    bool may_take_shortcuts;
+    size_t shortcut_count;
+    struct shortcut shortcuts[MOST_SHORTCUTS]; /* the only part that needs no zeroing */
 };
 
 void revision_begin(struct revision *revision, struct nodes *nodes, size_t leaf_bytes,
@@ -40,9 +58,9 @@ bool revision_cut(struct revision *revision, struct store_branch *tree, size_t r
 /* Turns a branch to another's tree into one to a copy that shares nothing with it. */
 bool revision_clone(struct revision *revision, struct store_branch *tree);
 
-/* Call it for each tree, which it leaves empty. */
-void revision_abandon(struct revision *revision, struct store_branch *tree);
-/* The same for a whole tree that was built from nothing. A large one is left to depart in steps. */
+/* Leaves the trees empty, and their old versions as they were. */
+void revision_abandon(struct revision *revision, struct store_branch trees[2]);
+/* The same for one tree that was built from nothing. A large one is left to depart in steps. */
 void revision_discard(struct revision *revision, struct store_branch *tree);
 /* The new trees take over the old trees' references to their roots. Whoever keeps an old one must
  * have added a reference. What was cut off goes to `queue`. */

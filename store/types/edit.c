@@ -29,11 +29,14 @@ void edit_set_deadline(struct edit *edit, uint64_t deadline_ms) {
     edit->deadline_ms = deadline_ms;
 }
 
+void edit_leave_base(struct edit *edit) {
+    edit->revision.may_take_shortcuts = edit->base && edit->base->pins == 0;
+}
+
 void edit_spoil(struct edit *edit, enum store_status fault) {
     struct collection *collection = &edit->collection;
     edit->fault = edit_is_spoiled(edit) ? edit->fault : fault;
-    revision_abandon(&edit->revision, &collection->trees[0]);
-    revision_abandon(&edit->revision, &collection->trees[1]);
+    revision_abandon(&edit->revision, collection->trees);
     collection->packed.length = 0;
     collection->last_leaf.run.length = 0;
     effect_log_clear(&edit->log, edit->detached);

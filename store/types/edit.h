@@ -11,7 +11,6 @@
 
 struct edit {
     struct collection collection;
-    struct revision revision;
     struct detached *detached;
     size_t allowance; /* the most transit_bytes that it may hold */
     /* Why it is spoiled. STORE_BUSY if it went over its allowance, with `wanted_bytes`. */
@@ -32,6 +31,7 @@ struct edit {
     struct store_entry *base; /* the version that it started from; NULL for none */
 
     /* The rest needs no zeroing. */
+    struct revision revision;
     struct effect_log log;
     char runs[2][PACKED_BYTES]; /* each step on a packed collection writes the other one */
     char key_space[STORE_MAX_KEY_BYTES];

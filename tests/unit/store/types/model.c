@@ -185,6 +185,9 @@ static void edit_at_random(bool is_growing, size_t names) {
     size_t steps = 1 + below(below(8) == 0 ? 200 : 4);
     bool fails = !shrinks && below(4) == 0;
     struct edit *edit = open_edit(KEY, type, shrinks ? EDIT_SHRINK : EDIT_CHANGE);
+    if (below(3) > 0) {
+        edit_leave_base(edit);
+    }
     size_t used_before = store_used_bytes(store);
     before.count = model.count;
     memcpy(before.members, model.members, model.count * sizeof *model.members);

@@ -237,6 +237,9 @@ static enum store_status change_two(enum store_type type) {
     enum store_status status = STORE_OK;
     for (unsigned key = 0; key < 2 && status == STORE_OK; key++) {
         status = store_edit(store, key_for(key), type, EDIT_CHANGE, room, &edits[key]);
+        if (status == STORE_OK) {
+            edit_leave_base(edits[key]);
+        }
         for (unsigned i = 0; i < 12 && status == STORE_OK; i++) {
             add_element(edits[key], element_for(LARGE + i, i == 5 ? 3000 : 200));
         }
