@@ -14,9 +14,9 @@ static inline size_t json_plain_in_word(const char *bytes) {
     uint64_t word;
     memcpy(&word, bytes, sizeof word);
     word = le64toh(word);
-    uint64_t marks =
-        (word | (word - ones * 0x20) | ((word ^ ones * '"') - ones) | ((word ^ ones * '\\') - ones)) &
-        ones * 0x80;
+    uint64_t marks = (word | (word - ones * 0x20) | ((word ^ ones * '"') - ones) |
+                      ((word ^ ones * '\\') - ones)) &
+                     ones * 0x80;
     return marks ? (size_t)__builtin_ctzll(marks) / 8 : 8;
 }
 

@@ -271,8 +271,8 @@ static bool read_structure(struct json_reader *reader) {
     return fail(reader, "there is more after the end of the JSON");
 }
 
-/* Most of a command or a batch is short, plain strings in a list. This takes as many as it can, each
- * with its comma, and leaves whatever else it meets to the rest of the reader. */
+/* Most of a command or a batch is short, plain strings in a list. This takes as many as it can,
+ * each with its comma, and leaves whatever else it meets to the rest of the reader. */
 static void read_plain_strings(struct json_reader *reader, size_t stop) {
     const char *text = reader->text;
     size_t position = reader->position;
