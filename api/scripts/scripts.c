@@ -112,14 +112,11 @@ static bool load_text(struct scripts *scripts, struct run *run, struct bytes tex
     size_t longest = cache_longest_text(&scripts->cache);
     struct script_name name;
     if (text.length > longest) {
-        return call_fail(run->call,
-                         "ERR the script has %zu bytes, and maxmemory-scripts (%s) allows %zu",
-                         text.length, human_size(scripts->share.limit).text, longest);
-    }
-    if (!script_name_of(text, &name)) {
-        return call_fail(run->call, "ERR SHA-1 is not available");
-    }
-    if (cache_has(&scripts->cache, &name) || add_script(scripts, *run, text, &name)) {
+        call_fail(run->call, "ERR the script has %zu bytes, and maxmemory-scripts (%s) allows %zu",
+                  text.length, human_size(scripts->share.limit).text, longest);
+    } else if (!script_name_of(text, &name)) {
+        call_fail(run->call, "ERR SHA-1 is not available");
+    } else if (cache_has(&scripts->cache, &name) || add_script(scripts, *run, text, &name)) {
         run->script = cache_use(&scripts->cache, &name);
     }
     return run->script != NULL;
@@ -128,7 +125,10 @@ static bool load_text(struct scripts *scripts, struct run *run, struct bytes tex
 static bool load_named(struct scripts *scripts, struct run *run, struct bytes digits) {
     struct script_name name = script_name_from(digits.data);
     run->script = cache_use(&scripts->cache, &name);
-    return run->script || call_fail(run->call, NO_SCRIPT);
+    if (!run->script) {
+        call_fail(run->call, NO_SCRIPT);
+    }
+    return run->script != NULL;
 }
 
 static bool count_keys(struct call *call, size_t *key_count) {

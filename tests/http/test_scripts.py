@@ -142,7 +142,8 @@ def test_numbers_differ_from_redis_as_the_manual_says(redis, script, result):
 
 
 def test_json_is_read_across_any_number_of_pieces(redis):
-    document = [["é\n" * size, size, {"k": [None] * (size % 70 + 1)}] for size in range(0, 3000, 97)]
+    document = [["é\n" * size, size, {"k": [None] * (size % 70 + 1)}]
+                for size in range(0, 3000, 97)]
     text = json.dumps(document) + " " * 5000
     script = "return cjson.encode(cjson.decode(ARGV[1]))"
     assert json.loads(redis("EVAL", script, 0, text)) == document

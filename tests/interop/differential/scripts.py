@@ -102,14 +102,16 @@ PATTERN_PARTS = ["a", "b", "1", " ", ".", ".", "%a", "%d", "%W", "%s", "%.", "%z
 ROUND_TRIP = "return cjson.encode(cjson.decode(ARGV[1]))"
 
 
-def with_errors_as_strings(command, result):
-    """The protocol has no form for an error inside an array."""
+def comparable(command, result):
+    """The protocol has no form for an error inside an array, and Redis rounds large integers."""
     if isinstance(result, list):
-        return [with_errors_as_strings(command, item) for item in result]
+        return [comparable(command, item) for item in result]
+    if isinstance(result, int) and abs(result) >= 2 ** 53:
+        return "large"
     return result.text.encode() if isinstance(result, Error) else result
 
 
-VIEWS = dict.fromkeys(["EVAL", "EVALSHA", "EVAL_RO", "EVALSHA_RO"], with_errors_as_strings)
+VIEWS = dict.fromkeys(["EVAL", "EVALSHA", "EVAL_RO", "EVALSHA_RO"], comparable)
 
 
 def name_of(script):
