@@ -91,8 +91,9 @@ enum edit_mode {
     /* Starts from what the key holds, if anything, and keeps its deadline. Until it is closed, the
      * store allows only reading and other edits, to other keys. */
     EDIT_CHANGE,
-    /* The same, for steps that take no more memory. It is never refused for want of room. To stay
-     * within its scratch, a large one commits itself as it goes. */
+    /* The same, for steps that take no more memory. It is never refused for want of room: one that
+     * outgrows its scratch and the free room commits itself as it goes. Only if the system then
+     * refuses memory too is it left half done. */
     EDIT_SHRINK,
     /* Starts empty, and replaces whatever the key holds when it is committed, deadline and all. It
      * may stay open while the store does other things. */

@@ -10,6 +10,7 @@
 #include "store/types/elements.h"
 
 #define MOST_EDITS 2
+#define MOST_RELIEF_BYTES (64 * MIB)
 
 /* ---- Views ---- */
 
@@ -234,7 +235,13 @@ enum store_status store_commit_edits(struct store *store, struct edit *const *ed
             detach(edit);
         }
     }
-    return attempt_conclude(store, status, edits[0]->room.claim);
+    status = attempt_conclude(store, status, edits[0]->room.claim);
+    /* Making it again would remove more than was asked. */
+    if (status == STORE_BUSY && edits[0]->is_partly_committed) {
+        store_drop_claim(store, edits[0]->room.claim);
+        return STORE_NO_MEMORY;
+    }
+    return status;
 }
 
 /* ---- Opening and closing ---- */
@@ -249,6 +256,7 @@ static void relieve(struct edit *edit) {
     if (status != STORE_OK) {
         edit_spoil(edit, status);
     }
+    edit->is_partly_committed |= status == STORE_OK;
     if (edit->base) {
         edit->base->shielded = true;
     }
@@ -287,7 +295,9 @@ enum store_status store_edit(struct store *store, struct bytes key, enum store_t
     edit->room = room;
     edit->base = base;
     edit->collection = base ? view_of(store, base) : collection_empty(store, type);
-    edit->allowance = mode == EDIT_SHRINK ? SIZE_MAX : attempt_allowance(store, room);
+    size_t allowance = attempt_allowance(store, room);
+    edit->allowance = mode == EDIT_SHRINK ? SIZE_MAX : allowance;
+    edit->relief_bytes = size_min(allowance / 2, MOST_RELIEF_BYTES);
     if (base) {
         base->shielded = true;
         edit->deadline_ms = deadlines_get(&store->keyspace.deadlines, base);

@@ -1,9 +1,9 @@
 /* The nodes of the trees that hold large collections, and their memory.
  *
  * A tree is a B+tree whose leaves are packed runs. A branch points to a node, and says how many
- * elements and bytes lie under it; a whole tree is just the branch to its root. A node never
- * changes once it has been committed, so versions of a tree share nodes, which count their
- * references. A pinned version can even be read by another thread. */
+ * elements and bytes lie under it; a whole tree is just the branch to its root. Versions of a tree
+ * share nodes, which count their references. No node of a pinned version ever changes, so it can
+ * even be read by another thread. */
 #ifndef LARDER_STORE_TREE_NODES_H
 #define LARDER_STORE_TREE_NODES_H
 

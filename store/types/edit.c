@@ -5,7 +5,6 @@
 
 #include "store/types/elements.h"
 
-#define RELIEF_BYTES (32 * KIB)
 /* A sorted set's members have to be removed by name too, and so go this many in a step. */
 #define MEMBERS_A_CUT ((size_t)16)
 
@@ -86,7 +85,7 @@ static void end_step(struct edit *edit, bool is_done) {
         edit_spoil(edit, edit->revision.wanted_bytes ? STORE_BUSY : STORE_NO_MEMORY);
     } else if (is_too_large(edit->collection.trees)) {
         edit_spoil(edit, STORE_TOO_LARGE);
-    } else if (edit->relieve && edit_bytes(edit) > RELIEF_BYTES) {
+    } else if (edit->relieve && edit_bytes(edit) > edit->relief_bytes) {
         edit->relieve(edit);
     }
 }

@@ -18,8 +18,9 @@ struct edit {
     size_t wanted_bytes;
     bool is_changed;
     bool logs_effects;
-    /* Called between steps, if set, once it holds much. */
+    /* Called between steps, if set, once it holds more than `relief_bytes`. */
     void (*relieve)(struct edit *edit);
+    size_t relief_bytes;
 
     /* For store/edits.c. */
     struct store *store;
@@ -28,6 +29,7 @@ struct edit {
     struct bytes key;
     uint64_t hash;
     uint64_t deadline_ms;
+    bool is_partly_committed;
     struct store_entry *base; /* the version that it started from; NULL for none */
 
     /* The rest needs no zeroing. */

@@ -183,7 +183,7 @@ static void follow(void) {
 static void edit_at_random(bool is_growing, size_t names) {
     bool shrinks = below(4) < (is_growing ? 1 : 3);
     size_t steps = 1 + below(below(8) == 0 ? 200 : 4);
-    bool fails = !shrinks && below(4) == 0;
+    bool fails = below(4) == 0;
     struct edit *edit = open_edit(KEY, type, shrinks ? EDIT_SHRINK : EDIT_CHANGE);
     if (below(3) > 0) {
         edit_leave_base(edit);
@@ -201,7 +201,7 @@ static void edit_at_random(bool is_growing, size_t names) {
             add(edit, random_member(names));
         }
     }
-    bool is_abandoned = !shrinks && below(20) == 0;
+    bool is_abandoned = below(20) == 0;
     enum store_status status = is_abandoned ? STORE_BUSY : store_commit_edits(store, &edit, 1);
     edit_close(edit);
     bool has_failed = fails && faults_disarm();

@@ -24,7 +24,8 @@ static enum store_status shorten(unsigned key, enum store_type type, size_t coun
     }
     for (size_t i = 0; (type == STORE_HASH || type == STORE_SET) && i < count; i++) {
         edit_remove(edit, collection_at(collection, collection_length(collection) - 1).name);
-        EXPECT_AT_MOST(edit_bytes(edit), 64 * KIB);
+        EXPECT_AT_MOST(store_used_bytes(store) + edit_bytes(edit),
+                       store_config(store)->max_bytes + 64 * KIB);
     }
     return finish(edit);
 }
