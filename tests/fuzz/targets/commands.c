@@ -1,19 +1,23 @@
-/* The input is the body of each JSON route under /redis, and then a path, on a small cache that has
+/* The input is the body of each JSON route under /redis, or else a path, on a small cache that has
  * a key of each type. Every answer has the protocol's shape, a refusal changes nothing, and no
  * memory is left over. */
 #include <stdlib.h>
 
+#include "api/text/text.h"
 #include "tests/fuzz/fuzz.h"
 #include "tests/unit/api/rig.h"
 
 #define LONGEST_INPUT 4096
 
 static void check_result(json_t *result) {
-    EXPECT(json_is_null(result) || json_is_integer(result) || json_is_string(result) ||
-           json_is_array(result));
-    for (size_t i = 0; i < json_array_size(result); i++) {
-        check_result(json_array_get(result, i));
+    json_t *items = json_pack("[O]", result); /* at every depth, once the loop has reached them */
+    EXPECT(items);
+    for (size_t i = 0; i < json_array_size(items); i++) {
+        json_t *item = json_array_get(items, i);
+        EXPECT(json_is_null(item) || json_is_integer(item) || json_is_string(item) ||
+               json_array_extend(items, item) == 0);
     }
+    json_decref(items);
 }
 
 /* Returns whether it is a result. */
@@ -48,15 +52,32 @@ static void try_route(const char *line, const char *headers, struct bytes body, 
 }
 
 /* These would wait for ever, since nobody else writes and the clock stands still. */
-static bool may_wait(struct bytes input, json_t *commands) {
-    static const char *const WORDS[] = {"blpop", "brpop", "blmove", "block", "subscribe"};
-    char *text = json_dumps(commands, JSON_ENCODE_ANY);
-    bool waits = false;
-    for (size_t i = 0; i < COUNT_OF(WORDS); i++) {
-        waits |= strcasestr(text ? text : fuzz_between("", input, "").data, WORDS[i]) != NULL;
+static bool may_wait(struct bytes text) {
+    static const char *const WORDS[] = {"blpop", "brpop", "blm", "bz", "block", "subscribe"};
+    for (; text.length > 0; text = text_after(text, 1)) {
+        for (size_t i = 0; i < COUNT_OF(WORDS); i++) {
+            if (text_is((struct bytes){text.data, size_min(text.length, strlen(WORDS[i]))},
+                        WORDS[i])) {
+                return true;
+            }
+        }
     }
+    return false;
+}
+
+static bool json_may_wait(json_t *commands) {
+    char *text = json_dumps(commands, 0);
+    EXPECT(text);
+    bool waits = may_wait(bytes_of(text));
     free(text);
     return waits;
+}
+
+static bool path_may_wait(struct bytes path) {
+    char space[LONGEST_INPUT];
+    struct bytes decoded = {space, 0};
+    return may_wait(text_percent_decode(path, space, sizeof space, &decoded.length) ? decoded
+                                                                                    : path);
 }
 
 static bool is_plain_path(struct bytes text) {
@@ -88,12 +109,11 @@ void fuzz_one(struct bytes input) {
         json_loadb(input.data, input.length, JSON_ALLOW_NUL | JSON_DECODE_INT_AS_REAL, NULL);
     open_small_cache();
     try_route("POST /redis/multi-exec", "", input, commands);
-    if (!may_wait(input, commands)) {
+    if (commands && !json_may_wait(commands)) {
         try_route("POST /redis/pipeline", "Upstash-Encoding: base64\r\n", input, commands);
         try_route("POST /redis", "Larder-Tag: s\r\n", input, NULL);
-        if (is_plain_path(input)) {
-            try_route(fuzz_between("POST /redis/", input, "").data, "", bytes_of(""), NULL);
-        }
+    } else if (!commands && is_plain_path(input) && !path_may_wait(input)) {
+        try_route(fuzz_between("POST /redis/", input, "").data, "", bytes_of(""), NULL);
     }
     rig_close();
     json_decref(commands);
