@@ -75,6 +75,22 @@ size_t collection_rank_of_score(const struct collection *collection, double scor
 size_t collection_rank_of(const struct collection *collection, double score, struct bytes name,
                           bool after);
 
+/* A key that is about to be asked for, with the name that would be looked up if it is a hash or a
+ * set, and the one if it is a sorted set. */
+struct element_hint {
+    struct bytes key;
+    struct bytes name;
+    struct bytes scored_name;
+};
+
+#define STORE_MOST_HINTS ((size_t)16)
+
+/* Fetches the memory of all those elements side by side, which waits for it only once. A wrong hint
+ * costs little. It is of no use unless store_has_large_trees. */
+void store_prefetch_elements(const struct store *store, const struct element_hint *hints,
+                             size_t count);
+bool store_has_large_trees(const struct store *store);
+
 /* ---- Editing ----
  *
  * An edit costs about as much as the elements that it touches, however large the collection. Its

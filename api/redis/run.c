@@ -176,7 +176,27 @@ static struct bytes likely_key(const struct plan *plan, size_t step) {
                : (struct bytes){0};
 }
 
+/* The same goes for the name of an element after the key, or after a score. */
+static void prefetch_elements(const struct redis_job *job) {
+    const struct plan *plan = &job->plan;
+    struct element_hint hints[STORE_MOST_HINTS];
+    size_t count = 0;
+    size_t end = size_min(job->next_step + STORE_MOST_HINTS, plan->step_count);
+    for (const struct step *step = &plan->steps[job->next_step]; step < &plan->steps[end]; step++) {
+        const struct bytes *arguments = &plan->arguments[step->first];
+        if (step->count > 2) {
+            hints[count++] =
+                (struct element_hint){arguments[1], arguments[2], arguments[step->count - 1]};
+        }
+    }
+    store_prefetch_elements(job->result.store, hints, count);
+}
+
 static void prefetch(const struct redis_job *job) {
+    if (job->next_step % STORE_MOST_HINTS == 0 && job->next_step + 1 < job->plan.step_count &&
+        store_has_large_trees(job->result.store)) {
+        prefetch_elements(job);
+    }
     size_t ahead = job->next_step + STORE_PREFETCH_LEAD;
     struct bytes key = likely_key(&job->plan, ahead);
     if (key.length > 0 && key.length <= STORE_MAX_KEY_BYTES &&

@@ -119,6 +119,20 @@ struct tree_place tree_seek(const struct store_branch *tree, const struct tree_k
     return place;
 }
 
+const struct store_branch *tree_prefetch_below(const struct store_branch *branch,
+                                               const char *start) {
+    if (branch->node->is_leaf) {
+        return NULL;
+    }
+    uint64_t prefix = prefix_of((struct bytes){start, sizeof(uint32_t)}) | UINT32_MAX;
+    const struct store_branch *below = inner_of(branch->node)->branches;
+    for (size_t span = branch->node->length; span > 1; span -= span / 2) {
+        below += below[span / 2].prefix <= prefix ? span / 2 : 0;
+    }
+    prefetch(below);
+    return below;
+}
+
 size_t tree_relocate(struct nodes *nodes, struct store_branch *tree, size_t rank,
                      struct tree_moves *moves) {
     struct store_node *node = tree->node;

@@ -29,6 +29,11 @@ struct tree_place tree_seek(const struct store_branch *tree, const struct tree_k
 /* The same in a run that is not part of a tree. */
 struct tree_place tree_seek_in_run(struct bytes run, const struct tree_key *key, bool after);
 
+/* One step down towards the elements that start with these four bytes, give or take a tie, whose
+ * memory it asks for. NULL from a leaf. */
+const struct store_branch *tree_prefetch_below(const struct store_branch *branch,
+                                               const char *start);
+
 struct tree_moves {
     size_t most_elements; /* it stops after the leaf in which it passes this many */
     uint64_t hits;

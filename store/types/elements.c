@@ -30,12 +30,16 @@ double score_of(const char *text) {
     return score;
 }
 
+void write_name_hash(const struct table *table, struct bytes name, char out[NAME_HASH_BYTES]) {
+    uint32_t hash = (uint32_t)table_hash(table, name);
+    memcpy(out, &hash, sizeof hash);
+}
+
 static void write_head(const struct collection *collection, struct bytes name,
                        struct name_head *head) {
     head->length = 0;
     if (!collection_is_packed(collection)) {
-        uint32_t hash = (uint32_t)table_hash(collection->table, name);
-        memcpy(head->bytes, &hash, sizeof hash);
+        write_name_hash(collection->table, name, head->bytes);
         head->length = NAME_HASH_BYTES;
     }
     head->bytes[head->length++] = (char)size_min(name.length, LONG_NAME);

@@ -26,6 +26,8 @@ struct score_text {
 struct score_text score_text_of(double score);
 double score_of(const char *text);
 
+void write_name_hash(const struct table *table, struct bytes name, char out[NAME_HASH_BYTES]);
+
 /* What comes before a name. */
 struct name_head {
     char bytes[NAME_HASH_BYTES + 5];

@@ -4,6 +4,7 @@ import statistics
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
+from itertools import product
 from random import Random
 from tempfile import TemporaryDirectory
 
@@ -18,6 +19,7 @@ PAYLOADS = {"hash": (32, 16), "set": (16, 12), "sorted set": (24, 45), "list": (
             "stream": (20, 14)}
 STEP = 500
 LONE_CONNECTIONS = 50
+REPEATS = 6
 
 
 def text(random: Random, length: int) -> str:
@@ -128,9 +130,10 @@ def commands(scale: Scale) -> Rows:
             for size in (few, many):
                 connected[server, 100][0].run_all(filling(Random(size), size))
         random = Random(2)
-        for _ in range(scale.turns):
-            for size in (few, many):
-                for (server, group), commanders in connected.items():
+        for _ in range(scale.rounds):
+            for size, ((server, group), commanders) in product((few, many), connected.items()):
+                # A server that has just got the core back starts with cold caches.
+                for _ in range(REPEATS):
                     for command, step in round_of(random, size).items():
                         times.setdefault((command, server.name, group, size), []).append(
                             cpu_us(commanders, step, group))
