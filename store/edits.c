@@ -318,7 +318,9 @@ void edit_close(struct edit *edit) {
         revision_discard(&edit->revision, &edit->collection.trees[0]);
         revision_discard(&edit->revision, &edit->collection.trees[1]);
     }
-    detach(edit);
+    if (edit->base || !edit_is_spoiled(edit)) {
+        detach(edit);
+    }
     free(edit);
 }
 

@@ -5,18 +5,32 @@
 #include "api/commands/numbers.h"
 
 #define FIRST_CAPACITY KIB
+#define CACHED_BLOCK_BYTES (64 * KIB)
 /* What is shorter than these is copied. A pin makes the next write to the key cost more. */
 #define PINNED_STRING_BYTES ((size_t)512)
 #define PINNED_RANGE_ELEMENTS ((size_t)32)
 
 /* ---- The tape ---- */
 
+/* jemalloc's realloc takes fresh pages, where its malloc has blocks of these sizes at hand. */
+static char *moved_tape(const struct result *result, size_t capacity) {
+    if (capacity > CACHED_BLOCK_BYTES || !result->tape) {
+        return realloc(result->tape, capacity);
+    }
+    char *tape = malloc(capacity);
+    if (tape) {
+        memcpy(tape, result->tape, result->length);
+        free(result->tape);
+    }
+    return tape;
+}
+
 static bool grow(struct result *result, size_t capacity) {
     size_t more = capacity - result->capacity;
     if (!result->credit.take(result->credit.context, more)) {
         return false;
     }
-    char *tape = realloc(result->tape, capacity);
+    char *tape = moved_tape(result, capacity);
     if (!tape) {
         result->credit.give_back(result->credit.context, more);
         return false;

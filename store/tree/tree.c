@@ -3,6 +3,8 @@
 
 #define CACHE_LINE_BYTES ((size_t)64)
 #define MOST_PREFETCHED_BYTES KIB
+/* A tree this small that is much used stays in the processor's caches. */
+#define CACHED_TREE_BYTES (128 * KIB)
 
 /* A search jumps about in a node. Asking for all of it at once waits for memory only once. */
 static void prefetch(const struct store_branch *branch) {
@@ -15,11 +17,14 @@ static void prefetch(const struct store_branch *branch) {
 struct bytes tree_leaf(const struct store_branch *tree, size_t rank, size_t *first) {
     const struct store_branch *branch = tree;
     size_t rest = rank;
+    bool is_cold = branch_bytes(tree) > CACHED_TREE_BYTES;
     while (!branch->node->is_leaf) {
         for (branch = inner_of(branch->node)->branches; rest >= branch->count; branch++) {
             rest -= branch->count;
         }
-        prefetch(branch);
+        if (is_cold) {
+            prefetch(branch);
+        }
     }
     *first = rank - rest;
     return leaf_run(branch->node);
@@ -56,7 +61,7 @@ static struct search search_for(const struct tree_key *key, bool after) {
     };
 }
 
-static bool element_is_passed(const struct search *search, struct bytes element) {
+static inline bool element_is_passed(const struct search *search, struct bytes element) {
     uint64_t prefix = prefix_of(element) & search->mask;
     return prefix != search->prefix ? prefix < search->prefix
                                     : tree_compare(element, search->key) < search->after;
@@ -75,18 +80,16 @@ static bool branch_is_passed(const struct search *search, const struct store_bra
     return element_is_passed(search, packed_at(leaf_run(node), 0));
 }
 
+/* The searches halve without branching on what they find, which no processor could predict. */
 static struct tree_place place_in_run(const struct search *search, struct bytes run) {
-    struct tree_place place = {0};
-    for (size_t end = packed_count(run); place.rank < end;) {
-        size_t middle = (place.rank + end) / 2;
-        struct bytes element = packed_at(run, middle);
-        if (element_is_passed(search, element)) {
-            place = (struct tree_place){middle + 1, element};
-        } else {
-            end = middle;
-        }
+    size_t last = 0; /* the last element that is passed, if any is */
+    for (size_t span = packed_count(run); span > 1; span -= span / 2) {
+        last += span / 2 * element_is_passed(search, packed_at(run, last + span / 2));
     }
-    return place;
+    if (run.length == 0 || (last == 0 && !element_is_passed(search, packed_at(run, 0)))) {
+        return (struct tree_place){0};
+    }
+    return (struct tree_place){last + 1, packed_at(run, last)};
 }
 
 struct tree_place tree_seek_in_run(struct bytes run, const struct tree_key *key, bool after) {
@@ -106,9 +109,11 @@ struct tree_place tree_seek(const struct store_branch *tree, const struct tree_k
         const struct store_branch *branches = inner_of(node)->branches;
         size_t chosen = 0;
         for (size_t span = node->length; span > 1; span -= span / 2) {
-            chosen += branch_is_passed(&search, &branches[chosen + span / 2]) ? span / 2 : 0;
+            chosen += span / 2 * branch_is_passed(&search, &branches[chosen + span / 2]);
         }
-        prefetch(&branches[chosen]);
+        if (branch_bytes(tree) > CACHED_TREE_BYTES) {
+            prefetch(&branches[chosen]);
+        }
         for (size_t i = 0; i < chosen; i++) {
             rank += branches[i].count;
         }
@@ -127,7 +132,7 @@ const struct store_branch *tree_prefetch_below(const struct store_branch *branch
     uint64_t prefix = prefix_of((struct bytes){start, sizeof(uint32_t)}) | UINT32_MAX;
     const struct store_branch *below = inner_of(branch->node)->branches;
     for (size_t span = branch->node->length; span > 1; span -= span / 2) {
-        below += below[span / 2].prefix <= prefix ? span / 2 : 0;
+        below += span / 2 * (below[span / 2].prefix <= prefix);
     }
     prefetch(below);
     return below;

@@ -293,3 +293,21 @@ TEST_EACH(each_allocation_of_an_edit_can_fail, COUNT_OF(TYPES) * FAULT_KIND_COUN
     store_unpin(store, pinned);
     close_store();
 }
+
+TEST_EACH(hints_change_nothing_whatever_they_name, COUNT_OF(TYPES)) {
+    static const char LONG[3000];
+    open_unlimited();
+    build(1, TYPES[row], 200);
+    EXPECT(!store_has_large_trees(store));
+    build(1, TYPES[row], 3 * LARGE);
+    EXPECT(store_has_large_trees(store));
+    uint64_t before = fingerprint(collection_under(1));
+    struct bytes words[] = {key_for(1), element_for(7, 0).name, {"", 0}, {LONG, sizeof LONG}};
+    struct element_hint hints[STORE_MOST_HINTS];
+    for (size_t i = 0; i < COUNT_OF(hints); i++) {
+        hints[i] = (struct element_hint){words[i / 4], words[i % 4], words[(i + 1) % 4]};
+    }
+    store_prefetch_elements(store, hints, COUNT_OF(hints));
+    EXPECT_EQUAL(fingerprint(collection_under(1)), before);
+    close_store();
+}
