@@ -126,9 +126,9 @@ def commands(scale: Scale) -> Rows:
         connected = {(server, group): [stack.enter_context(Commander(server))
                                        for _ in range(min(LONE_CONNECTIONS, STEP // group))]
                      for server, group in ways}
-        for server in (larder, redis):
+        for cache in (larder, redis):
             for size in (few, many):
-                connected[server, 100][0].run_all(filling(Random(size), size))
+                connected[cache, 100][0].run_all(filling(Random(size), size))
         random = Random(2)
         for _ in range(scale.rounds):
             for size, ((server, group), commanders) in product((few, many), connected.items()):
@@ -181,9 +181,13 @@ def waits_beside_a_hash(scale: Scale, server: RedisLike) -> Iterator[tuple[str, 
     def evict() -> None:
         server.configure("maxmemory", int(server.figure("used_memory")) // 2)
 
+    def read_whole() -> None:
+        commander.run(("HGETALL", "hash"))
+        server.flush()
+
     with server, Commander(server) as commander:
         events: dict[str, Callable[[], object]] = {
-            "reading it whole": lambda: (commander.run(("HGETALL", "hash")), server.flush()),
+            "reading it whole": read_whole,
             "DEL": lambda: commander.run(("DEL", "hash")),
             "expiry": lambda: commander.run(("PEXPIRE", "hash", "50")),
             "eviction": evict}
