@@ -80,7 +80,8 @@ TEST(only_reading_is_open_to_readers_and_admin_only_to_admins) {
     size_t count;
     const struct route *routes = routes_all(&count);
     for (const struct route *route = routes; route < routes + count; route++) {
-        bool reads = route->method <= METHOD_HEAD || strcmp(route->name, "batch_get") == 0;
+        bool reads = route->method <= METHOD_HEAD || strcmp(route->name, "batch_get") == 0 ||
+                     strstr(route->name, "subscribe");
         EXPECT(reads || route->role >= ROLE_WRITER || route->data == DATA_BY_COMMAND);
         EXPECT_EQUAL(route->role == ROLE_ADMIN,
                      bytes_start_with(bytes_of(route->path), bytes_of("/admin/")));

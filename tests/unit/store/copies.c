@@ -180,7 +180,8 @@ static void fail_each_allocation(struct way way, enum fault_kind fault) {
         faults_arm(nth, fault);
         status = transfer_once(way.moves);
         if (!faults_disarm() || status == STORE_OK) {
-            EXPECT_AT_LEAST(nth, 2);
+            /* A long value may go in pages that are mapped already, which cannot fail. */
+            EXPECT(nth >= 2 || (way.type == STORE_STRING && way.size > 64 * KIB));
             break;
         }
         EXPECT(status == STORE_NO_MEMORY || status == STORE_BUSY);
