@@ -111,6 +111,8 @@ static bool settle(struct revision *revision, struct inner *top, struct store_br
         struct store_node *root = tree->node;
         *tree = inner_of(root)->branches[0];
         fresh_supersede(revision, root);
+        /* Until the commit, the new root's references do not show who shares the old one. */
+        revision->may_take_shortcuts = false;
     }
     return true;
 }

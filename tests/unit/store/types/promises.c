@@ -1,4 +1,5 @@
 /* The store's promises about memory, for collections. */
+#include "store/tree/nodes.h"
 #include "tests/unit/faults.h"
 #include "tests/unit/store/types/collections.h"
 
@@ -290,6 +291,32 @@ TEST_EACH(each_allocation_of_an_edit_can_fail, COUNT_OF(TYPES) * FAULT_KIND_COUN
     }
     EXPECT_AT_LEAST(nth, 40);
     EXPECT_EQUAL(length_of(0), 132);
+    store_unpin(store, pinned);
+    close_store();
+}
+
+/* After the renaming the two entries share a root. The first cut leaves only its first child. */
+TEST(a_pinned_version_survives_a_tree_that_gets_lower) {
+    open_unlimited();
+    build(1, STORE_LIST, 200);
+    while (inner_of(collection_under(1).trees[0].node)->branches[0].node->is_leaf) {
+        EXPECT_EQUAL(add_elements(1, STORE_LIST, (unsigned)length_of(1), 1), STORE_OK);
+    }
+    struct store_entry *pinned = item_at(1).entry;
+    EXPECT(store_pin(pinned));
+    struct collection version = collection_under(1);
+    uint64_t before = fingerprint(version);
+    struct bytes old_key = item_at(1).key;
+    EXPECT_EQUAL(store_rename(store, old_key, key_for(2), (struct store_room){&test_claim, 0}),
+                 STORE_OK);
+    size_t kept = inner_of(version.trees[0].node)->branches[0].count;
+    struct edit *edit = open_edit(2, STORE_LIST, EDIT_SHRINK);
+    edit_leave_base(edit);
+    edit_cut(edit, kept, collection_length(&version) - kept);
+    edit_replace(edit, 5, bytes_of("other"));
+    EXPECT_EQUAL(finish(edit), STORE_OK);
+    EXPECT_EQUAL(length_of(2), kept);
+    EXPECT_EQUAL(fingerprint(version), before);
     store_unpin(store, pinned);
     close_store();
 }
