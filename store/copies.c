@@ -101,7 +101,9 @@ static enum store_status copy_or_move(struct store *store, struct bytes from, st
     copying.old = keys_find(store, to, copying.hash);
     copying.layout = entry_layout_of(copying.source);
     copying.layout.key = to;
+    store->defrag.moves_shielded_trees = true;
     enum store_status status = make_room(&copying, room);
+    store->defrag.moves_shielded_trees = false;
     copying.source->shielded = false;
     if (copying.old) {
         copying.old->shielded = false;

@@ -151,7 +151,8 @@ static struct store_entry *move_entry(void *context, struct store_entry *entry) 
     struct defrag *defrag = step->defrag;
     /* A pinned entry is being sent, and a write under way may be pointing to a shielded one. */
     bool may_move = entry->pins == 0 && !entry->shielded;
-    if (may_move && entry_has_trees(entry)) {
+    bool may_move_trees = may_move || (entry->pins == 0 && defrag->moves_shielded_trees);
+    if (may_move_trees && entry_has_trees(entry)) {
         move_trees(step, entry);
     }
     struct store_entry *moved =

@@ -21,6 +21,7 @@ struct defrag {
     struct store_counters *counters;
     struct store_defrag_config config;
 
+    bool moves_shielded_trees; /* set by a write that points to entries, but to no node */
     bool running;
     unsigned effort;       /* percent of a tick, while it runs */
     size_t stubborn_bytes; /* the waste that the last fruitless pass left */

@@ -200,6 +200,29 @@ TEST(defrag_packs_a_large_collection_a_few_elements_at_a_time) {
     close_store();
 }
 
+TEST(the_holes_in_a_collection_make_room_for_its_copy) {
+    open_store(STORE_NOEVICTION, 0);
+    for (unsigned done = 0; done < 2 * LARGE; done += 40) {
+        for (unsigned key = 0; key < 4; key++) {
+            EXPECT_EQUAL(add_elements(key, STORE_LIST, done, 40), STORE_OK);
+        }
+    }
+    delete_many(1, 3);
+    settle();
+    CONFIGURE(defrag.enabled, true);
+    store_limit_resident(store, 3 * store_used_bytes(store) + large_slab_waste());
+    char name[32];
+    struct bytes from = key_for(0);
+    from.data = memcpy(name, from.data, from.length);
+    enum store_status status;
+    do {
+        status = store_copy(store, from, key_for(1), (struct store_room){&test_claim, 0});
+    } while (status == STORE_BUSY);
+    EXPECT_EQUAL(status, STORE_OK);
+    EXPECT_EQUAL(fingerprint(collection_under(1)), fingerprint(collection_under(0)));
+    close_store();
+}
+
 static void count_visit(void *context, const struct store_element *element) {
     unsigned char *visits = context;
     visits[(size_t)element->score]++;
