@@ -48,21 +48,20 @@ enum store_status attempt_reserve(struct store *store, struct demand *demand, si
     return make_room_for(store, demand, claim);
 }
 
-static size_t scratch_of(struct store_room room) {
-    return size_max(room.scratch_bytes, ATTEMPT_LEAST_SCRATCH_BYTES);
+size_t attempt_scratch(struct store_room room) {
+    return size_min(size_max(room.scratch_bytes, ATTEMPT_LEAST_SCRATCH_BYTES), SIZE_MAX / 4);
 }
 
 size_t attempt_allowance(const struct store *store, struct store_room room) {
     struct occupancy now = figures_occupancy(store);
     size_t free_bytes =
         size_min(quota_free_bytes(&store->quota, now, 0), quota_free_pages(&store->quota, now));
-    return size_min(scratch_of(room), SIZE_MAX / 4) + size_min(free_bytes, SIZE_MAX / 4) +
-           room.claim->bytes;
+    return attempt_scratch(room) + size_min(free_bytes, SIZE_MAX / 4) + room.claim->bytes;
 }
 
 enum store_status attempt_widen(struct store *store, struct demand *demand, size_t wanted_bytes,
                                 struct store_room room) {
-    size_t bytes = size_over(wanted_bytes, scratch_of(room));
+    size_t bytes = size_over(wanted_bytes, attempt_scratch(room));
     demand->incoming_bytes = demand->outgoing_bytes + bytes;
     enum store_status status = attempt_reserve(store, demand, 0, 0, room.claim);
     if (status != STORE_OK) {

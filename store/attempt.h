@@ -17,7 +17,9 @@ void attempt_shield(const struct store *store, struct demand *demand, struct sto
 enum store_status attempt_reserve(struct store *store, struct demand *demand, size_t new_keys,
                                   size_t new_deadlines, struct store_claim *claim);
 
-/* The transit memory that a write may take now: its scratch, and what is free under the limits. */
+/* The transit memory that a write may take now: its scratch, and with that what is free under the
+ * limits. */
+size_t attempt_scratch(struct store_room room);
 size_t attempt_allowance(const struct store *store, struct store_room room);
 /* For a write that needs more than that: makes room for the rest, and claims it. The answer is
  * STORE_BUSY unless that cannot be done. The keys that it needs must be shielded, in `demand`. */

@@ -136,6 +136,10 @@ struct store_entry *edit_base(const struct edit *edit);
 /* Promises that nobody will read or pin that entry's collection from now until the edit is closed,
  * other than through the edit. Its steps are then quicker. */
 void edit_leave_base(struct edit *edit);
+/* Says, before the first step of an edit that is committed alone, that at most `count` elements of
+ * `bytes` in all will be put. If they would touch too much of a large collection to keep both
+ * versions, it then makes room only for the growth, and commits itself as an EDIT_SHRINK does. */
+void edit_foresee(struct edit *edit, size_t count, size_t bytes);
 bool edit_is_spoiled(const struct edit *edit);
 /* The transit_bytes that it holds. */
 size_t edit_bytes(const struct edit *edit);

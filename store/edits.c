@@ -74,9 +74,9 @@ static size_t tree_bytes_of(const struct edit *edit) {
     return branch_bytes(&edit->collection.trees[0]) + branch_bytes(&edit->collection.trees[1]);
 }
 
-/* Such an edit needs no room, and so cannot be refused. */
+/* Such an edit needs no room, or has made it beforehand, and so cannot be refused. */
 static bool stays_within_its_memory(const struct outcome *outcome) {
-    return !outcome->entry || (outcome->old && outcome->edit->mode == EDIT_SHRINK) ||
+    return !outcome->entry || (outcome->old && outcome->edit->relieve) ||
            (outcome->entry == outcome->old &&
             tree_bytes_of(outcome->edit) <= entry_tree_bytes(outcome->old));
 }
@@ -195,7 +195,7 @@ static enum store_status commit(struct store *store, struct edit *const *edits, 
     return status;
 }
 
-/* How much more an edit will want is not known, so each try gets a quarter more than the last. */
+/* If an edit cannot tell how much it will want, each try gets a quarter more than the last. */
 static enum store_status widen(struct store *store, struct edit *const *edits, size_t count) {
     struct demand demand = {.writes = count};
     size_t wanted_bytes = 0;
@@ -206,7 +206,8 @@ static enum store_status widen(struct store *store, struct edit *const *edits, s
             attempt_shield(store, &demand, edits[i]->base);
         }
     }
-    return attempt_widen(store, &demand, wanted_bytes + wanted_bytes / 4, edits[0]->room);
+    wanted_bytes += edits[0]->knows_its_need ? 0 : wanted_bytes / 4;
+    return attempt_widen(store, &demand, wanted_bytes, edits[0]->room);
 }
 
 /* Lets go of the stored version, after which the edit can only be closed. */
@@ -236,7 +237,7 @@ enum store_status store_commit_edits(struct store *store, struct edit *const *ed
         }
     }
     status = attempt_conclude(store, status, edits[0]->room.claim);
-    /* Making it again would remove more than was asked. */
+    /* Making it again could do a part of it twice. */
     if (status == STORE_BUSY && edits[0]->is_partly_committed) {
         store_drop_claim(store, edits[0]->room.claim);
         return STORE_NO_MEMORY;
@@ -246,7 +247,7 @@ enum store_status store_commit_edits(struct store *store, struct edit *const *ed
 
 /* ---- Opening and closing ---- */
 
-/* Commits what an EDIT_SHRINK has done so far. An empty collection has to wait, since more steps
+/* Commits what an edit has done so far. An empty collection has to wait, since more steps
  * may follow. */
 static void relieve(struct edit *edit) {
     if (collection_is_empty(&edit->collection)) {
@@ -260,6 +261,33 @@ static void relieve(struct edit *edit) {
     if (edit->base) {
         edit->base->shielded = true;
     }
+}
+
+/* The elements with their heads, half as much again for their leaves and branches, and the cost of
+ * splitting the leaves that are there. */
+static size_t most_growth(size_t count, size_t bytes, size_t tree_bytes) {
+    return (bytes + 8 * count) / 2 * 3 + size_min(128 * count, tree_bytes / 5);
+}
+
+void edit_foresee(struct edit *edit, size_t count, size_t bytes) {
+    size_t trees = edit->collection.type == STORE_SORTED_SET ? 2 : 1;
+    size_t copied_bytes = size_min(tree_bytes_of(edit), trees * count * 2 * LEAF_BYTES);
+    /* The effects, and the values that are replaced, take `bytes` once more for a while. */
+    size_t needed = most_growth(trees * count, trees * bytes, tree_bytes_of(edit)) + bytes;
+    if (edit->mode != EDIT_CHANGE || !keeps_entry(edit) || edit->collection.type == STORE_LIST ||
+        copied_bytes <= needed || copied_bytes + needed <= edit->allowance) {
+        return;
+    }
+    size_t scratch_bytes = attempt_scratch(edit->room);
+    if (scratch_bytes + needed > edit->allowance) {
+        edit->wanted_bytes = scratch_bytes + needed;
+        edit->knows_its_need = true;
+        edit_spoil(edit, STORE_BUSY);
+        return;
+    }
+    edit->allowance = SIZE_MAX;
+    edit->relieve = relieve;
+    edit->relief_bytes = size_min(scratch_bytes / 2, MOST_RELIEF_BYTES);
 }
 
 /* A restored collection should fit where the original did. A list or a stream is built as that was,

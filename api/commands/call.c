@@ -11,6 +11,8 @@
 #include "api/commands/numbers.h"
 #include "api/text/text.h"
 
+#define FEW_ARGUMENTS 16
+
 struct call_block {
     struct call_block *next;
     size_t bytes;
@@ -240,6 +242,13 @@ struct edit *call_change(struct call *call, struct bytes key, enum store_type ty
     struct edit *edit = call_edit(call, key, type, mode);
     if (edit) {
         edit_leave_base(edit);
+    }
+    if (edit && call->count > FEW_ARGUMENTS) {
+        size_t bytes = 0;
+        for (size_t i = 0; i < call->count; i++) {
+            bytes += call->arguments[i].length;
+        }
+        edit_foresee(edit, type == STORE_SET ? call->count : call->count / 2, bytes);
     }
     return edit;
 }

@@ -125,7 +125,8 @@ bool call_read(struct call *call, struct bytes key, enum store_type type, struct
  * default-ttl. NULL if the call has ended. */
 struct edit *call_edit(struct call *call, struct bytes key, enum store_type type,
                        enum edit_mode mode);
-/* The same, for a command that reads the key only through the edit. That is quicker. */
+/* The same, for a command that has no other edit, reads the key only through this one, puts only
+ * its own arguments, and cannot fail after the first step. That is quicker, and takes less room. */
 struct edit *call_change(struct call *call, struct bytes key, enum store_type type,
                          enum edit_mode mode);
 /* What an edit has started from, for writing results before its first step. */

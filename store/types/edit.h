@@ -16,6 +16,7 @@ struct edit {
     /* Why it is spoiled. STORE_BUSY if it went over its allowance, with `wanted_bytes`. */
     enum store_status fault;
     size_t wanted_bytes;
+    bool knows_its_need; /* those are all that it will want */
     bool is_changed;
     bool logs_effects;
     /* Called between steps, if set, once it holds more than `relief_bytes`. */

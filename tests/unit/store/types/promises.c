@@ -154,6 +154,43 @@ TEST(an_edit_takes_no_more_than_its_scratch_and_the_room_that_it_has_made) {
     close_store();
 }
 
+static enum store_status add_as_foreseen(enum store_type type, unsigned first, unsigned count) {
+    enum store_status status;
+    do {
+        struct edit *edit = open_edit(1, type, EDIT_CHANGE);
+        edit_foresee(edit, count, (size_t)count * (type == STORE_HASH ? 35 : 15));
+        for (unsigned i = 0; i < count; i++) {
+            edit_put(edit, element_for(first + i, 20));
+            EXPECT_AT_MOST(store_used_bytes(store) + store_transit_bytes(store),
+                           store_config(store)->max_bytes + 64 * KIB);
+        }
+        status = finish(edit);
+    } while (status == STORE_BUSY);
+    return status;
+}
+
+TEST(a_foreseen_write_makes_room_for_its_growth_and_not_for_a_copy) {
+    static const enum store_type NAMED[] = {STORE_HASH, STORE_SET, STORE_SORTED_SET};
+    FOR_EACH(type, NAMED) {
+        open_unlimited();
+        build(1, *type, LARGE);
+        size_t bytes = usage_of(1);
+        CONFIGURE(max_bytes, bytes + bytes / 2);
+        CONFIGURE(policy, STORE_ALLKEYS_LRU);
+        while (store_used_bytes(store) + 20 * KIB < store_config(store)->max_bytes) {
+            PUT(.key = 100 + (unsigned)stats().keys, .length = 1000);
+        }
+        size_t keys = stats().keys;
+        EXPECT_EQUAL(add_as_foreseen(*type, LARGE, 6000), STORE_TOO_LARGE);
+        EXPECT_EQUAL(stats().keys, keys);
+        EXPECT_EQUAL(length_of(1), LARGE);
+        EXPECT_EQUAL(add_as_foreseen(*type, LARGE, 600), STORE_OK);
+        EXPECT_EQUAL(length_of(1), LARGE + 600);
+        EXPECT_AT_LEAST(stats().keys, keys / 3);
+        close_store();
+    }
+}
+
 TEST_EACH(a_group_keeps_the_keys_that_it_has_used, 2) {
     open_store(row ? STORE_ALLKEYS_RANDOM : STORE_VOLATILE_TTL, 320 * KIB);
     PUT_MANY(20, .length = 1000, .ttl_ms = MINUTE_MS);
