@@ -274,13 +274,14 @@ def test_a_difference_with_many_small_sets(redis):
 def test_a_union_that_the_clients_memory_cannot_hold_is_refused_and_leaves_nothing(start):
     client = start(maxmemory_clients=4 * MIB).client()
     redis = Commands(client)
+    before = client.memory()["used_memory"]
     for first in range(0, 10000, 1000):
         fill(redis, "set", "set", [b"%0400d" % number for number in range(first, first + 1000)])
     with pytest.raises(CommandError, match="maxmemory-clients"):
         redis("SUNION", "set", "none")
     assert redis("SINTERCARD", 1, "set") == 10000
     assert redis("DEL", "set") == 1
-    wait_until(lambda: client.memory()["used_memory"] < MIB, what="the set's memory")
+    wait_until(lambda: client.memory()["used_memory"] < before + MIB, what="the set's memory")
 
 
 # ---- Slices ----
