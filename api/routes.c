@@ -2,6 +2,7 @@
 #include "api/routes.h"
 
 #include <assert.h>
+#include <strings.h>
 
 #include "api/redis/redis.h"
 #include "api/resources/resources.h"
@@ -137,13 +138,26 @@ static bool path_matches(const char *pattern, struct bytes path, struct bytes *r
     return same == path.length && pattern[same] == '\0';
 }
 
+/* Under /redis, what stands before a parameter is a command's name, in any letter case. */
+static bool command_path_matches(const char *pattern, struct bytes path, struct bytes *rest) {
+    size_t length = strcspn(pattern, "{");
+    if (path.length < length || strncasecmp(pattern, path.data, length) != 0) {
+        return false;
+    }
+    *rest = text_after(path, length);
+    return true;
+}
+
 /* SDKs join a base URL and a path as they are, so under /redis a slash too many is forgiven: one
  * after /redis/, and one at the end. */
 static bool redis_path_matches(const char *pattern, struct bytes path, struct bytes *rest) {
     struct bytes tail = text_after(path, strlen("/redis"));
     tail = text_after(tail, bytes_start_with(tail, bytes_of("//")));
     pattern += strlen("/redis");
-    tail.length -= tail.length > 0 && tail.data[tail.length - 1] == '/' && !strchr(pattern, '{');
+    if (strchr(pattern, '{')) {
+        return command_path_matches(pattern, tail, rest);
+    }
+    tail.length -= tail.length > 0 && tail.data[tail.length - 1] == '/';
     return path_matches(pattern, tail, rest);
 }
 

@@ -55,6 +55,11 @@ def test_both_ways_of_publishing_reach_every_kind_of_subscriber(listen, cache, a
         1, 0, 0]
 
 
+def test_the_command_comes_in_any_letter_case_and_the_channel_keeps_its_own(listen):
+    assert listen("/redis/SUBSCRIBE/News").greeting == "subscribe,News,1"
+    assert listen("/redis/pSubscribe/N*").greeting == "psubscribe,N*,1"
+
+
 @pytest.mark.parametrize("line_break", ["\n", "\r", "\r\n"])
 def test_neither_a_text_nor_a_name_can_forge_a_message(listen, cache, line_break):
     stream = listen("/redis/psubscribe/[^,%0A]*")

@@ -36,6 +36,7 @@ def route_of(method, target):
         path = "/" + path.partition("://")[2].partition("/")[2]
     path = re.sub(r"^/redis/?(/pipeline|/multi-exec|)/?$", r"/redis\1", path)
     path = re.sub("^/redis//", "/redis/", path)
+    path = re.sub("^/redis/(?i:p?subscribe)/", lambda name: name[0].lower(), path)
     for pattern in DOCUMENT["paths"]:
         start, brace, _ = pattern.partition("{")
         if path.startswith(start) if brace else path == pattern:
