@@ -140,7 +140,9 @@ def proxy(nodes, start_proxy):
 def assert_problem(reply, status, code):
     assert reply.headers["Content-Type"] == "application/problem+json"
     assert reply.problem == (status, code)
-    assert list(reply.json) == ["type", "title", "status", "code", "detail"]
+    assert status < 500 or reply.json["error"] == f"ERR {reply.detail}"
+    assert [name for name in reply.json if name != "error"] == [
+        "type", "title", "status", "code", "detail"]
     assert (reply.json["status"], reply.json["title"]) == (status, http.client.responses[status])
 
 
