@@ -97,6 +97,15 @@ def test_a_transaction_is_whole_before_anyone_is_served_and_who_finds_nothing_st
     assert (first.result()[1], second.result()[1]) == (b"c", b"b")
 
 
+def test_a_script_is_whole_before_anyone_is_served_and_the_next_one_does_not_overtake(start):
+    scene = Scene(start(scripts="yes"))
+    waiter = scene.block("BLPOP", "q", 0)
+    pushing = "redis.call('RPUSH', 'q', 'a', 'b') return redis.call('LPOP', 'q')"
+    popping = "return redis.call('LPOP', 'q')"
+    assert scene.redis.pipeline([("EVAL", pushing, 0), ("EVAL", popping, 0)]) == [b"a", None]
+    assert waiter.result() == [b"q", b"b"]
+
+
 def test_a_client_is_served_once_from_the_key_that_changed_first(scene):
     waiter = scene.block("BLPOP", "a", "b", "b", 0)
     scene.redis.transaction([("RPUSH", "b", 1, 2), ("RPUSH", "a", 3)])

@@ -92,7 +92,9 @@ def test_a_full_cache_refuses_all_of_a_command_that_adds(start, length):
     redis = overfull(start, lambda redis: fill_all(redis, length))
     before = contents(redis)
     moving = [["LMOVE", "list", "target", "LEFT", "LEFT"], ["RPOPLPUSH", "list", "target"],
-              ["BLMOVE", "list", "target", "LEFT", "LEFT", 1], ["SMOVE", "set", "target", "m3"]]
+              ["BLMOVE", "list", "target", "LEFT", "LEFT", 1]]
+    # A tree's leaves follow from a random key, and can shrink by more than the new key takes.
+    moving += [["SMOVE", "set", "target", "m3"]] * (length == PACKED)
     for command in GROWING + STORING + moving:
         assert redis.error(*command).startswith("OOM "), command[0]
         assert contents(redis) == before, command[0]

@@ -42,7 +42,9 @@ def test_output_that_nobody_reads_stays_within_the_budget(start, sent):
         readings.append(queued(server))
         stats = server.client().stats()
         server.clients.pop().close()
+        # The first reading may be from before the last connections were closed.
         return (stats["evicted_clients"] > 50 and stats["blocked_clients"] == 0
+                and queued(server) == readings[-1]
                 and 0.8 < stats["client_socket_bytes"] / max(readings[-1], 1) < 1.2)
 
     wait_until(is_settled)
