@@ -1,6 +1,7 @@
 """Seeded random commands, good and bad, get the same answers from larder as from Redis.
 
-For a longer run, set DIFFERENTIAL_SEEDS to a number of seeds."""
+larder follows Redis 7.0, which Debian 12 has. With a newer one the comparison is looser: see
+support/newer_redis.py. For a longer run, set DIFFERENTIAL_SEEDS to a number of seeds."""
 import base64
 import importlib
 import os
@@ -13,7 +14,8 @@ import pytest
 
 import differential
 from differential import BAD_WORDS, Intact, unordered, unordered_pairs, without_minus_zero
-from support.redis_server import Error, RedisServer
+from support.newer_redis import has_changed, unworded
+from support.redis_server import Error, RedisServer, is_redis_7_0
 from support.waiting import wait_until
 
 FAMILIES = {module.name: importlib.import_module(f"differential.{module.name}")
@@ -27,6 +29,7 @@ SEEDS = range(int(os.environ.get("DIFFERENTIAL_SEEDS", 1)))
 NEVER_SPOILED = re.compile(r"B[LRZ][A-Z]+|P?(SETEX|EXPIRE)|EVAL.*|SCRIPT")
 DELICATE_WORDS = {"BLOCK", "EX", "PX", "~"}
 GROUP = 100
+IS_EXACT = is_redis_7_0()
 
 
 @pytest.fixture
@@ -52,13 +55,17 @@ def ask(client, commands):
             for item in reply.json]
 
 
+def alike(result):
+    return result if IS_EXACT else unworded(result)
+
+
 def view(command, result):
     if isinstance(result, Error):
         # larder goes on to name the option at fault. Redis cannot send a line break or a NUL.
         text = re.sub(r"(?s)^(ERR syntax error|.* HELP\.)( The fault is)? near '.*", r"\1",
                       result.text)
-        return Error(re.sub(r"[\r\n]", " ", text))
-    return VIEWS.get(str(command[0]).upper(), lambda _, whole: whole)(command, result)
+        return alike(Error(re.sub(r"[\r\n]", " ", text)))
+    return alike(VIEWS.get(str(command[0]).upper(), lambda _, whole: whole)(command, result))
 
 
 def spoiled(random, command):
@@ -105,7 +112,7 @@ def contents(pipeline):
         for key, kind, (_, order), value, lasts in zip(some, types, ways, values, lasting):
             if kind == b"string" and value.startswith(b"HYLL"):
                 value = view(["PFCOUNT"], pipeline([["PFCOUNT", key]])[0])
-            found[key] = kind, order(None, value) if order else value, lasts
+            found[key] = kind, alike(order(None, value) if order else value), lasts
     return found
 
 
@@ -120,7 +127,11 @@ def expect_same_contents(client, redis):
 def mixture(random, weights):
     generators = [FAMILIES[name].commands(Random(random.random())) for name in weights]
     while True:
-        yield spoiled(random, next(random.choices(generators, list(weights.values()))[0]))
+        command = next(random.choices(generators, list(weights.values()))[0])
+        if IS_EXACT:
+            yield spoiled(random, command)
+        elif not has_changed(command):
+            yield command
 
 
 def play(client, redis, commands, count):

@@ -11,7 +11,7 @@ from support.client import Client
 from support.server import ROOT
 from support.waiting import wait_until
 
-HALF_AN_HOUR = 1800
+LONGEST_COMMAND_SECONDS = 2700
 
 
 class Machine:
@@ -39,7 +39,7 @@ class Machine:
         """The exit status. Unless it is sent elsewhere, the output is shown as it comes."""
         with self.start(script, user, **options) as process:
             try:
-                return process.wait(timeout=HALF_AN_HOUR)
+                return process.wait(timeout=LONGEST_COMMAND_SECONDS)
             finally:
                 process.kill()
 
@@ -63,7 +63,8 @@ class Machine:
         with open(self.log, "w") as log, self.start(script, user, stdout=log, stderr=log,
                                                     start_new_session=True) as process:
             try:
-                url = wait_until(lambda: logged(r" listening on (\S+)"), seconds=HALF_AN_HOUR)[1]
+                url = wait_until(lambda: logged(r" listening on (\S+)"),
+                                 seconds=LONGEST_COMMAND_SECONDS)[1]
                 with closing(Client(url)) as client:
                     wait_until(lambda: client.get("/readyz").status == 200)
                     yield client

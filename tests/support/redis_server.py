@@ -11,6 +11,10 @@ class Error:
     text: str
 
 
+def is_redis_7_0():
+    return " v=7.0." in subprocess.check_output(["redis-server", "--version"], text=True)
+
+
 class RedisServer:
     """Runs for the length of a `with` block, on a Unix socket in the folder."""
 
