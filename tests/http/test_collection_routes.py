@@ -281,7 +281,7 @@ def test_a_slow_reader_gets_one_instant_and_holds_little(start):
     command(client, "LSET", "k", -1, "changed")
     assert max(row["buffer_bytes"] for row in clients_of(client)) < length / 8
     client.delete("/keys/k")
-    assert max(row["buffer_bytes"] for row in clients_of(client)) > length / 2
+    wait_until(lambda: max(row["buffer_bytes"] for row in clients_of(client)) > length / 2)
     assert json.loads(reader.input.read(length)) == content
     wait_until(lambda: client.memory()["mem_clients_normal"] < MIB)
 

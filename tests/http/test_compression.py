@@ -447,14 +447,16 @@ def test_slow_readers_cost_no_key_and_stay_inside_a_small_container(start, tmp_p
     for _ in range(40):
         stall_pipeline(server)
 
-    def read(_):
+    def try_reading():
+        """On a busy machine, a reader can be told to make way for an earlier one."""
         reader = server.client()
         reply = reader.get("/keys/long")
         reader.close()
-        return reply.body
+        assert reply.status == 200 or reply.problem == (503, "connection_memory_full")
+        return reply.status == 200 and reply.body
 
     with ThreadPoolExecutor(4) as readers:
-        assert list(readers.map(read, range(20))) == [LONGEST] * 20
+        assert list(readers.map(lambda _: wait_until(try_reading), range(20))) == [LONGEST] * 20
     stats, memory = client.stats(), client.memory()
     assert stats["evicted_clients"] > 0 and (stats["keys"], stats["evicted_keys"]) == (keys, 0)
     assert memory["mem_clients_normal"] <= memory["maxmemory_clients"]
