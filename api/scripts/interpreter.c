@@ -7,8 +7,10 @@
 #include "api/scripts/sandbox.h"
 #include "api/text/text.h"
 
-/* Few, since a single instruction can compare or join strings of many megabytes. */
+/* One instruction can compare or join whole strings. So only a few go unchecked, and none once
+ * there is a long string. */
 #define INSTRUCTIONS_UNCHECKED 16
+#define LONG_STRING_BYTES MIB
 /* Some texts take quadratic time to compile, so the compiler is fed a little at a time. */
 #define SOURCE_PIECE_BYTES ((size_t)256)
 #define MOST_KEPT_BYTES (2 * MIB)
@@ -20,18 +22,9 @@
 
 /* ---- What Lua calls back ---- */
 
-static void *allocate(void *context, void *memory, size_t old_size, size_t size) {
-    const struct interpreter *interpreter = context;
-    (void)old_size;
-    return heap_resize(interpreter->heap, memory, size);
-}
-
 /* Lua lets its heap double between collections. When an allocation fails it collects and tries
  * again, but not for the buffers in which strings are built. */
-static void collect_if_tight(lua_State *lua) {
-    void *context;
-    lua_getallocf(lua, &context);
-    struct interpreter *interpreter = context;
+static void collect_if_tight(struct interpreter *interpreter, lua_State *lua) {
     if (heap_used_bytes(interpreter->heap) > interpreter->collect_at_bytes) {
         size_t limit = share_heap_limit(run_of(lua)->share);
         lua_gc(lua, LUA_GCCOLLECT);
@@ -40,11 +33,31 @@ static void collect_if_tight(lua_State *lua) {
     }
 }
 
+static void check_each_instruction(lua_State *lua) {
+    lua_sethook(lua, lua_gethook(lua), lua_gethookmask(lua), 1);
+}
+
 /* Runs every few instructions, and at each call, also of one C function by another. */
 static void hook(lua_State *lua, lua_Debug *event) {
+    void *context;
+    lua_getallocf(lua, &context);
+    struct interpreter *interpreter = context;
     (void)event;
     run_check_time(run_of(lua));
-    collect_if_tight(lua);
+    collect_if_tight(interpreter, lua);
+    /* A coroutine has a count of its own, which `allocate` cannot reach. */
+    if (lua != interpreter->lua) {
+        check_each_instruction(lua);
+    }
+}
+
+/* For a new object, Lua gives its type in place of the old size. */
+static void *allocate(void *context, void *memory, size_t old_size, size_t size) {
+    const struct interpreter *interpreter = context;
+    if (!memory && old_size == LUA_TSTRING && size >= LONG_STRING_BYTES) {
+        check_each_instruction(interpreter->lua);
+    }
+    return heap_resize(interpreter->heap, memory, size);
 }
 
 static const char *read_source(lua_State *lua, void *context, size_t *length) {
@@ -190,8 +203,10 @@ static void enter(struct interpreter *interpreter, struct run *run, lua_CFunctio
     if (status != LUA_OK) {
         report(interpreter, run, status);
     }
-    /* For want of memory, the globals may be only half built. */
+    /* For want of memory, the globals may be only half built. And the checks that a long string
+     * brings would slow the next script. */
     if ((status != LUA_OK && status != LUA_ERRRUN) ||
+        lua_gethookcount(interpreter->lua) != INSTRUCTIONS_UNCHECKED ||
         interpreter_bytes(interpreter) > size_min(run->share->limit / 4, MOST_KEPT_BYTES)) {
         interpreter_drop(interpreter);
     }

@@ -95,6 +95,22 @@ TEST(so_is_the_compiler) {
     expect_recovery();
 }
 
+#define COMPARING "local s = ('a'):rep(%d) for i = 1, 2000 do local is_less = s < 'A' end return 7"
+
+/* The loop fits the limit only if the clock is read at every sixteenth instruction or so. */
+TEST_EACH(beside_a_long_string_each_instruction_is_timed, 2) {
+    char script[256];
+    open_with_scripts(16 * MIB, 3);
+    snprintf(script, sizeof script,
+             row ? "return coroutine.wrap(function() " COMPARING " end)()" : COMPARING, 1 << 20);
+    EXPECT_CONTAINS(eval(script).body.data, STOPPED);
+    EXPECT_CONTAINS(eval("return #(('a'):rep(1 << 19) .. ('a'):rep(1 << 19))").body.data,
+                    ":1048576}");
+    snprintf(script, sizeof script, COMPARING, 100);
+    EXPECT_CONTAINS(eval(script).body.data, ":7}");
+    expect_recovery();
+}
+
 TEST(the_scripts_of_a_transaction_have_one_limit) {
     const char *body = "[[\"EVAL\", \"while true do end\", 0], [\"EVAL\", \"return 7\", 0]]";
     open_with_scripts(MIB, 3);
