@@ -198,7 +198,6 @@ static struct token take_token(struct decoder *decoder) {
     return reader->tokens[decoder->taken++];
 }
 
-/* A whole number becomes an integer, so that it does not print as 3.0. */
 static void push_number(lua_State *lua, struct bytes text) {
     int64_t whole;
     if (integer_from(text, &whole)) {
@@ -208,11 +207,7 @@ static void push_number(lua_State *lua, struct bytes text) {
     value_push_text(lua, text);
     double number = lua_tonumber(lua, -1);
     lua_pop(lua, 1);
-    if (fabs(number) < 0x1p53 && number == floor(number)) {
-        lua_pushinteger(lua, (lua_Integer)number);
-    } else {
-        lua_pushnumber(lua, number);
-    }
+    value_push_number(lua, number);
 }
 
 static void push_decoded(struct decoder *decoder, struct token token);

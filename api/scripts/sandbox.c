@@ -2,10 +2,12 @@
 #include "api/scripts/sandbox.h"
 
 #include <lua5.4/lualib.h>
+#include <math.h>
 #include <sodium/randombytes.h>
 
 #include "api/scripts/libraries.h"
 #include "api/scripts/view.h"
+#include "api/text/text.h"
 
 static void remove_field(lua_State *lua, const char *name) {
     lua_pushnil(lua);
@@ -80,14 +82,32 @@ static int base_tostring(lua_State *lua) {
     return value_call_original(lua);
 }
 
+/* As in Lua 5.1, a base of 10 is the same as none, and an infinite score is a number. */
+static int base_tonumber(lua_State *lua) {
+    luaL_checkany(lua, 1);
+    if (value_optional_whole(lua, 2, 10) != 10) {
+        value_check_text(lua, 1);
+        return value_call_original(lua);
+    }
+    lua_settop(lua, 1);
+    if (lua_type(lua, 1) == LUA_TSTRING &&
+        text_place_in(value_text(lua, 1), "inf, +inf, -inf") >= 0) {
+        lua_pushnumber(lua, lua_tostring(lua, 1)[0] == '-' ? -HUGE_VAL : HUGE_VAL);
+        return 1;
+    }
+    value_call_original(lua);
+    if (lua_type(lua, -1) == LUA_TNUMBER && !lua_isinteger(lua, -1)) {
+        value_push_number(lua, lua_tonumber(lua, -1));
+    }
+    return 1;
+}
+
 static void push_globals(lua_State *lua) {
-    static const luaL_Reg FUNCTIONS[] = {{"rawget", look_through_view},
-                                         {"next", look_through_view},
-                                         {"rawset", base_rawset},
-                                         {"setmetatable", base_setmetatable},
-                                         {"pcall", base_pcall},
-                                         {"tostring", base_tostring},
-                                         {NULL, NULL}};
+    static const luaL_Reg FUNCTIONS[] = {
+        {"rawget", look_through_view}, {"next", look_through_view},
+        {"rawset", base_rawset},       {"setmetatable", base_setmetatable},
+        {"pcall", base_pcall},         {"tostring", base_tostring},
+        {"tonumber", base_tonumber},   {NULL, NULL}};
     static const char *const LEFT_OUT[] = {"load",           "loadfile", "dofile",
                                            "collectgarbage", "print",    "warn"};
     luaopen_base(lua);

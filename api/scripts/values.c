@@ -28,6 +28,14 @@ void value_push_text(lua_State *lua, struct bytes text) {
     lua_pushlstring(lua, text.data, text.length);
 }
 
+void value_push_number(lua_State *lua, lua_Number number) {
+    if (fabs(number) < 0x1p53 && number == floor(number)) {
+        lua_pushinteger(lua, (lua_Integer)number);
+    } else {
+        lua_pushnumber(lua, number);
+    }
+}
+
 static lua_Integer truncated(lua_Number number) {
     return fabs(number) < 0x1p63 ? (lua_Integer)number : LUA_MININTEGER;
 }

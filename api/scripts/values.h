@@ -10,6 +10,8 @@ struct bytes value_text(lua_State *lua, int index);
 /* The same for an argument that must be a string or a number. */
 struct bytes value_check_text(lua_State *lua, int index);
 void value_push_text(lua_State *lua, struct bytes text);
+/* A whole number becomes an integer, so that it does not print as 3.0. */
+void value_push_number(lua_State *lua, lua_Number number);
 
 /* Without its fraction. What no integer can hold gives the least one, as in Redis. */
 lua_Integer value_whole(lua_State *lua, int index);

@@ -53,6 +53,9 @@ rawset(_G, 'a', 1)
 setmetatable(_G, {})
 return {rawget(_G, 'unknown') == nil, type(rawget(redis, 'call')), type(_G._G.string)}
 return {tostring(6 / 2), tostring(ARGV[2] / 3), tostring(1e15), tonumber(ARGV[2]), tostring(nil)}
+return {tonumber('5.0') .. tonumber('1e3'), tonumber(ARGV[2] + 0, 10), tonumber(false, 10) or 'no'}
+return {tonumber('ff', 16), tonumber(11, 2), tonumber('1.5', 10) * 2, tonumber('infant') or 'no'}
+return {tonumber('inf') == math.huge, tonumber('+inf') > 0, tonumber('-inf') == -math.huge}
 return string.format('%d|%5.2f|%s|%x|%-4s|%%|%q|%g', ARGV[2] / 2, ARGV[2], 4 / 2, 255, 'a', 'b', 1)
 return {('abcdef'):sub(ARGV[2] - 9, 5.5), ('ab'):rep(ARGV[2] / 2), string.char(65, 66.5)}
 return {ARGV[1]:upper(), ARGV[1]:reverse(), ARGV[1]:byte(1, ARGV[2])}
