@@ -127,10 +127,16 @@ static int refuse_unknown(lua_State *lua) {
                       luaL_tolstring(lua, 2, NULL));
 }
 
-/* Collecting a table with weak keys can take quadratic time, during which nothing can stop Lua, and
- * a script can add __mode to a metatable at any moment. Lua has no switch for this. But it knows
- * the field by the address of one string, which it never frees. Once that is overwritten, a
- * script's "__mode" is another string, and means nothing. */
+/* Collecting a table with weak keys can take quadratic time, with no hook and no allocation at
+ * which to stop it. Lua's API cannot forbid such tables. The collector looks up __mode anew each
+ * time, so hiding it in setmetatable is not enough, and installing a copy of the metatable would
+ * break classes, which set __index afterwards. Nor can collections be left to us: a failed
+ * allocation starts one.
+ *
+ * So this writes to a string of Lua's, which the API does not allow. It relies on three facts of
+ * Lua 5.4: the collector knows the field by the address of this one string; the string is never
+ * freed; and its hash is stored, not computed again. A script's "__mode" is then another string,
+ * and means nothing. test_the_collector_calls_no_finalizer_and_knows_no_weak_table checks that. */
 static void disable_weak_tables(lua_State *lua) {
     static const char NAME[] = "__mode";
     randombytes_buf((char *)lua_pushstring(lua, NAME), sizeof NAME - 1);
