@@ -86,7 +86,7 @@ def test_the_log_is_rewritten_as_it_grows_unless_that_is_turned_off(disk):
     wait_for_stats(client, aof_rewrites=3)
     client.fill(150, 1000)
     wait_for_stats(client, aof_rewrites=3, aof_rewrite_in_progress=0)
-    client.fill(60, 999)
+    client.fill(90, 999)
     wait_for_stats(client, aof_rewrites=4)
     server.kill()
     assert values(disk.start()[1], "key:0", "key:199") == [filler(999), filler(1000, 199)]
