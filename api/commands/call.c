@@ -210,17 +210,26 @@ bool call_look(struct call *call, struct bytes key, struct store_item *item) {
     return true;
 }
 
-bool call_read(struct call *call, struct bytes key, enum store_type type, struct source *source) {
-    struct store_item item;
-    if (!call_look(call, key, &item)) {
-        *source = (struct source){collection_empty(call_store(call), type), NULL};
-        return true;
-    }
-    if (item.type != type) {
+/* `item` is NULL for a missing key. */
+static bool take_source(struct call *call, const struct store_item *item, enum store_type type,
+                        struct source *source) {
+    if (item && item->type != type) {
         return call_check(call, STORE_WRONG_TYPE);
     }
-    *source = (struct source){collection_of(call_store(call), &item), item.entry};
+    *source = item ? (struct source){collection_of(call_store(call), item), item->entry}
+                   : (struct source){collection_empty(call_store(call), type), NULL};
     return true;
+}
+
+bool call_read(struct call *call, struct bytes key, enum store_type type, struct source *source) {
+    struct store_item item;
+    return take_source(call, call_look(call, key, &item) ? &item : NULL, type, source);
+}
+
+bool call_peek_at(struct call *call, struct bytes key, enum store_type type,
+                  struct source *source) {
+    struct store_item item;
+    return take_source(call, call_peek(call, key, &item) ? &item : NULL, type, source);
 }
 
 struct edit *call_edit(struct call *call, struct bytes key, enum store_type type,

@@ -118,8 +118,10 @@ static inline struct store *call_store(const struct call *call) {
 bool call_look(struct call *call, struct bytes key, struct store_item *item);
 bool call_peek(struct call *call, struct bytes key, struct store_item *item);
 
-/* As call_look, for a collection of this type. A missing key reads as an empty one. */
+/* As call_look and call_peek, for a collection of this type. A missing key reads as an empty one.
+ */
 bool call_read(struct call *call, struct bytes key, enum store_type type, struct source *source);
+bool call_peek_at(struct call *call, struct bytes key, enum store_type type, struct source *source);
 
 /* Opens an edit, which the call closes. It can have two, to different keys. A new collection gets
  * default-ttl. NULL if the call has ended. */

@@ -1,20 +1,7 @@
 /* The steps, and the whole commands, that differ between the types only in their name. */
 #include "api/commands/collections.h"
 
-/* ---- Sources and ranges ---- */
-
-bool source_peek(struct call *call, struct bytes key, enum store_type type, struct source *source) {
-    struct store_item item;
-    *source = (struct source){collection_empty(call_store(call), type), NULL};
-    if (!call_peek(call, key, &item)) {
-        return true;
-    }
-    if (item.type != type) {
-        return call_check(call, STORE_WRONG_TYPE);
-    }
-    *source = (struct source){collection_of(call_store(call), &item), item.entry};
-    return true;
-}
+/* ---- Ranges ---- */
 
 struct range range_between(int64_t start, int64_t stop, size_t length) {
     int64_t end = (int64_t)length;

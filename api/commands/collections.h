@@ -17,9 +17,6 @@ static inline size_t edit_length(struct edit *edit) {
     return collection_length(edit_collection(edit));
 }
 
-/* As call_read, but as call_peek: for a write that has to look first. */
-bool source_peek(struct call *call, struct bytes key, enum store_type type, struct source *source);
-
 /* The elements from `start` to `stop`, both included. Below 0, each counts from the end. */
 struct range range_between(int64_t start, int64_t stop, size_t length);
 

@@ -114,7 +114,7 @@ static void pop_one_member(struct call *call) {
 static void pop_members(struct call *call, size_t count) {
     struct bytes key = call->arguments[1];
     struct source source;
-    if (!source_peek(call, key, STORE_SET, &source)) {
+    if (!call_peek_at(call, key, STORE_SET, &source)) {
         return;
     }
     size_t length = source_length(&source);
