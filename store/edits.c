@@ -71,7 +71,7 @@ static bool keeps_entry(const struct edit *edit) {
 }
 
 static size_t tree_bytes_of(const struct edit *edit) {
-    return branch_bytes(&edit->collection.trees[0]) + branch_bytes(&edit->collection.trees[1]);
+    return trees_bytes(edit->collection.trees);
 }
 
 /* Such an edit needs no room, or has made it beforehand, and so cannot be refused. */

@@ -34,7 +34,7 @@ void keys_succeed(struct store *store, struct store_entry *entry, struct store_e
 void keys_renew(struct store *store, struct store_entry *entry, const struct store_branch trees[2],
                 uint64_t version) {
     size_t old_bytes = entry_tree_bytes(entry);
-    size_t bytes = branch_bytes(&trees[0]) + branch_bytes(&trees[1]);
+    size_t bytes = trees_bytes(trees);
     eviction_note_use(&store->eviction, entry);
     keyspace_set_trees(&store->keyspace, entry, trees);
     entry_set_version(entry, version);

@@ -208,7 +208,7 @@ void entry_set_version(struct store_entry *entry, uint64_t version) {
 size_t entry_bytes_in_trees(const struct store_entry *entry) {
     struct store_branch trees[2];
     entry_get_trees(entry, trees);
-    return branch_bytes(&trees[0]) + branch_bytes(&trees[1]);
+    return trees_bytes(trees);
 }
 
 /* An effect is no longer than its element in memory, but for one byte in a list or a stream. A copy

@@ -51,6 +51,11 @@ static inline size_t branch_bytes(const struct store_branch *branch) {
     return (size_t)branch->units * BRANCH_UNIT_BYTES;
 }
 
+/* Of a collection's two trees. */
+static inline size_t trees_bytes(const struct store_branch trees[2]) {
+    return branch_bytes(&trees[0]) + branch_bytes(&trees[1]);
+}
+
 /* The first eight bytes as a number, so that comparing prefixes is like comparing bytes. */
 uint64_t prefix_of(struct bytes element);
 /* The branch to a node that is not empty. */

@@ -74,7 +74,7 @@ static bool begin_step(struct edit *edit, struct effect effect) {
 
 static bool is_too_large(const struct store_branch trees[2]) {
     return size_max(trees[0].count, trees[1].count) > STORE_MAX_ELEMENTS ||
-           branch_bytes(&trees[0]) + branch_bytes(&trees[1]) > STORE_MAX_COLLECTION_BYTES;
+           trees_bytes(trees) > STORE_MAX_COLLECTION_BYTES;
 }
 
 /* `is_done` is what the revision answered. */
